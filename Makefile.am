@@ -1,0 +1,62 @@
+# One build, described by one file in make/ for each part of the product.
+
+ACLOCAL_AMFLAGS = -I m4
+AM_CPPFLAGS = -I$(srcdir)/src $(TRACE_CFLAGS) $(HTTP_CFLAGS) $(CHECK_CFLAGS) \
+	$(VARNISHAPI_CFLAGS)
+AM_CFLAGS = -std=gnu11 -pthread $(WARNING_CFLAGS)
+
+BUILT_SOURCES =
+CLEANFILES = $(man_MANS)
+EXTRA_DIST = LICENSE README.md bootstrap run docs man scripts
+EXTRA_PROGRAMS =
+TESTS =
+check_PROGRAMS =
+man_MANS = man/admit.1
+noinst_LTLIBRARIES =
+
+# Each part adds the phony targets that print its figures.
+BENCHMARKS =
+
+bin_PROGRAMS = admit
+admit_SOURCES = \
+	src/cli/commands.h \
+	src/cli/main.c \
+	src/cli/message.c src/cli/message.h \
+	src/cli/progress.c src/cli/progress.h \
+	src/cli/units.c src/cli/units.h
+admit_LDADD = -lm
+
+include make/core.mk
+include make/trace.mk
+include make/simulate.mk
+include make/replay.mk
+include make/monitor.mk
+include make/vmod.mk
+include make/keeper.mk
+include make/prefetch.mk
+include make/live.mk
+include make/package.mk
+
+man/%.1: $(srcdir)/man/%.rst
+	$(AM_V_GEN)$(MKDIR_P) man && $(RST2MAN) $< $@
+
+# What every test and benchmark may rely on.
+TEST_ENV = \
+	ADMIT_SRCDIR='$(abs_srcdir)' \
+	ADMIT_BUILDDIR='$(abs_builddir)' \
+	ADMIT_SHARED="$${ADMIT_SHARED:-$(abs_srcdir)/../shared}" \
+	PYTHONPATH='$(abs_srcdir)/tests' \
+	PYTHONDONTWRITEBYTECODE=1 \
+	PATH="$(abs_builddir):$(VARNISH_TEST_PATH):$$PATH"
+AM_TESTS_ENVIRONMENT = export $(TEST_ENV);
+TEST_EXTENSIONS = .vtc .py
+PY_LOG_COMPILER = python3
+VTC_LOG_COMPILER = $(srcdir)/tests/run-vtc
+
+# One at a time, so that no benchmark disturbs another.
+bench: all
+	@for name in $(BENCHMARKS); do \
+		$(MAKE) $(AM_MAKEFLAGS) --no-print-directory $$name || exit; \
+	done
+
+.PHONY: bench $(BENCHMARKS)

@@ -1,0 +1,33 @@
+AC_PREREQ([2.69])
+AC_INIT([libvmod-admit], [0.1.0])
+AC_CONFIG_SRCDIR([src/core/drive.h])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_MACRO_DIR([m4])
+AC_CONFIG_HEADERS([config.h])
+
+AM_INIT_AUTOMAKE([1.16 foreign subdir-objects tar-ustar -Wall -Wno-portability])
+AM_SILENT_RULES([yes])
+AC_USE_SYSTEM_EXTENSIONS
+AC_SYS_LARGEFILE
+AM_PROG_AR
+LT_INIT([dlopen disable-static])
+
+VARNISH_PREREQ([6.0.0])
+
+AC_CHECK_PROGS([RST2MAN], [rst2man rst2man.py])
+AS_IF([test -z "$RST2MAN"],
+	[AC_MSG_ERROR([rst2man is missing: install python3-docutils])])
+AC_CHECK_HEADER([uthash.h], [],
+	[AC_MSG_ERROR([uthash.h is missing: install uthash-dev])])
+PKG_CHECK_MODULES([TRACE], [libarchive jansson libxxhash])
+PKG_CHECK_MODULES([HTTP], [libcurl libmicrohttpd])
+PKG_CHECK_MODULES([CHECK], [check])
+
+AC_ARG_ENABLE([werror],
+	[AS_HELP_STRING([--enable-werror], [make compiler warnings errors])])
+WARNING_CFLAGS="-Wall -Wextra -Wshadow -Wmissing-prototypes -Wstrict-prototypes"
+AS_IF([test "$enable_werror" = yes], [WARNING_CFLAGS="$WARNING_CFLAGS -Werror"])
+AC_SUBST([WARNING_CFLAGS])
+
+AC_CONFIG_FILES([Makefile])
+AC_OUTPUT

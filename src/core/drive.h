@@ -1,0 +1,136 @@
+/*
+ * One drive: its budget, its ghost and its policy, joined.
+ *
+ * Any thread may call any function but drive_free(). Time is in seconds on a
+ * steady clock with any origin; threads may bring it slightly out of order.
+ */
+
+#ifndef ADMIT_CORE_DRIVE_H
+#define ADMIT_CORE_DRIVE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "core/settings.h"
+
+enum place {
+	PLACE_AUTO,
+	PLACE_FLASH,
+	PLACE_RAM,
+	PLACE_NOWHERE,
+};
+
+/* Why an object went to flash, or why not. */
+enum reason {
+	REASON_ADMITTED,
+	REASON_THRESHOLD, /* the policy does not think it worth the write */
+	REASON_BUDGET, /* no credit for it */
+	REASON_MAX_RATE,
+	REASON_TOO_LARGE, /* for the store, beside the writes in flight */
+	REASON_LEDGER, /* past drive_set_ceiling() */
+	REASON_PLACED, /* the caller asked for RAM or for nowhere */
+	REASON_DUPLICATE, /* another fetch is storing the same object */
+	REASON_KINDS,
+};
+
+/* One request for an object. */
+struct candidate {
+	uint64_t key; /* a well-mixed hash */
+	uint64_t body_bytes;
+	uint64_t footprint_bytes; /* what storing it on flash would write */
+	double ttl_seconds; /* how long it can earn hits; may be INFINITY */
+	double weight;
+	enum place place; /* the caller's wish */
+	bool uncounted; /* a later range or a prefetch: no sign of popularity */
+	bool duplicate; /* count it, but do not store it */
+	bool refresh; /* replaces a cached copy that has gone stale */
+	uint64_t earlier_hits; /* of that copy, unless told to drive_hit() */
+};
+
+struct decision {
+	enum place place; /* never PLACE_AUTO */
+	enum reason reason;
+	uint64_t reserved_bytes; /* the caller owes one drive_settle() */
+	double score; /* in the policy's own unit, for the log */
+	double threshold;
+};
+
+/* An object that has left a store. */
+struct removal {
+	uint64_t key;
+	uint64_t body_bytes;
+	uint64_t hits; /* all that it had */
+	bool hits_reported; /* drive_hit() has seen them already */
+	bool evicted; /* for want of space; not expired, purged or replaced */
+	enum place place; /* PLACE_FLASH or PLACE_RAM */
+	double age_seconds; /* since it was stored */
+	double idle_seconds; /* since it was last used */
+};
+
+struct drive_report {
+	double rate_bytes_per_second;
+	double target_bytes_per_second; /* what the policy aims for now */
+	double earned_bytes; /* the rate, summed over time */
+	double line_bytes; /* earned_bytes + rate x burst */
+	uint64_t written_bytes; /* settled and charged */
+	uint64_t reserved_bytes;
+	double threshold;
+	uint64_t ghost_objects;
+	uint64_t ghost_memory_bytes;
+};
+
+struct drive;
+
+/* Takes completed settings. NULL when memory runs out. */
+struct drive *drive_new(const struct settings *, double now, uint64_t seed);
+void drive_free(struct drive *);
+
+/*
+ * Keeps the account, the ghost and its size. The rate may be zero here.
+ * Cheap, cannot fail, and with equal settings changes nothing.
+ */
+void drive_reconfigure(struct drive *, const struct settings *, double now);
+
+/* A miss. With dry_run the answer is flash unless the caller wishes otherwise.
+ */
+struct decision drive_decide(
+    struct drive *, const struct candidate *, double now);
+
+/*
+ * A hit in the store at `found`. For one in RAM, PLACE_FLASH tells the caller
+ * to move it, with the footprint reserved. A candidate whose place is
+ * PLACE_RAM is counted but stays.
+ */
+struct decision drive_hit(
+    struct drive *, const struct candidate *, enum place found, double now);
+
+void drive_removed(struct drive *, const struct removal *, double now);
+
+/* Ends a reservation. With none, charges a write that nobody asked about. */
+void drive_settle(struct drive *, uint64_t reserved_bytes,
+    uint64_t written_bytes, double now);
+
+struct drive_report drive_report(struct drive *, double now);
+
+/* Adds an earlier run's account to a new drive. */
+void drive_restore(
+    struct drive *, double earned_bytes, uint64_t written_bytes, double now);
+
+/*
+ * Refuses what would take written + reserved past the ceiling, which is
+ * UINT64_MAX at first. The ledger uses it to stay ahead of the writes.
+ */
+void drive_set_ceiling(struct drive *, uint64_t ceiling_bytes);
+
+/*
+ * The ghost and what the policy has learned, as versioned, checksummed bytes.
+ * Saving keeps the most valuable that fits and returns the length, or 0.
+ * Loading is for a new drive with an empty store, whatever its seed and ghost
+ * size; bytes that it does not understand give false and change nothing.
+ */
+size_t drive_save_history(struct drive *, void *bytes, size_t room, double now);
+bool drive_load_history(
+    struct drive *, const void *bytes, size_t length, double now);
+
+#endif

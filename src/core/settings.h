@@ -1,0 +1,65 @@
+/* A drive's settings, as admit.drive() and the command's flags give them. */
+
+#ifndef ADMIT_CORE_SETTINGS_H
+#define ADMIT_CORE_SETTINGS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#define BYTES_PER_TBW 1e12
+#define SECONDS_PER_DAY 86400.0
+#define SECONDS_PER_YEAR (365 * SECONDS_PER_DAY)
+
+enum policy_kind {
+	POLICY_VALUE,
+	POLICY_PANNIER,
+	POLICY_PROBABILITY,
+	POLICY_KINDS,
+};
+
+enum optimize {
+	OPTIMIZE_BALANCED,
+	OPTIMIZE_HITS,
+	OPTIMIZE_BYTES,
+	OPTIMIZE_KINDS,
+};
+
+extern const char *const policy_names[POLICY_KINDS];
+extern const char *const optimize_names[OPTIMIZE_KINDS];
+
+/* A number that the user did not give is NAN. */
+struct settings {
+	double size_bytes;
+	double tbw;
+	double dwpd;
+	double capacity_bytes;
+	double lifetime_seconds;
+	double written_terabytes;
+	double rate_bytes_per_second;
+	double interval_seconds;
+	double burst_seconds;
+	double max_rate_bytes_per_second;
+	double ghost_multiple; /* stays NAN for "all that fits" */
+	double ghost_memory_bytes;
+	double ram_bytes; /* this drive's part of the RAM tier; 0 for none */
+	enum policy_kind policy;
+	enum optimize optimize;
+	bool dry_run;
+
+	/* Set by settings_complete(); NAN where the budget is a bare rate. */
+	double endurance_bytes;
+};
+
+/* Nothing given yet. */
+struct settings settings_blank(void);
+
+/*
+ * Checks the settings, fills in the defaults and derives the rate. On false,
+ * error names the argument, its value and the cure.
+ */
+bool settings_complete(struct settings *, char *error, size_t error_size);
+
+/* The index of name in names, or -1. */
+int settings_find_name(const char *name, const char *const *names, int count);
+
+#endif
