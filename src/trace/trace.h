@@ -1,0 +1,48 @@
+/* Reads access logs and traces, whatever their format, as one request stream.
+ */
+
+#ifndef ADMIT_TRACE_TRACE_H
+#define ADMIT_TRACE_TRACE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct trace_request {
+	double time_seconds; /* on the log's own clock; never decreases */
+	uint64_t key; /* the id if it is a number, else a hash of the name */
+	uint64_t body_bytes; /* of the whole object */
+	uint64_t client; /* 0 where the log names none */
+};
+
+struct trace_options {
+	const char *const *paths; /* read in order; "-" is standard input */
+	size_t path_count;
+	const char *sizes_path; /* webtracereplay's `id size` file, or NULL */
+	const char *columns; /* --columns, or NULL */
+	bool rewindable; /* trace_rewind() will be called, also on a pipe */
+};
+
+struct trace;
+
+/* Only fails, with NULL, for want of memory: see trace_error(). */
+struct trace *trace_open(const struct trace_options *);
+void trace_close(struct trace *);
+
+/* Fills up to room requests. 0 means the end, or an error. */
+size_t trace_read(struct trace *, struct trace_request *, size_t room);
+
+/* Starts again; the same requests follow. False on an error. */
+bool trace_rewind(struct trace *);
+
+/* NULL, or "FILE:LINE: cause". A log with no usable request is an error. */
+const char *trace_error(const struct trace *);
+
+/* From 0 to 1, or negative when the input's length is unknown. */
+double trace_share_read(const struct trace *);
+
+/* After the end: the format, and what was skipped or assumed, a line each. */
+void trace_summarize(
+    const struct trace *, void (*say)(void *arg, const char *line), void *arg);
+
+#endif
