@@ -1,0 +1,139 @@
+/*
+ * A request picks a place in a Zipf ranking. Each place gets a new object
+ * every drift_seconds, and its older objects fade exponentially. An object's
+ * id and size are functions of its place and generation, so no table is kept.
+ */
+
+#include "config.h"
+
+#include <math.h>
+
+#include "trace/generator.h"
+
+#define DAY_SECONDS 86400.0
+
+/* Sizes are log-logistic: the share above x falls as x to this power. */
+#define SIZE_TAIL_EXPONENT 1.2
+
+/* The oldest generation still asked for; it would get e^-32 of the traffic. */
+#define GENERATIONS_KEPT 32
+
+#define GOLDEN_STEP 0x9e3779b97f4a7c15U
+
+/* The finalizer of Steele, Lea and Flood's SplitMix64. */
+static uint64_t
+scramble(uint64_t bits)
+{
+	bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9U;
+	bits = (bits ^ bits >> 27) * 0x94d049bb133111ebU;
+	return (bits ^ bits >> 31);
+}
+
+/* Strictly between 0 and 1. */
+static double
+uniform_of(uint64_t bits)
+{
+	return (((double)(scramble(bits) >> 12) + 0.5) * 0x1p-52);
+}
+
+static double
+draw(struct generator *generator)
+{
+	return (uniform_of(generator->random_state += GOLDEN_STEP));
+}
+
+/* The same draw whenever the subject is the same. */
+static double
+draw_for(const struct generator *generator, uint64_t subject)
+{
+	return (uniform_of(
+	    scramble(subject + GOLDEN_STEP) ^ generator->settings.seed));
+}
+
+void
+generator_init(
+    struct generator *generator, const struct generator_settings *settings)
+{
+	*generator = (struct generator){
+	    .settings = *settings, .random_state = scramble(settings->seed)};
+}
+
+/* The integral of a rate that is 1 on average and lowest at time 0. */
+static double
+traffic_until(const struct generator_settings *settings, double seconds)
+{
+	double radians_a_second = 2 * M_PI / DAY_SECONDS;
+
+	return (seconds -
+	    settings->daily_swing * sin(radians_a_second * seconds) /
+		radians_a_second);
+}
+
+/* Poisson arrivals given their number: sorted uniform draws, one by one. */
+static void
+advance_time(struct generator *generator)
+{
+	const struct generator_settings *settings = &generator->settings;
+	double left = settings->requests - generator->made, target, behind;
+
+	generator->share_elapsed -=
+	    (1 - generator->share_elapsed) * expm1(log(draw(generator)) / left);
+	target = generator->share_elapsed *
+	    traffic_until(settings, settings->duration_seconds);
+	/* Steps as if at the peak rate, which cannot overshoot. */
+	while ((behind = target -
+		       traffic_until(settings, generator->time_seconds)) > 1e-4)
+		generator->time_seconds += behind / (1 + settings->daily_swing);
+}
+
+/* Inverts the continuous power law on [1, objects + 1). */
+static uint64_t
+draw_rank(struct generator *generator)
+{
+	double objects = generator->settings.objects;
+	double power = 1 - generator->settings.skew, share = draw(generator);
+	double place = fabs(power) < 1e-6 ?
+	    pow(objects + 1, share) :
+	    pow(1 + share * (pow(objects + 1, power) - 1), 1 / power);
+
+	return (fmin(fmax(place, 1), objects) - 1);
+}
+
+static uint64_t
+draw_popular_object(struct generator *generator)
+{
+	const struct generator_settings *settings = &generator->settings;
+	uint64_t rank = draw_rank(generator), generation = 0;
+
+	if (settings->drift_seconds > 0) {
+		double age = fmin(-log(draw(generator)), GENERATIONS_KEPT);
+
+		generation = generator->time_seconds / settings->drift_seconds +
+		    draw_for(generator, ~rank) + GENERATIONS_KEPT - age;
+	}
+	return (generation * settings->objects + rank);
+}
+
+bool
+generator_next(struct generator *generator, struct trace_request *request)
+{
+	const struct generator_settings *settings = &generator->settings;
+	uint64_t key;
+	double quantile, bytes;
+
+	if (generator->made == settings->requests)
+		return (false);
+	advance_time(generator);
+	key = draw(generator) < settings->one_hit_share ?
+	    2 * generator->made + 1 :
+	    2 * draw_popular_object(generator);
+	quantile = draw_for(generator, key);
+	bytes = settings->median_bytes *
+	    pow(quantile / (1 - quantile), 1 / SIZE_TAIL_EXPONENT);
+	*request =
+	    (struct trace_request){.time_seconds = generator->time_seconds,
+		.key = key,
+		.body_bytes = fmax(1, fmin(bytes, settings->max_bytes))};
+	generator->made++;
+	return (true);
+}

@@ -1,0 +1,34 @@
+/* Makes up CDN-like traffic. The same settings give the same requests. */
+
+#ifndef ADMIT_TRACE_GENERATOR_H
+#define ADMIT_TRACE_GENERATOR_H
+
+#include "trace/trace.h"
+
+struct generator_settings {
+	uint64_t seed;
+	uint64_t requests;
+	uint64_t objects; /* in fashion at any one time */
+	double duration_seconds;
+	double skew; /* Zipf's exponent */
+	double drift_seconds; /* from an object to its successor; 0 is never */
+	double one_hit_share; /* of the requests */
+	double daily_swing; /* of the rate around its mean; below 1 */
+	double median_bytes;
+	double max_bytes;
+};
+
+struct generator {
+	struct generator_settings settings;
+	uint64_t random_state;
+	uint64_t made;
+	double share_elapsed; /* of the traffic, not of the time */
+	double time_seconds;
+};
+
+void generator_init(struct generator *, const struct generator_settings *);
+
+/* False once all the requests are made. */
+bool generator_next(struct generator *, struct trace_request *);
+
+#endif

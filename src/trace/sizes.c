@@ -1,0 +1,94 @@
+#include "config.h"
+
+#include <stdlib.h>
+
+#define HASH_NONFATAL_OOM 1
+#include <uthash.h>
+
+#include "trace/sizes.h"
+
+#define SLAB_ENTRIES 1024
+
+struct known_size {
+	uint64_t key;
+	uint64_t body_bytes;
+	UT_hash_handle hh;
+};
+
+struct size_slab {
+	struct size_slab *older;
+	size_t used;
+	struct known_size entries[SLAB_ENTRIES];
+};
+
+/* Fibonacci hashing: ids are often dense, or multiples of a block size. */
+static unsigned
+hash_of(uint64_t key)
+{
+	return (((key ^ key >> 32) * 0x9e3779b97f4a7c15U) >> 32);
+}
+
+static struct known_size *
+find(const struct sizes *sizes, uint64_t key)
+{
+	struct known_size *entry;
+
+	HASH_FIND_BYHASHVALUE(
+	    hh, sizes->table, &key, sizeof key, hash_of(key), entry);
+	return (entry);
+}
+
+static struct known_size *
+allocate(struct sizes *sizes)
+{
+	struct size_slab *slab = sizes->slabs;
+
+	if (slab == NULL || slab->used == SLAB_ENTRIES) {
+		slab = malloc(sizeof *slab);
+		if (slab == NULL)
+			return (NULL);
+		slab->older = sizes->slabs;
+		slab->used = 0;
+		sizes->slabs = slab;
+	}
+	return (&slab->entries[slab->used++]);
+}
+
+bool
+sizes_set(struct sizes *sizes, uint64_t key, uint64_t body_bytes)
+{
+	struct known_size *entry = find(sizes, key);
+
+	if (entry == NULL) {
+		entry = allocate(sizes);
+		if (entry == NULL)
+			return (false);
+		entry->key = key;
+		HASH_ADD_BYHASHVALUE(
+		    hh, sizes->table, key, sizeof key, hash_of(key), entry);
+	}
+	entry->body_bytes = body_bytes;
+	return (entry->hh.tbl != NULL);
+}
+
+bool
+sizes_get(const struct sizes *sizes, uint64_t key, uint64_t *body_bytes)
+{
+	const struct known_size *entry = find(sizes, key);
+
+	if (entry != NULL)
+		*body_bytes = entry->body_bytes;
+	return (entry != NULL);
+}
+
+void
+sizes_clear(struct sizes *sizes)
+{
+	HASH_CLEAR(hh, sizes->table);
+	while (sizes->slabs != NULL) {
+		struct size_slab *slab = sizes->slabs;
+
+		sizes->slabs = slab->older;
+		free(slab);
+	}
+}
