@@ -92,8 +92,10 @@ void drive_free(struct drive *);
  */
 void drive_reconfigure(struct drive *, const struct settings *, double now);
 
-/* A miss. With dry_run the answer is flash unless the caller wishes otherwise.
- */
+/* Starts to load the key's history, for a call that is soon to come. */
+void drive_prefetch(const struct drive *, uint64_t key);
+
+/* A miss. With dry_run it goes to flash unless the caller wishes otherwise. */
 struct decision drive_decide(
     struct drive *, const struct candidate *, double now);
 
