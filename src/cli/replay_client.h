@@ -1,0 +1,23 @@
+/* Sends a plan's requests, in order, over a number of connections. */
+
+#ifndef ADMIT_CLI_REPLAY_CLIENT_H
+#define ADMIT_CLI_REPLAY_CLIENT_H
+
+#include <stdbool.h>
+
+#include "cli/replay_plan.h"
+#include "cli/replay_tally.h"
+
+struct client_options {
+	const char *url; /* the id is appended to it */
+	unsigned connections;
+	double speedup; /* INFINITY for no pauses */
+	double timeout_seconds;
+	bool verify;
+	bool quiet;
+};
+
+/* Returns at the plan's end, or at SIGINT or SIGTERM. */
+void client_run(struct plan *, const struct client_options *, struct tally *);
+
+#endif
