@@ -34,13 +34,24 @@ struct keeper_report {
 	uint64_t ledger_errors;
 	uint64_t history_bytes; /* written for the ledger and the history */
 	bool measured; /* false: the system's count is unavailable */
+	uint64_t meter_errors; /* times that it became so */
 	uint64_t measured_bytes;
 	uint64_t unmodelled_bytes; /* charged on top of the footprints */
 	double amplification; /* measured over modelled; 0 if unavailable */
-	double recent_bytes_per_second;
+	double recent_bytes_per_second; /* over about five intervals */
+	double daily_bytes_per_second; /* over about a day, on these terms */
 	uint64_t endurance_bytes; /* 0 where the budget is a bare rate */
 	uint64_t worn_bytes; /* `written`, and all charged since */
 	double lifetime_left_seconds;
+};
+
+/* Something else that is learned, saved in the same file as the history. */
+struct keeper_section {
+	size_t most_bytes;
+	/* Returns the length, or 0. Called from the keeper's thread. */
+	size_t (*save)(void *arg, void *bytes, size_t room);
+	void (*load)(void *arg, const void *bytes, size_t length);
+	void *arg; /* lives as long as the process */
 };
 
 struct keeper;
@@ -65,6 +76,9 @@ bool keeper_accepts(struct keeper *, const struct keeper_options *, char *error,
  */
 void keeper_apply(struct keeper *, const struct keeper_options *);
 
+/* Loads the section, if one was saved, and saves it from now on. */
+void keeper_attach(struct keeper *, const struct keeper_section *);
+
 /* For a keeper that was never applied. */
 void keeper_close(struct keeper *);
 
@@ -78,7 +92,10 @@ void keeper_wake(struct keeper *, uint64_t wanted_bytes);
 void keeper_settle(
     struct keeper *, uint64_t reserved_bytes, uint64_t footprint_bytes);
 
-/* What to reserve for a footprint, given the amplification measured so far. */
+/*
+ * What to reserve for a footprint, given the amplification measured so far.
+ * Called before each decision, it also tells the ledger how large objects are.
+ */
 uint64_t keeper_expected_bytes(struct keeper *, uint64_t footprint_bytes);
 
 struct keeper_report keeper_report(struct keeper *);
