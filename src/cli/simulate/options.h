@@ -1,0 +1,49 @@
+/* The command line of admit simulate. */
+
+#ifndef ADMIT_CLI_SIMULATE_OPTIONS_H
+#define ADMIT_CLI_SIMULATE_OPTIONS_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "cli/simulate/rules.h"
+#include "cli/simulate/run.h"
+#include "core/settings.h"
+#include "trace/trace.h"
+
+/* Each rule once, and `value` once for each thing to optimize. */
+#define MOST_CONTENDERS (RULES + OPTIMIZE_KINDS)
+
+struct contender {
+	enum rule rule;
+	enum optimize optimize;
+};
+
+struct options {
+	struct settings given; /* checked, but with no default filled in */
+	double rate_bytes_per_second; /* NAN if no budget is given */
+	double lifetime_seconds; /* what turns a rate into TBW */
+	double capacity_bytes; /* and into DWPD */
+	double ttl_seconds;
+
+	struct contender contenders[MOST_CONTENDERS];
+	unsigned contender_count;
+
+	struct trace_options trace;
+	const char *decisions_path;
+	const char *report_path;
+	uint64_t seed;
+	unsigned threads; /* 0: all cores */
+	bool admit_only;
+	bool json;
+	bool sweep;
+};
+
+/* Dies on a wrong command line. False after --help: there is nothing to do. */
+bool options_parse(struct options *, int argc, char **argv);
+
+/* A rule without a budget ignores the rate and the burst. */
+struct run_setup options_run_setup(const struct options *, struct contender,
+    double rate_bytes_per_second, double burst_seconds);
+
+#endif

@@ -1,0 +1,29 @@
+/* The one pass over the log: one thread parses while another simulates. */
+
+#ifndef ADMIT_CLI_SIMULATE_READING_H
+#define ADMIT_CLI_SIMULATE_READING_H
+
+#include <stdint.h>
+
+#include "cli/simulate/run.h"
+#include "cli/simulate/spool.h"
+#include "trace/trace.h"
+
+struct log_facts {
+	uint64_t requests;
+	uint32_t objects;
+	double span_seconds;
+	char *notes; /* what was skipped or assumed, a line each; to be freed */
+};
+
+/* Where the requests go; each may be NULL. */
+struct log_readers {
+	struct trial *trial;
+	struct spool *spool;
+};
+
+/* Says on standard error what it made of the log. Dies if it is unreadable. */
+struct log_facts read_log(
+    const struct trace_options *, const struct log_readers *);
+
+#endif

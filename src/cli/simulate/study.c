@@ -1,0 +1,181 @@
+#include "config.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "cli/message.h"
+#include "cli/simulate/study.h"
+
+/* VCL's default of a day would let a short log borrow all that it writes. */
+#define BURST_SHARE_OF_SPAN 0.01
+
+static struct run_setup
+setup_of(const struct study *study, unsigned index)
+{
+	return (
+	    options_run_setup(study->options, study->options->contenders[index],
+		study->rate_bytes_per_second, study->burst_seconds));
+}
+
+/*
+ * One trial can run while the log is read, if its settings do not depend on
+ * the log. Decisions wait, so that a bad log does not cost an earlier file.
+ */
+static struct trial *
+prepare_early_trial(struct study *study)
+{
+	const struct options *options = study->options;
+	bool budget_known = !options->sweep && !isnan(study->burst_seconds);
+
+	for (unsigned i = 0; i < options->contender_count; i++) {
+		if (i == 0 && options->decisions_path != NULL)
+			continue;
+		if (budget_known ||
+		    !rule_has_budget(options->contenders[i].rule)) {
+			study->trials[i].setup = setup_of(study, i);
+			return (&study->trials[i]);
+		}
+	}
+	return (NULL);
+}
+
+static struct workers
+workers_of(const struct study *study)
+{
+	return ((struct workers){
+	    study->spool, study->log.requests, study->options->threads});
+}
+
+static void
+run_pending_trials(struct study *study)
+{
+	struct workers workers = workers_of(study);
+
+	workers_run(&workers, study->trials, study->options->contender_count);
+}
+
+static void
+settle_burst(struct study *study)
+{
+	const struct options *options = study->options;
+
+	if (study->log.span_seconds == 0 && options->sweep)
+		die("all requests have the same time, so the log has no write "
+		    "rate to sweep: check its time column");
+	if (!isnan(study->burst_seconds) ||
+	    !rule_has_budget(study_leader(study).rule))
+		return;
+	if (study->log.span_seconds == 0)
+		die("all requests have the same time, so the log earns no "
+		    "budget: check its time column, or give --burst");
+	study->burst_seconds = BURST_SHARE_OF_SPAN * study->log.span_seconds;
+}
+
+static void
+sweep_budgets(struct study *study)
+{
+	struct workers workers = workers_of(study);
+
+	for (unsigned i = 0; i < study->options->contender_count; i++) {
+		struct trial *stock = &study->trials[i];
+
+		if (study->options->contenders[i].rule == RULE_STOCK) {
+			stock->setup = setup_of(study, i);
+			workers_run(&workers, stock, 1);
+		}
+	}
+	study->sweep = sweep_run(study, &workers);
+	if (isnan(study->rate_bytes_per_second))
+		study->rate_bytes_per_second = trial_rate(study->sweep.best);
+}
+
+void
+study_start(struct study *study, const struct options *options)
+{
+	struct log_readers readers = {0};
+
+	*study = (struct study){
+	    .options = options,
+	    .burst_seconds = options->given.burst_seconds,
+	    .rate_bytes_per_second = options->rate_bytes_per_second,
+	};
+	readers.trial = prepare_early_trial(study);
+	if (readers.trial == NULL || options->contender_count > 1)
+		readers.spool = study->spool = spool_new();
+	study->log = read_log(&options->trace, &readers);
+	settle_burst(study);
+	if (options->sweep)
+		sweep_budgets(study);
+}
+
+void
+study_finish(struct study *study, FILE *decisions)
+{
+	for (unsigned i = 0; i < study->options->contender_count; i++)
+		study->trials[i].setup = setup_of(study, i);
+	if (decisions != NULL)
+		study->trials[0] = (struct trial){.setup = setup_of(study, 0)};
+	study->trials[0].setup.decisions = decisions;
+	run_pending_trials(study);
+}
+
+void
+study_release(struct study *study)
+{
+	free(study->log.notes);
+	free(study->sweep.trials);
+	spool_free(study->spool);
+}
+
+const struct trial *
+study_find(const struct study *study, enum rule rule)
+{
+	for (unsigned i = 0; i < study->options->contender_count; i++)
+		if (study->options->contenders[i].rule == rule)
+			return (&study->trials[i]);
+	return (NULL);
+}
+
+struct contender
+study_leader(const struct study *study)
+{
+	const struct options *options = study->options;
+
+	for (unsigned i = 0; i < options->contender_count; i++)
+		if (rule_has_budget(options->contenders[i].rule))
+			return (options->contenders[i]);
+	return (options->contenders[0]);
+}
+
+double
+study_tbw(const struct study *study, double rate_bytes_per_second)
+{
+	return (rate_bytes_per_second * study->options->lifetime_seconds /
+	    BYTES_PER_TBW);
+}
+
+double
+study_dwpd(const struct study *study, double rate_bytes_per_second)
+{
+	return (rate_bytes_per_second * SECONDS_PER_DAY /
+	    study->options->capacity_bytes);
+}
+
+double
+study_write_rate(const struct study *study, const struct trial *trial)
+{
+	return (trial->tally.written_bytes / study->log.span_seconds);
+}
+
+double
+study_life_seconds(const struct study *study, const struct trial *trial)
+{
+	double budget = rule_has_budget(trial->setup.rule) ?
+	    trial_rate(trial) :
+	    study->rate_bytes_per_second;
+
+	if (study->log.span_seconds == 0)
+		return (NAN);
+	return (study->options->lifetime_seconds * budget /
+	    study_write_rate(study, trial));
+}

@@ -1,0 +1,64 @@
+/* All that one command line simulates, and the figures that follow from it. */
+
+#ifndef ADMIT_CLI_SIMULATE_STUDY_H
+#define ADMIT_CLI_SIMULATE_STUDY_H
+
+#include <stdbool.h>
+#include <stdio.h>
+
+#include "cli/simulate/options.h"
+#include "cli/simulate/reading.h"
+#include "cli/simulate/run.h"
+#include "cli/simulate/sweep.h"
+
+struct study {
+	const struct options *options;
+	struct log_facts log;
+	double burst_seconds;
+
+	/* The given budget, else the sweep's answer, else NAN. */
+	double rate_bytes_per_second;
+	struct trial
+	    trials[MOST_CONTENDERS]; /* one a contender, at that rate */
+
+	struct sweep sweep; /* empty without --sweep */
+	struct spool *spool; /* NULL if one pass over the log did it all */
+};
+
+/* Reads the log and runs the sweep and what that needs. */
+void study_start(struct study *, const struct options *);
+
+/* Runs the rest. The first contender writes to decisions, unless NULL. */
+void study_finish(struct study *, FILE *decisions);
+void study_release(struct study *);
+
+/* The first trial of that rule, or NULL. */
+const struct trial *study_find(const struct study *, enum rule);
+
+/* The first contender with a budget: the one that the answers speak of. */
+struct contender study_leader(const struct study *);
+
+/* The endurance that a rate uses up in the lifetime. */
+double study_tbw(const struct study *, double rate_bytes_per_second);
+double study_dwpd(const struct study *, double rate_bytes_per_second);
+
+/* In bytes a second; not finite if the log spans no time. */
+double study_write_rate(const struct study *, const struct trial *);
+
+/* Of a drive that the budget wears out in the lifetime; may not be finite. */
+double study_life_seconds(const struct study *, const struct trial *);
+
+static inline double
+trial_rate(const struct trial *trial)
+{
+	return (trial->setup.settings.rate_bytes_per_second);
+}
+
+static inline bool
+trial_is_of(const struct trial *trial, struct contender contender)
+{
+	return (trial->setup.rule == contender.rule &&
+	    trial->setup.settings.optimize == contender.optimize);
+}
+
+#endif
