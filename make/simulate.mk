@@ -46,3 +46,17 @@ admit_SOURCES += \
 	src/cli/simulate/workers.c \
 	src/cli/simulate/workers.h
 admit_LDADD += $(TRACE_LIBS)
+
+EXTRA_DIST += \
+	tests/bench/figures.py \
+	tests/bench/peers.py \
+	tests/bench/ram.py \
+	tests/simulation.py
+
+BENCHMARKS += bench-peers bench-ram
+
+bench-peers: admit$(EXEEXT)
+	@$(TEST_ENV) python3 $(srcdir)/tests/bench/peers.py $(BENCH_FLAGS)
+
+bench-ram: admit$(EXEEXT)
+	@$(TEST_ENV) python3 $(srcdir)/tests/bench/ram.py $(BENCH_FLAGS)

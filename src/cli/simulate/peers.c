@@ -30,7 +30,8 @@ struct peer {
 	uint64_t draws;
 	double factor;
 	double updated_at;
-	double written_bytes_at_update;
+	double
+	    drawn_bytes; /* since then, whether the line let them by or not */
 };
 
 struct peer *
@@ -80,15 +81,13 @@ update_factor(struct peer *peer, double now)
 	double target =
 	    clamp((due_bytes - peer->written_bytes) / HORIZON_SECONDS, 0,
 		settings->max_rate_bytes_per_second);
-	double observed =
-	    (peer->written_bytes - peer->written_bytes_at_update) /
-	    (now - peer->updated_at);
+	double observed = peer->drawn_bytes / (now - peer->updated_at);
 	double change = clamp(observed > 0 ? target / observed : INFINITY,
 	    1 - FACTOR_CHANGE, 1 + FACTOR_CHANGE);
 
 	peer->factor = clamp(peer->factor * change, LEAST_FACTOR, MOST_FACTOR);
 	peer->updated_at = now;
-	peer->written_bytes_at_update = peer->written_bytes;
+	peer->drawn_bytes = 0;
 }
 
 static bool
@@ -102,9 +101,12 @@ wins_the_draw(struct peer *peer, uint64_t footprint_bytes, double now)
 	    (double)(hash_draw(peer->seed, ++peer->draws, now) >> 11) * 0x1p-53;
 
 	/* The size term is at most 1, so most losers need no pow(). */
-	return (draw < peer->factor &&
-	    draw < peer->factor *
-		    pow(BASE_SIZE_BYTES / (double)footprint_bytes, SIZE_DECAY));
+	if (draw >= peer->factor ||
+	    draw >= peer->factor *
+		    pow(BASE_SIZE_BYTES / (double)footprint_bytes, SIZE_DECAY))
+		return (false);
+	peer->drawn_bytes += (double)footprint_bytes;
+	return (true);
 }
 
 bool
