@@ -31,7 +31,7 @@ import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -136,6 +136,26 @@ def _program(name: str) -> str:
     if path is None:
         raise LabError(f"{name} is not installed")
     return path
+
+
+@contextlib.contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Holds back Ctrl-C while it would leave something behind."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda got, _: held.append(got))
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:
@@ -258,6 +278,9 @@ class Varnish:
         """The kernel's count. It misses a page rewritten while still dirty."""
         return self._child_field("io", "write_bytes")
 
+    def read_bytes(self) -> int:
+        return self._child_field("io", "read_bytes")
+
     def heap_bytes(self) -> int:
         """The child's resident memory, without mapped files."""
         return self._child_field("status", "RssAnon") * 1024
@@ -295,9 +318,14 @@ class Lab(contextlib.ExitStack):
         self._workdirs: Path | None = None
         self._instances = 0
 
+    def __exit__(self, *details: Any) -> bool:
+        with _undisturbed():
+            return bool(super().__exit__(*details))
+
     def _make_directory(self, parent: str) -> Path:
-        path = Path(tempfile.mkdtemp(prefix="admit-lab-", dir=parent))
-        self.callback(shutil.rmtree, path)
+        with _undisturbed():
+            path = Path(tempfile.mkdtemp(prefix="admit-lab-", dir=parent))
+            self.callback(shutil.rmtree, path)
         path.chmod(0o755)
         return path
 
@@ -322,10 +350,10 @@ class Lab(contextlib.ExitStack):
     ) -> subprocess.Popen[bytes]:
         """Starts a process that ends with the lab, and that Ctrl-C spares."""
         options.setdefault("stdin", subprocess.DEVNULL)
-        process = subprocess.Popen(
-            [str(word) for word in command], start_new_session=True, **options
-        )
-        self.callback(_end, process)
+        words = [str(word) for word in command]
+        with _undisturbed():
+            process = subprocess.Popen(words, start_new_session=True, **options)
+            self.callback(_end, process)
         return process
 
     def origin(self, *arguments: Argument) -> Origin:
