@@ -51,12 +51,16 @@ EXTRA_DIST += \
 	tests/bench/figures.py \
 	tests/bench/peers.py \
 	tests/bench/ram.py \
+	tests/bench/simulate_speed.py \
 	tests/simulation.py
 
-BENCHMARKS += bench-peers bench-ram
+BENCHMARKS += bench-peers bench-ram bench-simulate
 
 bench-peers: admit$(EXEEXT)
 	@$(TEST_ENV) python3 $(srcdir)/tests/bench/peers.py $(BENCH_FLAGS)
 
 bench-ram: admit$(EXEEXT)
 	@$(TEST_ENV) python3 $(srcdir)/tests/bench/ram.py $(BENCH_FLAGS)
+
+bench-simulate: admit$(EXEEXT)
+	@$(TEST_ENV) python3 $(srcdir)/tests/bench/simulate_speed.py $(BENCH_FLAGS)
