@@ -40,8 +40,31 @@ check_directory_of(const char *path)
 		die_unwritable(path, error);
 }
 
+/*
+ * `--report access.log.1 access.log` is a slip that would cost a log. So a file
+ * with content is replaced only if it starts as this kind of output does.
+ */
 static void
-check(const char *flag, const char *path, const struct trace_options *trace)
+check_content(const char *flag, const char *path, const char *const *starts)
+{
+	char start[32] = "";
+	FILE *file = fopen(path, "r");
+
+	if (file == NULL)
+		return;
+	start[fread(start, 1, sizeof start - 1, file)] = '\0';
+	fclose(file);
+	for (; *starts != NULL; starts++)
+		if (strncmp(start, *starts, strlen(*starts)) == 0)
+			return;
+	die_usage("%s would overwrite %s, which holds something else: name "
+		  "another file, or remove it",
+	    flag, path);
+}
+
+static void
+check(const char *flag, const char *path, const char *const *starts,
+    const struct trace_options *trace)
 {
 	struct stat file;
 	bool is_input;
@@ -64,32 +87,21 @@ check(const char *flag, const char *path, const struct trace_options *trace)
 		die_unwritable(path, EISDIR);
 	if (access(path, W_OK) != 0)
 		die_unwritable(path, errno);
-}
-
-/* `--report access.log.1 access.log` is a slip that would cost a log. */
-static void
-check_report_name(const char *path)
-{
-	const char *ending = strrchr(path, '.');
-	struct stat file;
-
-	if (stat(path, &file) == 0 && file.st_size > 0 &&
-	    (ending == NULL || strncasecmp(ending, ".htm", 4) != 0))
-		die_usage(
-		    "--report would overwrite %s, which is not named as a "
-		    "page: give a name such as report.html",
-		    path);
+	if (S_ISREG(file.st_mode) && file.st_size > 0)
+		check_content(flag, path, starts);
 }
 
 void
 destinations_check(const struct options *options)
 {
-	check("--decisions", options->decisions_path, &options->trace);
-	check("--report", options->report_path, &options->trace);
-	if (options->report_path == NULL)
-		return;
-	check_report_name(options->report_path);
-	if (options->decisions_path != NULL &&
+	static const char *const decisions[] = {
+	    "hit\n", "admit\n", "reject\n", NULL};
+	static const char *const page[] = {"<!DOCTYPE html>", NULL};
+
+	check(
+	    "--decisions", options->decisions_path, decisions, &options->trace);
+	check("--report", options->report_path, page, &options->trace);
+	if (options->report_path != NULL && options->decisions_path != NULL &&
 	    strcmp(options->decisions_path, options->report_path) == 0)
 		die_usage("--decisions and --report name the same file");
 }

@@ -52,6 +52,7 @@ static const struct option other_flags[] = {
     {"json", no_argument, NULL, 'j'},
     {"optimize", required_argument, NULL, 'o'},
     {"policy", required_argument, NULL, 'p'},
+    {"prefetch", no_argument, NULL, 'f'},
     {"report", required_argument, NULL, 'r'},
     {"seed", required_argument, NULL, 'S'},
     {"sizes", required_argument, NULL, 'z'},
@@ -175,12 +176,25 @@ take_drive_terms(struct options *options)
 		given->lifetime_seconds = NAN;
 }
 
+static bool
+names_a_budget(const struct settings *given)
+{
+	return (!isnan(given->tbw) || !isnan(given->dwpd) ||
+	    !isnan(given->rate_bytes_per_second));
+}
+
+static bool
+asks_about_a_drive(const struct options *options)
+{
+	return (names_a_budget(&options->given) || options->sweep ||
+	    options->decisions_path != NULL);
+}
+
 static void
 check_budget(struct options *options)
 {
 	struct settings settings = options->given;
-	bool has_budget = !isnan(settings.tbw) || !isnan(settings.dwpd) ||
-	    !isnan(settings.rate_bytes_per_second);
+	bool has_budget = names_a_budget(&settings);
 	bool needs_budget = false;
 
 	for (unsigned i = 0; i < options->contender_count; i++)
@@ -227,6 +241,9 @@ take_flag(struct options *options, int code, char **argv)
 		break;
 	case 'd':
 		options->decisions_path = optarg;
+		break;
+	case 'f':
+		options->prefetch = true;
 		break;
 	case 'j':
 		options->json = true;
@@ -276,6 +293,7 @@ options_parse(struct options *options, int argc, char **argv)
 		    required_argument, NULL, FIRST_SETTING_CODE + i};
 	memcpy(&flags[SETTING_FLAGS], other_flags, sizeof other_flags);
 	*options = (struct options){.given = settings_blank(),
+	    .rate_bytes_per_second = NAN,
 	    .ttl_seconds = INFINITY,
 	    .seed = DEFAULT_SEED};
 	while ((code = getopt_long(argc, argv, ":h", flags, NULL)) != -1) {
@@ -297,9 +315,12 @@ options_parse(struct options *options, int argc, char **argv)
 	if (options->ttl_seconds == 0)
 		die_usage("--ttl must be above zero, for example 1h; without "
 			  "it nothing expires");
-	list_contenders(options, &rules, &aims);
 	take_drive_terms(options);
-	check_budget(options);
+	if (!options->prefetch || rules.count > 0 ||
+	    asks_about_a_drive(options)) {
+		list_contenders(options, &rules, &aims);
+		check_budget(options);
+	}
 	take_logs(options, argc - optind, argv + optind);
 	return (true);
 }

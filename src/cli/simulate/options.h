@@ -27,7 +27,7 @@ struct options {
 	double ttl_seconds;
 
 	struct contender contenders[MOST_CONTENDERS];
-	unsigned contender_count;
+	unsigned contender_count; /* 0 with --prefetch alone */
 
 	struct trace_options trace;
 	const char *decisions_path;
@@ -36,6 +36,7 @@ struct options {
 	unsigned threads; /* 0: all cores */
 	bool admit_only;
 	bool json;
+	bool prefetch;
 	bool sweep;
 };
 

@@ -39,10 +39,10 @@ set_budget(json_t *object, const struct study *study, double rate)
 }
 
 static void
-set_tiers(json_t *result, const struct tally *tally)
+set_tiers(json_t *result, const struct study *study, const struct tally *tally)
 {
 	double requests = tally->requests;
-	double body_bytes = fmax(tally_body_bytes(tally), 1);
+	double body_bytes = fmax(study->log.body_bytes, 1);
 
 	set_real(result, "ram_hit_ratio", tally->ram_hits / requests);
 	set_real(result, "flash_hit_ratio", tally->flash_hits / requests);
@@ -73,7 +73,7 @@ result_of(const struct study *study, const struct trial *trial)
 	set_count(result, "admitted", tally->admitted);
 	set_count(result, "rejected", tally->requests - hits - tally->admitted);
 	if (study->options->given.ram_bytes > 0)
-		set_tiers(result, tally);
+		set_tiers(result, study, tally);
 	set_budget(result, study, trial_rate(trial));
 	set_real(result, "peak_line_share",
 	    rule_has_budget(rule) ? tally->peak_line_share : NAN);
@@ -110,6 +110,18 @@ sweep_of(const struct study *study)
 	return (object);
 }
 
+static json_t *
+prefetch_of(const struct prefetch_figures *figures)
+{
+	json_t *object = json_object();
+
+	set_real(object, "precision", figures->precision);
+	set_real(object, "coverage", figures->coverage);
+	set_count(object, "hints", figures->hints);
+	set_count(object, "used_hints", figures->used_hints);
+	return (object);
+}
+
 void
 output_json(FILE *out, const struct study *study)
 {
@@ -118,8 +130,7 @@ output_json(FILE *out, const struct study *study)
 
 	set_count(top, "requests", study->log.requests);
 	set_count(top, "objects", study->log.objects);
-	set_count(
-	    top, "requested_bytes", tally_body_bytes(&study->trials[0].tally));
+	set_count(top, "requested_bytes", study->log.body_bytes);
 	set_real(top, "span_seconds", study->log.span_seconds);
 	set_count(top, "size", options->given.size_bytes);
 	set_count(top, "ram", options->given.ram_bytes);
@@ -128,6 +139,8 @@ output_json(FILE *out, const struct study *study)
 	set_real(top, "burst", study->burst_seconds);
 	set(top, "results",
 	    results_of(study, study->trials, options->contender_count));
+	if (options->prefetch)
+		set(top, "prefetch", prefetch_of(&study->prefetch));
 	if (options->sweep)
 		set(top, "sweep", sweep_of(study));
 	json_dumpf(

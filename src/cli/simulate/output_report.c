@@ -43,7 +43,9 @@ static const char head[] =
     "tr > :first-child { text-align: left; padding-left: 0; "
     "white-space: normal }\n"
     "@media (max-width: 36rem) {\n"
-    "  th, td { padding: .25rem 0 .25rem .3rem; font-size: .7rem }\n"
+    "  table { width: 100% }\n"
+    "  th, td { padding: .25rem 0 .25rem .45rem; font-size: .75rem }\n"
+    "  td { white-space: normal }\n"
     "}\n"
     "</style>\n"
     "<h1>What a write budget costs</h1>\n";
@@ -99,6 +101,7 @@ write_answers(FILE *out, const struct study *study)
 	write_element(
 	    out, "<p>", budget_given ? drive.text : cost.text, "</p>\n");
 	write_element(out, "<p>", warn_of_short_log(study).text, "</p>\n");
+	write_element(out, "<p>", answer_prefetch(study).text, "</p>\n");
 	fputs("<dl>\n", out);
 	write_element(
 	    out, "<dt>Log</dt><dd>", describe_log(study).text, "</dd>\n");
@@ -145,6 +148,8 @@ output_report(FILE *out, const struct study *study)
 	fputs("</div>\n", out);
 	write_element(
 	    out, "<p class='aside'>", explain_models(study).text, "</p>\n");
+	fprintf(out, "<p>The %s policy at each budget:</p>\n",
+	    rule_names[study_leader(study).rule]);
 	table_of_budgets(&table, study);
 	write_table(out, &table);
 

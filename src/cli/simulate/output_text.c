@@ -52,12 +52,11 @@ print_table(FILE *out, const struct table *table)
 	}
 }
 
-void
-output_text(FILE *out, const struct study *study)
+static void
+print_drive(FILE *out, const struct study *study)
 {
 	struct table table;
 
-	print_fact(out, "Log", describe_log(study));
 	print_fact(out, "Cache", describe_cache(study));
 	print_fact(out, "Budget", describe_budget(study));
 	table_of_contenders(&table, study);
@@ -65,9 +64,20 @@ output_text(FILE *out, const struct study *study)
 	print_paragraph(out, explain_models(study));
 	print_paragraph(out, answer_cost(study));
 	if (study->options->sweep) {
+		fprintf(out, "\nThe %s policy at each budget:\n",
+		    rule_names[study_leader(study).rule]);
 		table_of_budgets(&table, study);
 		print_table(out, &table);
 		print_paragraph(out, answer_drive(study));
 	}
 	print_paragraph(out, warn_of_short_log(study));
+}
+
+void
+output_text(FILE *out, const struct study *study)
+{
+	print_fact(out, "Log", describe_log(study));
+	if (study->options->contender_count > 0)
+		print_drive(out, study);
+	print_paragraph(out, answer_prefetch(study));
 }

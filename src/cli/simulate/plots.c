@@ -83,8 +83,7 @@ plot_ratio(FILE *out, const struct study *study, const char *title,
 	chart->x = (struct axis){"", tbw, tbw, true};
 	chart->y = (struct axis){"", stock_percent, stock_percent, false};
 	snprintf(chart->x.title, sizeof chart->x.title,
-	    "Budget, TBW in %s (log scale)",
-	    format_seconds(options->lifetime_seconds).text);
+	    "Budget, TBW in %s (log scale)", format_lifetime(study).text);
 	snprintf(chart->y.title, sizeof chart->y.title, "%s", y_title);
 	for (unsigned i = 0; i < options->contender_count; i++)
 		if (rule_has_budget(options->contenders[i].rule))

@@ -27,6 +27,7 @@ struct ring {
 struct parser {
 	struct trace *trace;
 	struct numbering *numbering;
+	struct prefetch_score *prefetch;
 	double first_seconds;
 	bool ended;
 	struct log_facts facts;
@@ -68,6 +69,8 @@ static void
 add_to_batch(struct parser *parser, const struct trace_request *requests,
     size_t count, struct batch *batch)
 {
+	double body_bytes = 0;
+
 	if (parser->facts.requests == 0)
 		parser->first_seconds = requests[0].time_seconds;
 	batch->object_count = numbering_assign(
@@ -76,9 +79,14 @@ add_to_batch(struct parser *parser, const struct trace_request *requests,
 		batch->body_bytes[batch->count + i] = requests[i].body_bytes;
 		batch->seconds[batch->count + i] =
 		    requests[i].time_seconds - parser->first_seconds;
+		body_bytes += (double)requests[i].body_bytes;
 	}
+	for (size_t i = 0; parser->prefetch != NULL && i < count; i++)
+		if (!prefetch_score_add(parser->prefetch, &requests[i]))
+			die("out of memory");
 	batch->count += count;
 	parser->facts.requests += count;
+	parser->facts.body_bytes += body_bytes;
 	parser->facts.objects = batch->object_count;
 	parser->facts.span_seconds = batch->seconds[batch->count - 1];
 }
@@ -144,6 +152,7 @@ read_log(const struct trace_options *options, const struct log_readers *readers)
 	struct parser parser = {
 	    .trace = must_allocate(trace_open(options)),
 	    .numbering = numbering_new(),
+	    .prefetch = readers->prefetch,
 	};
 	pthread_t consumer;
 	int error;

@@ -5,6 +5,7 @@
 
 #include <stdint.h>
 
+#include "cli/prefetch_score.h"
 #include "cli/simulate/run.h"
 #include "cli/simulate/spool.h"
 #include "trace/trace.h"
@@ -12,6 +13,7 @@
 struct log_facts {
 	uint64_t requests;
 	uint32_t objects;
+	double body_bytes;
 	double span_seconds;
 	char *notes; /* what was skipped or assumed, a line each; to be freed */
 };
@@ -20,6 +22,7 @@ struct log_facts {
 struct log_readers {
 	struct trial *trial;
 	struct spool *spool;
+	struct prefetch_score *prefetch;
 };
 
 /* Says on standard error what it made of the log. Dies if it is unreadable. */

@@ -274,13 +274,6 @@ run_feed(struct run *run, const struct batch *batch)
 }
 
 double
-tally_body_bytes(const struct tally *tally)
-{
-	return (tally->ram_hit_bytes + tally->flash_hit_bytes +
-	    tally->origin_bytes);
-}
-
-double
 tally_hit_ratio(const struct tally *tally)
 {
 	return ((double)(tally->ram_hits + tally->flash_hits) /
@@ -290,6 +283,7 @@ tally_hit_ratio(const struct tally *tally)
 double
 tally_byte_hit_ratio(const struct tally *tally)
 {
-	return ((tally->ram_hit_bytes + tally->flash_hit_bytes) /
-	    fmax(tally_body_bytes(tally), 1));
+	double hit_bytes = tally->ram_hit_bytes + tally->flash_hit_bytes;
+
+	return (hit_bytes / fmax(hit_bytes + tally->origin_bytes, 1));
 }

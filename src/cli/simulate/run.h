@@ -57,7 +57,6 @@ struct run *run_start(struct trial *);
 void run_feed(struct run *, const struct batch *);
 void run_finish(struct run *);
 
-double tally_body_bytes(const struct tally *);
 double tally_hit_ratio(const struct tally *);
 double tally_byte_hit_ratio(const struct tally *);
 

@@ -89,21 +89,38 @@ sweep_budgets(struct study *study)
 		study->rate_bytes_per_second = trial_rate(study->sweep.best);
 }
 
+static void
+read_requests(struct study *study)
+{
+	const struct options *options = study->options;
+	struct log_readers readers = {.trial = prepare_early_trial(study)};
+
+	if (options->contender_count > (readers.trial != NULL ? 1 : 0))
+		readers.spool = study->spool = spool_new();
+	if (options->prefetch)
+		readers.prefetch = must_allocate(prefetch_score_new());
+	study->log = read_log(&options->trace, &readers);
+	if (!options->prefetch)
+		return;
+	study->prefetch = prefetch_score_figures(readers.prefetch);
+	prefetch_score_free(readers.prefetch);
+	if (!study->prefetch.has_clients)
+		die("--prefetch learns from different clients, but this log "
+		    "names only one, or none: give it an address or a fourth "
+		    "column, or name the client's with --columns");
+}
+
 void
 study_start(struct study *study, const struct options *options)
 {
-	struct log_readers readers = {0};
-
 	*study = (struct study){
 	    .options = options,
 	    .burst_seconds = options->given.burst_seconds,
 	    .rate_bytes_per_second = options->rate_bytes_per_second,
 	};
-	readers.trial = prepare_early_trial(study);
-	if (readers.trial == NULL || options->contender_count > 1)
-		readers.spool = study->spool = spool_new();
-	study->log = read_log(&options->trace, &readers);
-	settle_burst(study);
+	read_requests(study);
+	if (options->contender_count > 0)
+		settle_burst(study);
 	if (options->sweep)
 		sweep_budgets(study);
 }

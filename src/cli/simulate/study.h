@@ -22,6 +22,7 @@ struct study {
 	    trials[MOST_CONTENDERS]; /* one a contender, at that rate */
 
 	struct sweep sweep; /* empty without --sweep */
+	struct prefetch_figures prefetch; /* with --prefetch */
 	struct spool *spool; /* NULL if one pass over the log did it all */
 };
 

@@ -67,10 +67,11 @@ add_budget_row(struct table *table, const struct study *study,
     const struct trial *trial, double rate_bytes_per_second)
 {
 	start_row(table);
-	add_cell(table, "policy", "%s%s", rule_names[trial->setup.rule],
-	    trial == study->sweep.best ? " <-" : "");
-	add_cell(table, "TBW", "%s",
-	    format_figure(study_tbw(study, rate_bytes_per_second)).text);
+	add_cell(table, "TBW", "%s%s",
+	    format_figure(study_tbw(study, rate_bytes_per_second)).text,
+	    trial == study->sweep.best		? " <-" :
+		trial->setup.rule == RULE_STOCK ? " stock" :
+						  "");
 	add_cell(table, "DWPD", "%s",
 	    format_figure(study_dwpd(study, rate_bytes_per_second)).text);
 	add_outcome(table, study, &trial->tally);

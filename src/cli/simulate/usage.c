@@ -40,6 +40,8 @@ const char simulate_usage[] =
 "The answer:\n"
 "  --sweep               find the smallest budget that loses nothing\n"
 "  --report FILE.html    write a page with charts and VCL; implies --sweep\n"
+"  --prefetch            score admit.prefetch()'s hints; needs a client column,\n"
+"                        but no size or budget\n"
 "  --json                print JSON in place of the table\n"
 "  --decisions FILE      write hit, admit or reject for each request, as the\n"
 "                        first policy decided\n"

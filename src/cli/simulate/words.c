@@ -43,6 +43,18 @@ format_figure(double value)
 }
 
 struct quantity
+format_lifetime(const struct study *study)
+{
+	struct quantity lifetime =
+	    format_seconds(study->options->lifetime_seconds);
+	char *zero = strstr(lifetime.text, ".0 ");
+
+	if (zero != NULL && strncmp(lifetime.text, "1.0", 3) != 0)
+		memmove(zero, zero + 2, strlen(zero + 2) + 1);
+	return (lifetime);
+}
+
+struct quantity
 contender_label(struct contender contender)
 {
 	struct quantity label;
@@ -66,7 +78,7 @@ describe_log(const struct study *study)
 
 	add(&words, "%" PRIu64 " requests for %" PRIu32 " objects, %s in %s",
 	    study->log.requests, study->log.objects,
-	    format_bytes(tally_body_bytes(&study->trials[0].tally)).text,
+	    format_bytes(study->log.body_bytes).text,
 	    format_seconds(study->log.span_seconds).text);
 	return (words);
 }
@@ -112,8 +124,7 @@ describe_budget(const struct study *study)
 	add(&words, "%s/s, or ",
 	    format_bytes(study->rate_bytes_per_second).text);
 	add_endurance(&words, study, study->rate_bytes_per_second);
-	add(&words, " in %s",
-	    format_seconds(study->options->lifetime_seconds).text);
+	add(&words, " in %s", format_lifetime(study).text);
 	if (!isnan(study->burst_seconds))
 		add(&words, "; burst %s",
 		    format_seconds(study->burst_seconds).text);
@@ -156,7 +167,7 @@ answer_cost(const struct study *study)
 	if (stock == NULL || !rule_has_budget(rule) ||
 	    stock->tally.written_bytes == 0)
 		return (words);
-	add(&words, "On this budget, %s ", rule_names[rule]);
+	add(&words, "On this budget, the %s policy ", rule_names[rule]);
 	add_comparison(&words, &leader->tally, &stock->tally);
 	add(&words, ", with %s%% of the writes.",
 	    format_figure(
@@ -187,24 +198,39 @@ answer_drive(const struct study *study)
 	if (best == NULL)
 		return (words);
 	add(&words, "For %s of life on a %s drive, ",
-	    format_seconds(study->options->lifetime_seconds).text,
+	    format_lifetime(study).text,
 	    format_bytes(study->options->capacity_bytes).text);
 	if (study->sweep.lossless) {
 		add(&words,
-		    "the smallest budget at which %s loses %s against "
-		    "stock Varnish is ",
+		    "the smallest budget at which the %s policy loses %s "
+		    "against stock Varnish is ",
 		    rule_names[leader.rule], kept[leader.optimize]);
 		add_endurance(&words, study, trial_rate(best));
 	} else {
 		add(&words,
 		    "every budget tried loses something. At best, with ");
 		add_endurance(&words, study, trial_rate(best));
-		add(&words, ", %s ", rule_names[leader.rule]);
+		add(&words, ", the %s policy ", rule_names[leader.rule]);
 		add_comparison(&words, &best->tally, &stock->tally);
 	}
 	add(&words, ". Stock Varnish needs ");
 	add_endurance(&words, study, study_write_rate(study, stock));
 	add(&words, ".");
+	return (words);
+}
+
+struct paragraph
+answer_prefetch(const struct study *study)
+{
+	struct paragraph words = {""};
+
+	if (study->options->prefetch)
+		add(&words,
+		    "Prefetch gives %" PRIu64
+		    " hints. The client then asks for %.1f%% of them "
+		    "(precision), which covers %.1f%% of all requests.",
+		    study->prefetch.hints, 100 * study->prefetch.precision,
+		    100 * study->prefetch.coverage);
 	return (words);
 }
 
