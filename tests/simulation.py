@@ -5,6 +5,8 @@ import csv
 import json
 import os
 import subprocess
+import tempfile
+import unittest
 from pathlib import Path
 
 TRACES = Path(os.environ.get("ADMIT_SHARED", "/nonexistent")) / "traces"
@@ -48,3 +50,28 @@ def simulate_cell(cell, *arguments):
         if (result["peak_line_share"] or 0) > 1 + 1e-9:
             raise RuntimeError(f"the line was passed: {cell} {result}")
     return {(r["policy"], r["optimize"]): r for r in results}
+
+
+def footprint(size):
+    return 4096 + -(-size // 4096) * 4096
+
+
+class SimulateTest(unittest.TestCase):
+    """Gives each test a directory of its own."""
+
+    def setUp(self):
+        self.directory = Path(self.enterContext(tempfile.TemporaryDirectory()))
+
+    def write(self, rows, name="trace"):
+        path = self.directory / name
+        path.write_text("".join(" ".join(map(str, row)) + "\n" for row in rows))
+        return path
+
+    def generate(self, requests):
+        small = ("--median-size", "8KB", "--max-size", "1MB")
+        return generate(self.directory / "generated", requests, *small)
+
+    def assert_fails(self, status, message, *arguments, **options):
+        done = run(*arguments, **options)
+        self.assertEqual((done.returncode, done.stdout), (status, ""), done.stderr)
+        self.assertIn(message, done.stderr)

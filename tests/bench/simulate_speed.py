@@ -13,7 +13,7 @@ from collections import namedtuple
 from pathlib import Path
 
 from figures import publish, table, verdict
-from simulation import generate, simulate
+from simulation import footprint, generate, simulate
 
 REQUESTS = 2_000_000
 CACHE_BYTES = 4 << 30
@@ -78,8 +78,7 @@ def convert(trace):
             seconds, key, size = (int(float(field)) for field in line.split())
             text.write(f"{seconds},{key},{size}\n")
             bodies.write(ORACLE_RECORD.pack(seconds, key, size, -1))
-            footprint = 4096 + -(-size // 4096) * 4096
-            footprints.write(ORACLE_RECORD.pack(seconds, key, footprint, -1))
+            footprints.write(ORACLE_RECORD.pack(seconds, key, footprint(size), -1))
     return paths
 
 

@@ -1,0 +1,169 @@
+"""The simulator's model of Varnish, against a plain one and worked examples."""
+
+import math
+import random
+import unittest
+from collections import Counter
+
+from simulation import SimulateTest, footprint, simulate
+
+MODULE_POLICIES = ("value", "pannier", "probability")
+
+
+class PlainStore:
+    def __init__(self, size, space_of):
+        self.size, self.space_of = size, space_of
+        self.objects = {}  # least recently used first
+
+    def can_hold(self, size):
+        return self.space_of(size) <= self.size
+
+    def put(self, key, size, fetched_at):
+        self.objects[key] = (size, fetched_at)
+        while sum(self.space_of(s) for s, _ in self.objects.values()) > self.size:
+            del self.objects[next(iter(self.objects))]
+
+    def expire(self, before):
+        self.objects = {k: v for k, v in self.objects.items() if v[1] > before}
+
+
+def plain_model(rows, policy, size, ram=0, ttl=math.inf, rate=math.inf, burst=1):
+    flash = PlainStore(size, footprint)
+    memory = PlainStore(ram, lambda body: body + 1024)
+    words, counts, missed = [], Counter(), set()
+
+    def write(now, key, body, fetched_at):
+        line = rate * (now - rows[0][0] + burst)
+        if not flash.can_hold(body) or counts["written"] + footprint(body) > line:
+            return False
+        counts["written"] += footprint(body)
+        flash.put(key, body, fetched_at)
+        return True
+
+    for now, key, body in rows:
+        flash.expire(now - ttl)
+        memory.expire(now - ttl)
+        if key in flash.objects:
+            flash.objects[key] = flash.objects.pop(key)
+            words.append("hit")
+        elif key in memory.objects:
+            stored = memory.objects.pop(key)
+            if policy != "first-hit" or not write(now, key, *stored):
+                memory.objects[key] = stored
+            counts["ram hits"] += 1
+            words.append("hit")
+        else:
+            wanted = key in missed if policy == "second-miss" else policy != "first-hit"
+            missed.add(key)
+            counts["origin"] += body
+            words.append("admit" if wanted and write(now, key, body, now) else "reject")
+            if words[-1] == "reject" and memory.can_hold(body):
+                memory.put(key, body, now)
+    return words, counts
+
+
+def random_rows(count):
+    chance = random.Random(1)
+    sizes = [int(chance.paretovariate(0.7) * 900) for _ in range(300)]
+    keys = (int(300 * chance.random() ** 3) for _ in range(count))
+    return [(5000 + i // 2, key, sizes[key]) for i, key in enumerate(keys)]
+
+
+class ModelTest(SimulateTest):
+    def decide(self, trace, policy, *arguments):
+        path = self.directory / "decisions"
+        report = simulate("--policy", policy, "--decisions", path, *arguments, trace)
+        return path.read_text().splitlines(), report["results"][0]
+
+    def test_a_worked_example_evicts_the_least_recently_used(self):
+        trace = self.write((t, key, 100) for t, key in enumerate([1, 2, 1, 3, 1, 2]))
+        words, result = self.decide(trace, "stock", "--size=16384")
+        self.assertEqual(words, "admit admit hit admit hit admit".split())
+        self.assertEqual(result["written_bytes"], 4 * 8192)
+        self.assertEqual(result["origin_bytes"], 400)
+        self.assertAlmostEqual(result["byte_hit_ratio"], 2 / 6)
+
+    def test_a_hit_does_not_put_off_expiry(self):
+        trace = self.write((t, 1, 100) for t in (0, 9, 10, 19))
+        words, _ = self.decide(trace, "stock", "--size=1MB", "--ttl=10")
+        self.assertEqual(words, "admit hit admit hit".split())
+
+    def test_an_object_larger_than_the_store_is_never_kept(self):
+        trace = self.write([(0, 1, 100), (1, 2, 1 << 20), (2, 2, 1 << 20), (3, 1, 100)])
+        for policy in ("stock", "rate-limit", "value"):
+            words, result = self.decide(
+                trace, policy, "--size=1MB", "--rate=100MB", "--dry-run"
+            )
+            self.assertEqual(words, "admit reject reject hit".split())
+            self.assertEqual(result["written_bytes"], 8192)
+
+    def test_every_decision_equals_that_of_a_plain_model(self):
+        rows = random_rows(9000)  # more than one batch
+        trace = self.write(rows)
+        budget = {"rate": 2000, "burst": 30}
+        for policy, settings in (
+            ("stock", {}),
+            ("stock", {"ttl": 40}),
+            ("rate-limit", budget),
+            ("second-miss", {**budget, "ram": 30_000}),
+            ("first-hit", {**budget, "ram": 60_000}),
+            ("first-hit", {**budget, "ram": 60_000, "ttl": 90}),
+        ):
+            with self.subTest(policy=policy, **settings):
+                flags = [f"--{name}={value}" for name, value in settings.items()]
+                words, result = self.decide(trace, policy, "--size=400000", *flags)
+                expected, counts = plain_model(rows, policy, 400_000, **settings)
+                self.assertLessEqual({"hit", "reject"}, set(words))
+                self.assertTrue(words == expected)
+                self.assertEqual(result["written_bytes"], counts["written"])
+                self.assertEqual(result["origin_bytes"], counts["origin"])
+                self.assertAlmostEqual(
+                    result.get("ram_hit_ratio", 0), counts["ram hits"] / len(rows)
+                )
+
+    def test_the_modules_policies_keep_the_line_at_every_request(self):
+        rows = random_rows(9000)
+        trace = self.write(rows)
+        for policy in MODULE_POLICIES:
+            words, result = self.decide(
+                trace, policy, "--size=400000", "--rate=1000", "--burst=60"
+            )
+            written = 0
+            for (now, _, size), word in zip(rows, words, strict=True):
+                written += footprint(size) * (word == "admit")
+                self.assertLessEqual(written, 1000 * (now - rows[0][0] + 60))
+            self.assertGreater(written, 0)
+            self.assertEqual(written, result["written_bytes"])
+            self.assertEqual(words.count("hit"), result["hits"])
+
+    def test_dynamic_random_spends_the_budget_and_prefers_small_objects(self):
+        rows = [(i / 10, i, 1_000_000 if i % 2 else 100) for i in range(20_000)]
+        flags = ("--size=100MB", "--rate=500KB", "--burst=1h", "--interval=5")
+        words, result = self.decide(self.write(rows), "dynamic-random", *flags)
+        self.assertAlmostEqual(result["written_bytes"] / 2000 / 512_000, 1, delta=0.25)
+        small, large = words[0::2].count("admit"), words[1::2].count("admit")
+        self.assertGreater(small, 2 * large)
+
+    def test_stock_total_is_stock_with_the_ram_added_to_its_store(self):
+        trace = self.write(random_rows(2000))
+        _, total = self.decide(trace, "stock-total", "--size=300KB", "--ram=100KB")
+        _, larger = self.decide(trace, "stock", "--size=400KB")
+        self.assertEqual(total["hits"], larger["hits"])
+
+    def test_objects_move_from_ram_only_when_hits_are_reported(self):
+        flags = ("--size=20MB", "--ram=2MB", "--rate=300", "--policy=value")
+        trace = self.generate(30_000)
+        moving = simulate(*flags, trace)["results"][0]
+        staying = simulate(*flags, "--admit-only", trace)["results"][0]
+        self.assertGreater(moving["moved"], 0)
+        self.assertEqual(staying["moved"], 0)
+        for result in (moving, staying):
+            self.assertLessEqual(result["peak_line_share"], 1)
+            for ratio in ("hit_ratio", "byte_hit_ratio"):
+                tiers = result[f"ram_{ratio}"], result[f"flash_{ratio}"]
+                self.assertGreater(min(tiers), 0)
+                self.assertAlmostEqual(sum(tiers), result[ratio])
+
+
+if __name__ == "__main__":
+    unittest.main()
