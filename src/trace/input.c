@@ -45,10 +45,9 @@ decode(struct input *input)
 	memset(input->end, 0, INPUT_PADDING_BYTES);
 	if (!invalid && !(input->drained && input->undecoded_bytes > 0))
 		return (true);
-	input->line_number++;
-	for (const char *p = input->next; p < input->end; p++)
-		input->line_number += *p == input->line_end;
-	return (input_fail(input, "this is not valid %s", input->encoding));
+	return (complain(input->error,
+	    "%s: after line %" PRIu64 ", this is not valid %s",
+	    source_name(input->source), input->line_number, input->encoding));
 }
 
 bool
@@ -121,9 +120,9 @@ wide_encoding(const char *start, size_t length)
 		return ("UTF-16BE");
 	for (size_t i = 0; i < 2 * pairs; i++)
 		zeros[i % 2] += start[i] == '\0';
-	if (zeros[0] == 0 && zeros[1] > pairs / 2)
+	if (zeros[0] <= pairs / 8 && zeros[1] > pairs / 2)
 		return ("UTF-16LE");
-	if (zeros[1] == 0 && zeros[0] > pairs / 2)
+	if (zeros[1] <= pairs / 8 && zeros[0] > pairs / 2)
 		return ("UTF-16BE");
 	return (NULL);
 }
@@ -156,43 +155,49 @@ input_expect_text(struct input *input)
 	return (true);
 }
 
-/* Takes the line that ends at least searched bytes after input->next. */
+/* Brings to hand the first mark at or after *offset. False if none comes. */
 static bool
-take_line(struct input *input, size_t searched, struct text *line)
+reach(struct input *input, char mark, size_t *offset)
 {
-	size_t length;
-	char *end;
-
 	for (;;) {
-		length = input->end - input->next;
-		end = memchr(
-		    input->next + searched, input->line_end, length - searched);
-		if (end != NULL)
-			length = end - input->next;
-		if (length > INPUT_LINE_LIMIT_BYTES) {
-			input->line_number++;
-			return (input_fail(input,
-			    "the line is longer than the limit of %d bytes",
-			    INPUT_LINE_LIMIT_BYTES));
-		}
-		if (end != NULL || input->drained)
-			break;
+		size_t length = input->end - input->next;
+		const char *found =
+		    memchr(input->next + *offset, mark, length - *offset);
+
+		*offset =
+		    found != NULL ? (size_t)(found - input->next) : length;
+		if (*offset > INPUT_LINE_LIMIT_BYTES)
+			return (false);
+		if (found != NULL)
+			return (true);
 		if (!input_refill(input))
 			return (false);
-		searched = length;
 	}
+}
+
+/* Takes the line that ends at least length bytes after input->next. */
+static bool
+take_line(struct input *input, size_t length, struct text *line)
+{
+	bool has_end = reach(input, input->line_end, &length);
+
+	if (length > INPUT_LINE_LIMIT_BYTES)
+		return (input_fail(input,
+		    "the line is longer than the limit of %d bytes",
+		    INPUT_LINE_LIMIT_BYTES));
 	*line = (struct text){input->next, length};
-	input->next += length + (end != NULL);
-	input->line_number++;
-	return (true);
+	input->next += length + has_end;
+	return (!is_set(input->error));
 }
 
 bool
 input_take_line(struct input *input, struct text *line)
 {
-	if (input->next == input->end && !input_refill(input))
-		return (false);
-	if (input->next == input->end || !take_line(input, 0, line))
+	while (input->next == input->end)
+		if (!input_refill(input))
+			return (false);
+	input->line_number++;
+	if (!take_line(input, 0, line))
 		return (false);
 	/* On any line: files get joined with cat. */
 	if (*line->start == BYTE_ORDER_MARK[0])
@@ -200,13 +205,24 @@ input_take_line(struct input *input, struct text *line)
 	return (true);
 }
 
-bool
-input_extend_line(struct input *input, struct text *line)
+struct text
+input_peek_line(const struct input *input)
 {
-	size_t taken = input->next - line->start;
+	struct text rest = text_trim(text_between(input->next, input->end));
+	const char *end = memchr(rest.start, input->line_end, rest.length);
 
-	if (input->next == input->end && input->drained)
+	return (end != NULL ? text_between(rest.start, end) : rest);
+}
+
+bool
+input_extend_quote(struct input *input, struct text *line)
+{
+	size_t old_length = line->length, offset = line->length;
+
+	input->next -= input->next - line->start;
+	if (!reach(input, '"', &offset) || !take_line(input, offset, line))
 		return (false);
-	input->next -= taken;
-	return (take_line(input, taken, line));
+	for (size_t i = old_length; i < line->length; i++)
+		input->line_number += line->start[i] == input->line_end;
+	return (true);
 }

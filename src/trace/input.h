@@ -42,8 +42,11 @@ bool input_refill(struct input *);
 /* The line lasts until the next call. False at the end, and on a failure. */
 bool input_take_line(struct input *, struct text *line);
 
-/* Joins the next line to the one just taken. */
-bool input_extend_line(struct input *, struct text *line);
+/* The next line that is not blank, as far as it is at hand. */
+struct text input_peek_line(const struct input *);
+
+/* Extends the line just taken through the next one that holds a quote. */
+bool input_extend_quote(struct input *, struct text *line);
 
 /* Sets the error to "FILE:LINE: cause". Returns false. */
 bool input_fail(struct input *, const char *format, ...)

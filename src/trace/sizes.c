@@ -54,21 +54,38 @@ allocate(struct sizes *sizes)
 	return (&slab->entries[slab->used++]);
 }
 
-bool
-sizes_set(struct sizes *sizes, uint64_t key, uint64_t body_bytes)
+/* NULL for want of memory. */
+static struct known_size *
+find_or_add(struct sizes *sizes, uint64_t key)
 {
 	struct known_size *entry = find(sizes, key);
 
-	if (entry == NULL) {
-		entry = allocate(sizes);
-		if (entry == NULL)
-			return (false);
-		entry->key = key;
-		HASH_ADD_BYHASHVALUE(
-		    hh, sizes->table, key, sizeof key, hash_of(key), entry);
-	}
-	entry->body_bytes = body_bytes;
-	return (entry->hh.tbl != NULL);
+	if (entry != NULL || (entry = allocate(sizes)) == NULL)
+		return (entry);
+	*entry = (struct known_size){.key = key};
+	HASH_ADD_BYHASHVALUE(
+	    hh, sizes->table, key, sizeof key, hash_of(key), entry);
+	return (entry->hh.tbl != NULL ? entry : NULL);
+}
+
+bool
+sizes_set(struct sizes *sizes, uint64_t key, uint64_t body_bytes)
+{
+	struct known_size *entry = find_or_add(sizes, key);
+
+	if (entry != NULL)
+		entry->body_bytes = body_bytes;
+	return (entry != NULL);
+}
+
+bool
+sizes_raise(struct sizes *sizes, uint64_t key, uint64_t body_bytes)
+{
+	struct known_size *entry = find_or_add(sizes, key);
+
+	if (entry != NULL && body_bytes > entry->body_bytes)
+		entry->body_bytes = body_bytes;
+	return (entry != NULL);
 }
 
 bool

@@ -15,6 +15,9 @@ struct sizes {
 /* False for want of memory. */
 bool sizes_set(struct sizes *, uint64_t key, uint64_t body_bytes);
 
+/* Keeps a larger size: in a log, the smaller is an aborted transfer. */
+bool sizes_raise(struct sizes *, uint64_t key, uint64_t body_bytes);
+
 /* Leaves *body_bytes alone where the size is unknown. */
 bool sizes_get(const struct sizes *, uint64_t key, uint64_t *body_bytes);
 

@@ -10,6 +10,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "trace/gunzip.h"
 #include "trace/source.h"
 
 #define BLOCK_BYTES 65536
@@ -25,6 +26,7 @@ struct source {
 	int64_t skipped_bytes; /* standard input may start within a file */
 	int64_t length_bytes;
 	int64_t offset_bytes;
+	struct gunzip *gunzip; /* or NULL */
 	struct archive *archive;
 	char *block;
 	bool empty;
@@ -108,6 +110,8 @@ source_stop(struct source *source)
 {
 	archive_read_free(source->archive);
 	source->archive = NULL;
+	gunzip_free(source->gunzip);
+	source->gunzip = NULL;
 	free(source->block);
 	source->block = NULL;
 	if (source->fd >= 0 && is_file(source)) {
@@ -161,21 +165,26 @@ keep_copy(struct source *source, size_t length)
 		source_name(source), directory, strerror(errno)));
 }
 
+/* Fills the block, so that the first one shows how the data is packed. */
 static ssize_t
 read_pipe(struct source *source)
 {
-	ssize_t length;
+	ssize_t length = 0;
 
 	if (source->offset_bytes < source->copied_bytes)
 		return (pread(source->copy_fd, source->block, BLOCK_BYTES,
 		    source->offset_bytes));
-	if (source->length_bytes >= 0)
-		return (0);
-	do
-		length = read(source->fd, source->block, BLOCK_BYTES);
-	while (length < 0 && errno == EINTR);
-	if (length == 0)
-		source->length_bytes = source->offset_bytes;
+	while (source->length_bytes < 0 && length < BLOCK_BYTES) {
+		ssize_t more = read(
+		    source->fd, source->block + length, BLOCK_BYTES - length);
+
+		if (more > 0)
+			length += more;
+		else if (more == 0)
+			source->length_bytes = source->offset_bytes + length;
+		else if (errno != EINTR)
+			return (-1);
+	}
 	if (length > 0 && source->rewindable && !keep_copy(source, length))
 		return (-1);
 	return (length);
@@ -199,20 +208,66 @@ read_file(struct source *source)
 	return (length);
 }
 
-static la_ssize_t
-read_packed(struct archive *archive, void *argument, const void **block)
+static ssize_t
+read_block(struct source *source)
 {
-	struct source *source = argument;
 	ssize_t length =
 	    is_file(source) ? read_file(source) : read_pipe(source);
 
-	(void)archive;
-	*block = source->block;
 	if (length < 0)
 		fail(source, strerror(errno));
 	else
 		source->offset_bytes += length;
 	return (length);
+}
+
+static bool
+fail_unpacking(struct source *source, const char *cause)
+{
+	return (complain(source->error,
+	    "%s: cannot unpack it, it is damaged or cut short (%s)",
+	    source_name(source), cause != NULL ? cause : "no cause given"));
+}
+
+static ssize_t
+read_gunzipped(struct source *source, const void **block)
+{
+	const char *cause;
+	ssize_t length;
+
+	while ((length = gunzip_read(source->gunzip, block, &cause)) == 0 &&
+	    gunzip_is_hungry(source->gunzip)) {
+		length = read_block(source);
+		if (length < 0)
+			return (-1);
+		gunzip_feed(source->gunzip, source->block, length);
+	}
+	if (length < 0)
+		fail_unpacking(source, cause);
+	return (length);
+}
+
+static la_ssize_t
+feed_archive(struct archive *archive, void *argument, const void **block)
+{
+	struct source *source = argument;
+	bool is_first = source->offset_bytes == 0;
+	ssize_t length;
+
+	(void)archive;
+	if (source->gunzip != NULL)
+		return (read_gunzipped(source, block));
+	*block = source->block;
+	length = read_block(source);
+	if (!is_first || length < 0 || !is_gzip(source->block, length))
+		return (length);
+	source->gunzip = gunzip_new();
+	if (source->gunzip == NULL) {
+		fail(source, "out of memory");
+		return (-1);
+	}
+	gunzip_feed(source->gunzip, source->block, length);
+	return (read_gunzipped(source, block));
 }
 
 static bool
@@ -234,16 +289,6 @@ open_descriptor(struct source *source)
 	return (true);
 }
 
-static bool
-fail_unpacking(struct source *source)
-{
-	const char *cause = archive_error_string(source->archive);
-
-	return (complain(source->error,
-	    "%s: cannot unpack it, it is damaged or cut short (%s)",
-	    source_name(source), cause != NULL ? cause : "no cause given"));
-}
-
 bool
 source_start(struct source *source)
 {
@@ -258,19 +303,18 @@ source_start(struct source *source)
 	source->archive = archive_read_new();
 	if (source->block == NULL || source->archive == NULL)
 		return (fail(source, "out of memory"));
-	archive_read_support_filter_gzip(source->archive);
 	archive_read_support_filter_zstd(source->archive);
 	archive_read_support_filter_xz(source->archive);
 	archive_read_support_filter_bzip2(source->archive);
 	archive_read_support_format_empty(source->archive);
 	archive_read_support_format_raw(source->archive);
-	status =
-	    archive_read_open(source->archive, source, NULL, read_packed, NULL);
+	status = archive_read_open(
+	    source->archive, source, NULL, feed_archive, NULL);
 	if (status == ARCHIVE_OK)
 		status = archive_read_next_header(source->archive, &entry);
 	source->empty = status == ARCHIVE_EOF;
-	return (
-	    status == ARCHIVE_OK || source->empty || fail_unpacking(source));
+	return (status == ARCHIVE_OK || source->empty ||
+	    fail_unpacking(source, archive_error_string(source->archive)));
 }
 
 ssize_t
@@ -282,6 +326,6 @@ source_read(struct source *source, char *buffer, size_t room)
 		return (0);
 	length = archive_read_data(source->archive, buffer, room);
 	if (length < 0)
-		fail_unpacking(source);
+		fail_unpacking(source, archive_error_string(source->archive));
 	return (is_set(source->error) ? -1 : length);
 }

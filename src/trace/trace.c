@@ -1,81 +1,103 @@
+/*
+ * Bytes flow from a source (unpacking) through an input (encoding and lines),
+ * a format and a reader into the window (order). This file leads the files
+ * through them in turn, and hands out what the window releases.
+ */
+
 #include "config.h"
 
 #include <stdlib.h>
-#include <string.h>
-#include <xxhash.h>
 
-#include "trace/input.h"
-#include "trace/sizes.h"
+#include "trace/reader.h"
+#include "trace/record.h"
 #include "trace/trace.h"
 
 struct trace {
 	struct message error;
-	struct input input;
-	struct sizes sizes;
-	bool sized;
-	double latest_seconds;
-	uint64_t requests;
-	size_t current, count;
+	struct column_wishes wishes;
+	struct source *sizes_source; /* or NULL */
+	struct sizes listed_sizes;
+	bool lists_sizes; /* the one source is an `id size` file */
+
+	struct pass pass;
+	struct reader reader;
+	size_t handed_out; /* of the window's released requests */
+	size_t current; /* source */
+	size_t source_count;
 	struct source *sources[];
 };
 
-static bool
-parse_whole(struct text text, uint64_t *value)
+static void
+list_sizes(struct trace *trace, struct reader *reader)
 {
-	*value = 0;
-	for (size_t i = 0; i < text.length; i++) {
-		if (!is_digit(text.start[i]))
-			return (false);
-		*value = *value * 10 + (text.start[i] - '0');
-	}
-	return (text.length > 0 && text.length < 20);
-}
+	struct window *window = &reader->pass->window;
+	bool more;
 
-static uint64_t
-key_of(struct text text)
-{
-	uint64_t key;
+	do {
+		more = reader_fill(reader);
+		window_release(window, true);
+		for (size_t i = 0; i < window->released; i++) {
+			const struct trace_request *row = &window->ordered[i];
 
-	return (parse_whole(text, &key) || text.length == 0 ?
-		key :
-		XXH3_64bits(text.start, text.length));
+			if (row->body_bytes <= LARGEST_BODY_BYTES &&
+			    !sizes_set(&trace->listed_sizes, row->key,
+				row->body_bytes))
+				complain(&trace->error, "out of memory");
+		}
+		window_drop_released(window);
+	} while (more);
 }
 
 static void
-load_sizes(struct trace *trace, const char *path)
+load_sizes(struct trace *trace)
 {
-	struct source *source = source_new(path, false, &trace->error);
-	struct text line;
-	bool good = source != NULL &&
-	    input_start(&trace->input, source, &trace->error) &&
-	    input_expect_text(&trace->input);
+	struct column_wishes no_wishes = {0};
+	struct pass pass = {.error = &trace->error, .wishes = &no_wishes};
+	struct reader reader = {0};
 
-	while (good && input_take_line(&trace->input, &line)) {
-		uint64_t key = key_of(text_take_word(&line)), size;
-
-		good = (parse_whole(text_take_word(&line), &size) &&
-			   sizes_set(&trace->sizes, key, size)) ||
-		    input_fail(&trace->input, "expected 'id size'");
-	}
-	input_stop(&trace->input);
-	source_free(source);
-	trace->sized = true;
+	if (!window_init(&pass.window))
+		complain(&trace->error, "out of memory");
+	else if (reader_start(&reader, &pass, trace->sizes_source, FOR_SIZES))
+		list_sizes(trace, &reader);
+	/* A size that is wanted and was skipped is an error when it is met. */
+	reader_stop(&reader);
+	window_free(&pass.window);
+	sizes_clear(&pass.logged_sizes);
+	trace->pass.listed_sizes = &trace->listed_sizes;
+	trace->pass.tally.sizes_name = source_name(trace->sizes_source);
 }
 
 struct trace *
 trace_open(const struct trace_options *options)
 {
-	struct trace *trace =
-	    calloc(1, sizeof *trace + options->path_count * sizeof(void *));
+	bool lists_sizes =
+	    options->path_count == 0 && options->sizes_path != NULL;
+	const char *const *paths =
+	    lists_sizes ? &options->sizes_path : options->paths;
+	size_t count = lists_sizes ? 1 : options->path_count;
+	struct trace *trace = calloc(1, sizeof *trace + count * sizeof(void *));
 
 	if (trace == NULL)
 		return (NULL);
-	for (; trace->count < options->path_count; trace->count++)
-		trace->sources[trace->count] =
-		    source_new(options->paths[trace->count],
-			options->rewindable, &trace->error);
-	if (options->sizes_path != NULL)
-		load_sizes(trace, options->sizes_path);
+	if (!window_init(&trace->pass.window)) {
+		trace_close(trace);
+		return (NULL);
+	}
+	trace->lists_sizes = lists_sizes;
+	trace->pass.error = &trace->error;
+	trace->pass.wishes = &trace->wishes;
+	columns_parse_wishes(&trace->wishes, options->columns, &trace->error);
+	if (count == 0)
+		complain(&trace->error, "no log is named");
+	trace->source_count = count;
+	for (size_t i = 0; i < count; i++)
+		trace->sources[i] =
+		    source_new(paths[i], options->rewindable, &trace->error);
+	if (options->sizes_path != NULL && !lists_sizes)
+		trace->sizes_source =
+		    source_new(options->sizes_path, false, &trace->error);
+	if (trace->sizes_source != NULL && !is_set(&trace->error))
+		load_sizes(trace);
 	return (trace);
 }
 
@@ -84,66 +106,143 @@ trace_close(struct trace *trace)
 {
 	if (trace == NULL)
 		return;
-	input_stop(&trace->input);
-	for (size_t i = 0; i < trace->count; i++)
+	reader_stop(&trace->reader);
+	for (size_t i = 0; i < trace->source_count; i++)
 		source_free(trace->sources[i]);
-	sizes_clear(&trace->sizes);
+	source_free(trace->sizes_source);
+	sizes_clear(&trace->listed_sizes);
+	sizes_clear(&trace->pass.logged_sizes);
+	window_free(&trace->pass.window);
+	free(trace->wishes.storage);
 	free(trace);
 }
 
-static bool
-parse(struct trace *trace, struct text line, struct trace_request *request)
+static enum purpose
+purpose_of_current(const struct trace *trace)
 {
-	struct text time = text_take_word(&line);
-	char *end;
-	double seconds = strtod(time.start, &end);
+	if (trace->lists_sizes)
+		return (FOR_SIZES);
+	if (trace->sizes_source != NULL ||
+	    (trace->source_count == 2 && trace->current == 0))
+		return (FOR_REQUESTS_SIZED_ELSEWHERE);
+	return (FOR_REQUESTS);
+}
 
-	request->key = key_of(text_take_word(&line));
-	if (end != text_end(time) ||
-	    !(trace->sized ?
-		    sizes_get(
-			&trace->sizes, request->key, &request->body_bytes) :
-		    parse_whole(text_take_word(&line), &request->body_bytes)))
-		return (input_fail(&trace->input, "expected 'time id size'"));
-	request->client = key_of(text_take_word(&line));
-	if (seconds > trace->latest_seconds)
-		trace->latest_seconds = seconds;
-	request->time_seconds = trace->latest_seconds;
+static bool
+start_current(struct trace *trace)
+{
+	if (!reader_start(&trace->reader, &trace->pass,
+		trace->sources[trace->current], purpose_of_current(trace)))
+		return (false);
+	if (trace->reader.parser.lacks_size && trace->sizes_source == NULL) {
+		trace->sizes_source = trace->sources[--trace->source_count];
+		load_sizes(trace);
+	}
+	return (!is_set(&trace->error));
+}
+
+/* Has the window release more. False at the end, and on an error. */
+static bool
+advance(struct trace *trace)
+{
+	struct window *window = &trace->pass.window;
+
+	window_drop_released(window);
+	trace->handed_out = 0;
+	while (trace->current < trace->source_count) {
+		if (trace->reader.pass == NULL && !start_current(trace))
+			return (false);
+		if (reader_fill(&trace->reader)) {
+			window_release(window, false);
+			return (true);
+		}
+		if (is_set(&trace->error))
+			return (false);
+		reader_stop(&trace->reader);
+		trace->current++;
+	}
+	window_release(window, true);
+	pass_check_order(&trace->pass);
+	return (window->released > 0 && !is_set(&trace->error));
+}
+
+/* Done as late as possible, so that lines still in the window can tell. */
+static bool
+find_size(struct pass *pass, struct trace_request *request)
+{
+	bool is_304 = request->body_bytes == SIZE_OF_304;
+	uint64_t *bytes = &request->body_bytes;
+
+	if (!sizes_get(&pass->logged_sizes, request->key, bytes) &&
+	    (pass->listed_sizes == NULL ||
+		!sizes_get(pass->listed_sizes, request->key, bytes))) {
+		pass->tally
+		    .skipped[is_304 ? SKIP_UNSIZED_304 : SKIP_UNSIZED_206]++;
+		return (false);
+	}
+	pass->tally.sized_304s += is_304;
+	pass->tally.sized_206s += !is_304;
 	return (true);
+}
+
+static size_t
+hand_out(struct trace *trace, struct trace_request *requests, size_t room)
+{
+	const struct window *window = &trace->pass.window;
+	struct tally *tally = &trace->pass.tally;
+	size_t count = 0, next = trace->handed_out, end = window->released;
+	double last = tally->last_seconds, gap = tally->longest_gap_seconds;
+
+	while (count < room && next < end) {
+		struct trace_request *request = &requests[count];
+
+		*request = window->ordered[next++];
+		if (request->body_bytes > LARGEST_BODY_BYTES &&
+		    !find_size(&trace->pass, request))
+			continue;
+		if (count++ == 0 && tally->requests == 0)
+			last = tally->first_seconds = request->time_seconds;
+		if (request->time_seconds - last > gap)
+			gap = request->time_seconds - last;
+		last = request->time_seconds;
+	}
+	trace->handed_out = next;
+	tally->requests += count;
+	tally->last_seconds = last;
+	tally->longest_gap_seconds = gap;
+	return (count);
 }
 
 size_t
 trace_read(struct trace *trace, struct trace_request *requests, size_t room)
 {
-	struct input *input = &trace->input;
-	struct text line;
-	size_t count = 0;
+	while (room > 0 && !is_set(&trace->error)) {
+		size_t count = hand_out(trace, requests, room);
 
-	while (count < room && trace->current < trace->count &&
-	    !is_set(&trace->error)) {
-		if (input->source == NULL) {
-			if (input_start(input, trace->sources[trace->current],
-				&trace->error))
-				input_expect_text(input);
-		} else if (!input_take_line(input, &line)) {
-			input_stop(input);
-			trace->current++;
-		} else if (text_trim(line).length > 0) {
-			count += parse(trace, line, &requests[count]);
-		}
+		if (count > 0)
+			return (count);
+		if (advance(trace))
+			continue;
+		if (trace->pass.tally.requests == 0)
+			tally_explain_nothing(&trace->pass.tally,
+			    source_name(trace->sources[0]), &trace->error);
+		break;
 	}
-	trace->requests += count;
-	if (trace->requests == 0)
-		complain(&trace->error, "the log holds no request");
-	return (is_set(&trace->error) ? 0 : count);
+	return (0);
 }
 
 bool
 trace_rewind(struct trace *trace)
 {
-	input_stop(&trace->input);
+	struct pass *pass = &trace->pass;
+
+	reader_stop(&trace->reader);
+	window_reset(&pass->window);
+	sizes_clear(&pass->logged_sizes);
+	pass->tally = (struct tally){.sizes_name = pass->tally.sizes_name};
+	pass->stragglers_in_a_row = 0;
+	trace->handed_out = 0;
 	trace->current = 0;
-	trace->latest_seconds = 0;
 	return (!is_set(&trace->error));
 }
 
@@ -156,22 +255,35 @@ trace_error(const struct trace *trace)
 double
 trace_share_read(const struct trace *trace)
 {
-	double done = 0, total = 0;
+	const struct window *window = &trace->pass.window;
+	double done = 0, total = 0, requests = trace->pass.tally.requests;
+	double waiting = window->count - trace->handed_out;
 
-	for (size_t i = 0; i < trace->count; i++) {
-		if (trace->sources[i] == NULL ||
-		    source_length_bytes(trace->sources[i]) < 0)
+	for (size_t i = 0; i < trace->source_count; i++) {
+		const struct source *source = trace->sources[i];
+
+		if (source == NULL || source_length_bytes(source) < 0)
 			return (-1);
-		total += source_length_bytes(trace->sources[i]);
-		if (i <= trace->current)
-			done += source_offset_bytes(trace->sources[i]);
+		total += source_length_bytes(source);
+		if (i < trace->current)
+			done += source_length_bytes(source);
+		else if (i == trace->current && trace->reader.pass != NULL)
+			done += source_offset_bytes(source);
 	}
-	return (total > 0 ? done / total : 1);
+	if (total == 0 || requests == 0)
+		return (0);
+	return (done / total * requests / (requests + waiting));
+}
+
+uint64_t
+trace_skipped_lines(const struct trace *trace)
+{
+	return (tally_skipped_lines(&trace->pass.tally));
 }
 
 void
 trace_summarize(const struct trace *trace,
     void (*say)(void *arg, const char *line), void *arg)
 {
-	say(arg, trace->sized ? "format: time id" : "format: time id size");
+	tally_summarize(&trace->pass.tally, say, arg);
 }

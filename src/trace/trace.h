@@ -12,11 +12,16 @@ struct trace_request {
 	double time_seconds; /* on the log's own clock; never decreases */
 	uint64_t key; /* the id if it is a number, else a hash of the name */
 	uint64_t body_bytes; /* of the whole object */
-	uint64_t client; /* 0 where the log names none */
+	uint64_t client; /* a key for the client; 0 where the log names none */
 };
 
 struct trace_options {
-	const char *const *paths; /* read in order; "-" is standard input */
+	/*
+	 * Read in order; "-" is standard input. Of two paths, the second is
+	 * the `id size` file if the first has no sizes. With no path, each row
+	 * of sizes_path is one request.
+	 */
+	const char *const *paths;
 	size_t path_count;
 	const char *sizes_path; /* webtracereplay's `id size` file, or NULL */
 	const char *columns; /* --columns, or NULL */
@@ -40,6 +45,9 @@ const char *trace_error(const struct trace *);
 
 /* From 0 to 1, or negative when the input's length is unknown. */
 double trace_share_read(const struct trace *);
+
+/* After the end: lines that gave no request, blanks and headers aside. */
+uint64_t trace_skipped_lines(const struct trace *);
 
 /* After the end: the format, and what was skipped or assumed, a line each. */
 void trace_summarize(

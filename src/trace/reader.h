@@ -1,0 +1,44 @@
+/* Reads one file into the window: finds its format, and judges each line. */
+
+#ifndef ADMIT_TRACE_READER_H
+#define ADMIT_TRACE_READER_H
+
+#include "trace/sizes.h"
+#include "trace/tally.h"
+#include "trace/window.h"
+
+/* What the files of one pass share. */
+struct pass {
+	struct message *error;
+	const struct column_wishes *wishes;
+	const struct sizes *listed_sizes; /* or NULL */
+	struct sizes logged_sizes; /* the largest 200 of each object */
+	struct window window;
+	struct tally tally;
+	uint64_t stragglers_in_a_row;
+};
+
+struct reader {
+	struct pass *pass; /* NULL unless a file is open */
+	struct input input;
+	struct parser parser;
+	const struct format *format; /* NULL for oracleGeneral */
+	struct text first_line; /* taken to find the format, and not yet read */
+	uint64_t understood_lines;
+	uint64_t unreadable_lines;
+	uint64_t first_unreadable_line;
+	struct message first_cause;
+};
+
+/* Call reader_stop() whatever this returns. */
+bool reader_start(
+    struct reader *, struct pass *, struct source *, enum purpose);
+void reader_stop(struct reader *);
+
+/* True when the window is full; false at the file's end, or on an error. */
+bool reader_fill(struct reader *);
+
+/* After the last file: fails if too many lines were far out of order. */
+void pass_check_order(struct pass *);
+
+#endif

@@ -1,0 +1,24 @@
+/* Turns a line's fields into a request, or says why they are none. */
+
+#ifndef ADMIT_TRACE_RECORD_H
+#define ADMIT_TRACE_RECORD_H
+
+#include "trace/format.h"
+#include "trace/trace.h"
+
+/* In place of body_bytes, until the size is found elsewhere. */
+#define SIZE_OF_304 UINT64_MAX
+#define SIZE_OF_206 (UINT64_MAX - 1)
+#define SIZE_FROM_LIST (UINT64_MAX - 2)
+
+enum outcome record_read(
+    struct parser *, struct fields *, struct trace_request *);
+
+/* Keeps 0 free for no client. */
+static inline uint64_t
+client_of_key(uint64_t key)
+{
+	return (key + 1);
+}
+
+#endif
