@@ -1,0 +1,222 @@
+"""admit smart, on real reports, on made-up ones and on a mock smartctl."""
+
+import json
+import os
+import subprocess
+import tempfile
+import unittest
+from pathlib import Path
+
+from lab import ADMIT, SHARED
+
+SAMPLES = SHARED / "samples" / "smart"
+NEW_YEAR_2024 = 1704067200
+TERABYTE_UNITS = 10**12 // 512_000
+
+
+def report(**members):
+    return {
+        "smartctl": {"exit_status": 0},
+        "model_name": "Example",
+        "user_capacity": {"bytes": 10**12},
+        "local_time": {"time_t": NEW_YEAR_2024},
+        "power_on_time": {"hours": 2400},
+        **members,
+    }
+
+
+def nvme(units=10 * TERABYTE_UNITS, percent=4, **members):
+    log = {"data_units_written": units, "percentage_used": percent}
+    return report(nvme_smart_health_information_log=log, **members)
+
+
+def sata(name, raw):
+    table = [
+        {"name": name, "value": 99, "raw": {"value": raw}},
+        {"name": "Wear_Leveling_Count", "value": 93, "raw": {"value": 70}},
+    ]
+    return report(rotation_rate=0, ata_smart_attributes={"table": table})
+
+
+def smart(given, *arguments, **options):
+    data = given if isinstance(given, bytes) else json.dumps(given).encode()
+    done = subprocess.run(
+        [ADMIT, "smart", *arguments], input=data, capture_output=True, **options
+    )
+    return done.returncode, done.stdout.decode(), done.stderr.decode()
+
+
+class SmartCase(unittest.TestCase):
+    def read(self, given, *arguments, **options):
+        status, out, err = smart(given, "--json", *arguments, **options)
+        self.assertEqual(status, 0, err)
+        return json.loads(out)
+
+    def refuse(self, given, cause, *arguments, status=1, **options):
+        result = smart(given, *arguments, **options)
+        self.assertEqual(result[:2], (status, ""))
+        self.assertIn(cause, result[2])
+
+
+class RealDriveTest(SmartCase):
+    def setUp(self):
+        if not SAMPLES.is_dir():
+            print(f"skipped: there is no {SAMPLES}")
+            self.skipTest("no samples")
+
+    def test_each_drive_gives_its_known_reading(self):
+        for name, written, percent, hours in (
+            ("nvme_intel_660p", 7_773_431 * 512_000, 0, 2401),
+            ("nvme_force_mp510", 16_093_122 * 512_000, 1, 6487),
+            ("nvme_samsung_970_evo", 65_602_088 * 512_000, 3, 12798),
+            ("sata_samsung_860_evo", 64_777_770_148 * 512, 19, 14551),
+        ):
+            with self.subTest(name):
+                reading = self.read(b"", SAMPLES / f"{name}.json")
+                self.assertEqual(reading["written_bytes"], written)
+                self.assertEqual(reading["percent_used"], percent)
+                self.assertEqual(reading["power_on_hours"], hours)
+                self.assertFalse(reading["unit_is_ambiguous"])
+
+    def test_a_hard_disk_and_a_failed_read_are_errors(self):
+        self.refuse(b"", "spinning disk", SAMPLES / "hard_disk.json")
+        self.refuse(b"", "Open failed", SAMPLES / "smartctl_failed.json")
+
+
+class ReadingTest(SmartCase):
+    def test_the_rate_and_the_end_follow_from_the_data_sheet(self):
+        # 10 TB in 100 days leaves 900 days of a 100 TB drive.
+        arguments = "--tbw 100 --lifetime 2y --size 200GB --storage a".split()
+        reading = self.read(nvme(), *arguments)
+        self.assertEqual(reading["wear_out_seconds"], 900 * 86400)
+        self.assertEqual(reading["wear_out_date"], "2026-06-19")
+        self.assertAlmostEqual(
+            reading["budget_bytes_per_second"], 90e12 / (730 * 86400), 2
+        )
+        line = (
+            "admit.drive(storage.a, size = 200GB, tbw = 100, lifetime = 2y, "
+            "written = 10.00);"
+        )
+        self.assertEqual(reading["vcl"], line)
+        text = smart(nvme(), *arguments)[1]
+        for part in (line, "10.00 TB", "0.1 TB a day", "on 2026-06-19"):
+            self.assertIn(part, text)
+
+    def test_dwpd_is_of_the_whole_drive(self):
+        reading = self.read(nvme(), "--dwpd", "0.5", "--lifetime", "100d")
+        self.assertEqual(reading["endurance_bytes"], 50 * 10**12)
+
+    def test_the_drives_percentage_gives_a_low_estimate(self):
+        reading = self.read(nvme(percent=4))
+        self.assertTrue(reading["endurance_is_estimated"])
+        self.assertEqual(reading["endurance_bytes"], 200 * 10**12)
+
+    def test_no_percent_used_is_not_endless_life(self):
+        reading = self.read(nvme(percent=0))
+        self.assertIsNone(reading["wear_out_date"])
+        self.assertIn("tbw = TBW", reading["vcl"])
+
+    def test_a_worn_out_drive_gets_no_line(self):
+        for reading in (
+            self.read(nvme(), "--tbw", "9"),
+            self.read(nvme(percent=130)),
+        ):
+            self.assertEqual(reading["wear_out_seconds"], 0)
+            self.assertIsNone(reading["vcl"])
+
+    def test_a_new_drive_has_a_line_but_no_rate(self):
+        new = nvme(1, 0, power_on_time={"hours": 0})
+        reading = self.read(new, "--tbw", "100")
+        self.assertIsNone(reading["bytes_per_second"])
+        self.assertIn("written = 0.00", reading["vcl"])
+
+    def test_an_attribute_may_name_its_unit(self):
+        reading = self.read(sata("Host_Writes_32MiB", 1000))
+        self.assertEqual(reading["written_bytes"], 1000 << 25)
+        self.assertEqual(reading["percent_used"], 7)
+        self.assertFalse(reading["unit_is_ambiguous"])
+
+    def test_an_ambiguous_unit_is_said_to_be(self):
+        drive = sata("Total_LBAs_Written", 10**10)
+        self.assertEqual(self.read(drive)["written_bytes"], 512 * 10**10)
+        self.assertIn("ambiguous", smart(drive)[1])
+        self.assertIn("--unit 32MB", smart(drive)[2])
+
+    def test_too_few_sectors_need_a_unit(self):
+        drive = sata("Total_LBAs_Written", 9000)
+        self.refuse(drive, "9.66 TB with --unit 1GB")
+        reading = self.read(drive, "--unit", "1GB")
+        self.assertEqual(reading["written_bytes"], 9000 << 30)
+
+    def test_sas_counts_decimal_gigabytes(self):
+        log = {"write": {"gigabytes_processed": "1234.500"}}
+        reading = self.read(report(scsi_error_counter_log=log))
+        self.assertEqual(reading["written_bytes"], 1_234_500_000_000)
+
+    def test_a_count_of_zero_is_not_no_wear(self):
+        self.refuse(nvme(units=0), "wear is unknown")
+        self.refuse(report(), "wear is unknown")
+
+    def test_a_failing_drive_is_read_and_flagged(self):
+        drive = nvme(smartctl={"exit_status": 8}, smart_status={"passed": False})
+        self.assertIn("FAILS", smart(drive)[1])
+
+    def test_the_model_cannot_drive_the_terminal(self):
+        drive = nvme(model_name="\x1b[2J" + "é" * 200)
+        self.assertNotIn("\x1b", smart(drive)[1])
+        self.assertTrue(self.read(drive)["model"].endswith("é"))
+
+    def test_windows_encodings_read_the_same(self):
+        text = json.dumps(nvme(), indent=2).replace("\n", "\r\n")
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"):
+            self.assertEqual(self.read(text.encode(encoding)), self.read(nvme()))
+
+    def test_other_input_is_refused_with_its_cause(self):
+        self.refuse(b"", "is empty")
+        self.refuse(b"smartctl 7.3 2022-02-28\n", "--json")
+        self.refuse(b'{\n"smartctl": {', "standard input:2:")
+        self.refuse([1], "not smartctl's")
+        self.refuse(nvme(units=-5), "data_units_written")
+        self.refuse(nvme(units="1,234"), '"1,234"')
+        self.refuse(b" " * (9 << 20), "too long")
+        self.refuse(nvme(), "holds only", "--size", "1TB")
+        self.refuse(nvme(), "--tbw", "--tbw", "0", status=2)
+        self.refuse(nvme(), "give one", "--tbw", "1", "--dwpd", "1", status=2)
+
+
+class MockSmartctlTest(SmartCase):
+    def setUp(self):
+        self.directory = Path(self.enterContext(tempfile.TemporaryDirectory()))
+        # The mock is all that can be found.
+        self.environment = os.environ | {"PATH": str(self.directory)}
+
+    def install(self, output, status):
+        mock = self.directory / "smartctl"
+        mock.write_text(
+            f"#!/bin/sh\necho \"$@\" >'{self.directory}/arguments'\n"
+            f"echo '{json.dumps(output)}'\nexit {status}\n"
+        )
+        mock.chmod(0o755)
+
+    def test_a_device_is_read_even_with_errors_in_its_log(self):
+        self.install(nvme(smartctl={"exit_status": 64}), 64)
+        reading = self.read(
+            b"", "/dev/mock0", "--type", "sat", env=self.environment
+        )
+        self.assertEqual(reading["written_bytes"], 10**13)
+        self.assertEqual(
+            (self.directory / "arguments").read_text(),
+            "--json -x -d sat -- /dev/mock0\n",
+        )
+
+    def test_its_complaint_is_passed_on(self):
+        messages = [{"severity": "error", "string": "Permission denied"}]
+        self.install({"smartctl": {"exit_status": 2, "messages": messages}}, 2)
+        self.refuse(b"", "denied", "--device", "mock0", env=self.environment)
+
+    def test_without_smartctl_the_package_is_named(self):
+        self.refuse(b"", "smartmontools", "/dev/mock0", env=self.environment)
+
+
+if __name__ == "__main__":
+    unittest.main()
