@@ -39,3 +39,21 @@ install-data-local:
 # Ledgers outlive the module.
 uninstall-local:
 	-rmdir '$(DESTDIR)$(state_dir)'
+
+KEEPER_UNIT_TESTS = \
+	tests/unit/keeper_test \
+	tests/unit/lease_test \
+	tests/unit/ledger_test \
+	tests/unit/meter_test \
+	tests/unit/schedule_test \
+	tests/unit/spread_test
+KEEPER_TEST_LIBS = libkeeper.la libcore.la $(CHECK_LIBS)
+tests_unit_keeper_test_LDADD = $(KEEPER_TEST_LIBS)
+tests_unit_lease_test_LDADD = $(KEEPER_TEST_LIBS)
+tests_unit_ledger_test_LDADD = $(KEEPER_TEST_LIBS)
+tests_unit_meter_test_LDADD = $(KEEPER_TEST_LIBS)
+tests_unit_schedule_test_LDADD = $(KEEPER_TEST_LIBS)
+tests_unit_spread_test_LDADD = $(KEEPER_TEST_LIBS)
+check_PROGRAMS += $(KEEPER_UNIT_TESTS)
+TESTS += $(KEEPER_UNIT_TESTS)
+EXTRA_DIST += tests/data/example.ledger tests/unit/run_tests.h
