@@ -17,6 +17,15 @@ VARNISH_PREREQ([6.0.0])
 AC_CHECK_PROGS([RST2MAN], [rst2man rst2man.py])
 AS_IF([test -z "$RST2MAN"],
 	[AC_MSG_ERROR([rst2man is missing: install python3-docutils])])
+VARNISH_VMODS_GENERATED([admit])
+VARNISH_COUNTERS([admit])
+
+varnish_release=$(echo "$VARNISH_VERSION" |
+	awk -F. '{ print $[]1 * 100 + $[]2 }')
+AC_DEFINE_UNQUOTED([VARNISH_RELEASE], [$varnish_release], [701 for 7.1])
+# On 6.0 the module has admit() and its policies, and no delivery filters.
+AM_CONDITIONAL([FULL_MODULE], [test "$varnish_release" -ge 701])
+
 AC_CHECK_HEADER([uthash.h], [],
 	[AC_MSG_ERROR([uthash.h is missing: install uthash-dev])])
 PKG_CHECK_MODULES([TRACE], [libarchive jansson libxxhash])

@@ -1,1 +1,92 @@
 # The Varnish module.
+
+vmod_LTLIBRARIES = libvmod_admit.la
+libvmod_admit_la_SOURCES = \
+	src/vmod/allocation.c src/vmod/allocation.h \
+	src/vmod/classes.c src/vmod/classes.h \
+	src/vmod/compat.h \
+	src/vmod/counters.h \
+	src/vmod/decide.c src/vmod/decide.h \
+	src/vmod/fetch.c src/vmod/fetch.h \
+	src/vmod/flash.c src/vmod/flash.h \
+	src/vmod/headers.c src/vmod/headers.h \
+	src/vmod/hit.c \
+	src/vmod/internals.c src/vmod/internals.h \
+	src/vmod/lengths.c src/vmod/lengths.h \
+	src/vmod/markers.c src/vmod/markers.h \
+	src/vmod/memo.h \
+	src/vmod/no_prefetch.c \
+	src/vmod/pages.c src/vmod/pages.h \
+	src/vmod/pins.c src/vmod/pins.h \
+	src/vmod/removal.c src/vmod/removal.h \
+	src/vmod/setup.c src/vmod/setup.h \
+	src/vmod/tag.h \
+	src/vmod/tender.c src/vmod/tender.h \
+	src/vmod/viewers.c src/vmod/viewers.h \
+	src/vmod/writers.c src/vmod/writers.h
+libvmod_admit_la_LIBADD = libkeeper.la libcore.la
+
+# Drives and their threads outlive every VCL, so the code must stay loaded.
+libvmod_admit_la_LDFLAGS = $(VMOD_LDFLAGS) -Wl,-z,nodelete \
+	-export-symbols-regex '^Vmod_admit_Data$$'
+
+# The interface and the counters, from which the manual page is made too.
+VCC_PARTS = $(srcdir)/src/vmod/admit.vcc
+VMOD_GENERATED = vcc_admit_if.c vcc_admit_if.h \
+	VSC_admit.c VSC_admit.h VSC_admit_class.c VSC_admit_class.h
+nodist_libvmod_admit_la_SOURCES = $(VMOD_GENERATED)
+BUILT_SOURCES += $(VMOD_GENERATED)
+man_MANS += vmod_admit.3
+CLEANFILES += $(VMOD_GENERATED) vmod_admit.vcc vmod_admit.rst vmod_admit.man.rst
+EXTRA_DIST += src/vmod/admit.vcc src/vmod/admit.vsc src/vmod/admit_class.vsc
+
+vmod_admit.vcc: $(VCC_PARTS)
+	$(AM_V_GEN)cat $(VCC_PARTS) >$@
+
+vcc_admit_if.c: vmod_admit.vcc
+	$(AM_V_VMODTOOL)$(PYTHON) $(VMODTOOL) -o vcc_admit_if vmod_admit.vcc
+
+vcc_admit_if.h vmod_admit.man.rst: vcc_admit_if.c
+	@:
+
+vmod_admit.3: vmod_admit.man.rst
+	$(AM_V_GEN)$(RST2MAN) vmod_admit.man.rst $@
+
+# A counter set's .vsc may be in any of these folders.
+vpath %.vsc $(srcdir)/src/vmod $(srcdir)/src/vmod/prefetch
+
+VSC_%.c VSC_%.h: %.vsc
+	$(AM_V_GEN)$(PYTHON) $(VSCTOOL) -ch $<
+
+admit_vcldir = $(vcldir)/admit
+dist_admit_vcl_DATA = vcl/admit.vcl
+
+EXTRA_DIST += tests/run-vtc $(MODULE_TESTS) $(TIER_TESTS)
+TESTS += $(MODULE_TESTS)
+if FULL_MODULE
+TESTS += $(TIER_TESTS)
+endif
+
+MODULE_TESTS = \
+	tests/vtc/bad_settings_fail_the_load.vtc \
+	tests/vtc/bodies_are_charged_in_pages.vtc \
+	tests/vtc/crowd_on_a_rejected_url_is_served_together.vtc \
+	tests/vtc/debt_is_repaid_first.vtc \
+	tests/vtc/dry_run_rejects_nothing.vtc \
+	tests/vtc/failed_fetch_is_charged_what_it_wrote.vtc \
+	tests/vtc/gzip_and_esi_are_charged_as_stored.vtc \
+	tests/vtc/hot_object_is_written_once.vtc \
+	tests/vtc/large_body_is_not_cut_off_by_nuke_limit.vtc \
+	tests/vtc/markers_lapse_within_seconds.vtc \
+	tests/vtc/misplaced_calls_fail_the_request.vtc \
+	tests/vtc/object_larger_than_the_quota_gets_in.vtc \
+	tests/vtc/object_larger_than_the_store_is_delivered.vtc \
+	tests/vtc/reloads_lose_and_grant_nothing.vtc \
+	tests/vtc/revalidation_is_charged.vtc \
+	tests/vtc/slow_client_holds_back_a_rejected_body.vtc \
+	tests/vtc/unwritten_admissions_are_refunded.vtc \
+	tests/vtc/variants_and_refreshes_are_no_duplicates.vtc \
+	tests/vtc/writes_past_the_module_are_charged.vtc
+
+TIER_TESTS = \
+	tests/vtc/tiers/include_decides_after_the_users_vcl.vtc

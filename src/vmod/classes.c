@@ -1,0 +1,76 @@
+#include "config.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "vmod/compat.h"
+
+#include "vmod/classes.h"
+
+#define NAME_CHARACTERS \
+	"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-"
+
+struct VSC_admit_class class_counts[CLASS_SLOTS];
+
+/* A name is written before name_count covers it, and never again. */
+static char names[CLASS_SLOTS][CLASS_NAME_LENGTH + 1] = {
+    [CLASS_OTHER] = "other",
+};
+static atomic_uint name_count = CLASS_OTHER + 1;
+static pthread_mutex_t naming = PTHREAD_MUTEX_INITIALIZER;
+
+static unsigned
+find(const char *name)
+{
+	for (unsigned i = CLASS_OTHER, count = name_count; i < count; i++)
+		if (strcmp(names[i], name) == 0)
+			return (i);
+	return (CLASS_NONE);
+}
+
+unsigned
+class_index(const char *name)
+{
+	unsigned index;
+	size_t length;
+
+	if (name == NULL || *name == '\0')
+		return (CLASS_NONE);
+	index = find(name);
+	if (index != CLASS_NONE)
+		return (index);
+	length = strspn(name, NAME_CHARACTERS);
+	if (name[length] != '\0' || length > CLASS_NAME_LENGTH)
+		return (CLASS_OTHER);
+
+	AZ(pthread_mutex_lock(&naming));
+	index = find(name);
+	if (index == CLASS_NONE && name_count < CLASS_SLOTS) {
+		index = name_count;
+		memcpy(names[index], name, length + 1);
+		name_count++;
+	}
+	AZ(pthread_mutex_unlock(&naming));
+	return (index == CLASS_NONE ? CLASS_OTHER : index);
+}
+
+void
+classes_publish(void)
+{
+	static struct VSC_admit_class *shown[CLASS_SLOTS];
+	static pthread_mutex_t publishing = PTHREAD_MUTEX_INITIALIZER;
+
+	AZ(pthread_mutex_lock(&publishing));
+	for (unsigned i = CLASS_OTHER, count = name_count; i < count; i++) {
+		uint64_t *counts = (uint64_t *)&class_counts[i];
+
+		for (size_t n = 0; n < sizeof **shown / sizeof *counts; n++) {
+			if (shown[i] == NULL && COUNTED(counts[n]) > 0)
+				shown[i] = VSC_admit_class_New(
+				    NULL, NULL, "%s", names[i]);
+			if (shown[i] != NULL)
+				((uint64_t *)shown[i])[n] = COUNTED(counts[n]);
+		}
+	}
+	AZ(pthread_mutex_unlock(&publishing));
+}

@@ -1,0 +1,249 @@
+#include "config.h"
+
+#include <limits.h>
+#include <math.h>
+#include <stdio.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+#include "vmod/flash.h"
+
+#include "vmod/internals.h"
+
+#define THRESHOLD_SCALE 1e6
+
+static VTAILQ_HEAD(, flash) declared = VTAILQ_HEAD_INITIALIZER(declared);
+static unsigned declared_count;
+
+/* An entry is written before running_count covers it, and never again. */
+static struct flash *running[FLASH_LIMIT];
+static atomic_uint running_count;
+
+static uint64_t
+as_counter(double value)
+{
+	return (value > 0 ? (uint64_t)fmin(value, 0x1p62) : 0);
+}
+
+static void
+publish_account(struct flash *flash)
+{
+	struct VSC_admit *counters = flash->counters;
+	struct drive_report report;
+	double credit_bytes;
+
+	AZ(pthread_mutex_lock(&flash->publishing));
+	report = drive_report(flash->drive, keeper_now());
+	credit_bytes = report.line_bytes - (double)report.written_bytes -
+	    (double)report.reserved_bytes;
+	/* In this order, a reader never sees new writes under an old line. */
+	counters->budget_bytes = as_counter(report.line_bytes);
+	counters->written_bytes = report.written_bytes;
+	counters->reserved_bytes = report.reserved_bytes;
+	counters->credit_bytes = as_counter(credit_bytes);
+	counters->debt_bytes = as_counter(-credit_bytes);
+	counters->threshold = as_counter(report.threshold * THRESHOLD_SCALE);
+	counters->rate_bytes = as_counter(report.rate_bytes_per_second);
+	counters->target_rate_bytes =
+	    as_counter(report.target_bytes_per_second);
+	counters->ghost_objects = report.ghost_objects;
+	counters->ghost_memory_bytes = report.ghost_memory_bytes;
+	AZ(pthread_mutex_unlock(&flash->publishing));
+}
+
+static void
+publish_wear(struct flash *flash)
+{
+	struct keeper_report report = keeper_report(flash->keeper);
+	struct VSC_admit *counters = flash->counters;
+
+	counters->recent_rate_bytes =
+	    as_counter(report.recent_bytes_per_second);
+	counters->daily_rate_bytes = as_counter(report.daily_bytes_per_second);
+	counters->ledger_on_disk = report.ledger_on_disk;
+	counters->ledger_errors = report.ledger_errors;
+	counters->history_bytes = report.history_bytes;
+	counters->measured = report.measured;
+	counters->meter_errors = report.meter_errors;
+	counters->measured_bytes = report.measured_bytes;
+	counters->unmodelled_bytes = report.unmodelled_bytes;
+	counters->amplification_permille =
+	    as_counter(report.amplification * 1000);
+	counters->endurance_bytes = report.endurance_bytes;
+	counters->worn_bytes = report.worn_bytes;
+	counters->lifetime_left_seconds =
+	    as_counter(report.lifetime_left_seconds);
+}
+
+static void
+publish(void *flash)
+{
+	publish_account(flash);
+	publish_wear(flash);
+	classes_publish();
+}
+
+/* The shared log for tools, and standard error for the manager's syslog. */
+static void
+log_line(const char *line)
+{
+	VSL(SLT_Error, NO_TRANSACTION, "%s", line);
+	fprintf(stderr, "%s\n", line);
+}
+
+static struct keeper_options
+keeper_options(struct flash *flash, const struct flash_options *options)
+{
+	static char instance_path[PATH_MAX];
+
+	if (*instance_path == '\0' &&
+	    getcwd(instance_path, sizeof instance_path) == NULL)
+		*instance_path = '\0';
+	return ((struct keeper_options){
+	    .storage_name = flash->name,
+	    .instance_path = instance_path,
+	    .state = options->state,
+	    .device = options->device,
+	    .settings = options->settings,
+	    .log = log_line,
+	    .tick = publish,
+	    .tick_arg = flash,
+	});
+}
+
+static void
+flash_free(struct flash *flash)
+{
+	if (flash->keeper != NULL)
+		keeper_close(flash->keeper);
+	drive_free(flash->drive);
+	AZ(pthread_mutex_destroy(&flash->publishing));
+	FREE_OBJ(flash);
+}
+
+static struct flash *
+flash_new(VCL_STEVEDORE storage, const struct flash_options *options,
+    char *error, size_t size)
+{
+	struct keeper_options for_keeper;
+	struct flash *flash;
+	uint64_t seed;
+
+	if (getrandom(&seed, sizeof seed, 0) != sizeof seed) {
+		snprintf(error, size, "the kernel gives no random numbers");
+		return (NULL);
+	}
+	ALLOC_OBJ(flash, FLASH_MAGIC);
+	if (flash == NULL) {
+		snprintf(error, size, "out of memory");
+		return (NULL);
+	}
+	AZ(pthread_mutex_init(&flash->publishing, NULL));
+	flash->storage = storage;
+	flash->name = VRT_STEVEDORE_string(storage) + strlen("storage.");
+	flash->is_file = store_kind(storage) == STORE_FILE;
+	flash->drive = drive_new(&options->settings, keeper_now(), seed);
+	for_keeper = keeper_options(flash, options);
+	if (flash->drive == NULL)
+		snprintf(error, size,
+		    "no memory for a ghost of %.0f bytes: lower ghost_memory",
+		    options->settings.ghost_memory_bytes);
+	else
+		flash->keeper =
+		    keeper_open(flash->drive, &for_keeper, error, size);
+	if (flash->keeper == NULL) {
+		flash_free(flash);
+		return (NULL);
+	}
+	return (flash);
+}
+
+struct flash *
+flash_declare(VCL_STEVEDORE storage, const struct flash_options *options,
+    char *error, size_t size)
+{
+	struct flash *flash;
+
+	VTAILQ_FOREACH (flash, &declared, list)
+		if (flash->storage == storage)
+			break;
+	if (flash != NULL) {
+		struct keeper_options changed = keeper_options(flash, options);
+
+		if (!keeper_accepts(flash->keeper, &changed, error, size))
+			return (NULL);
+	} else if (declared_count == FLASH_LIMIT) {
+		snprintf(error, size, "at most %d drives can be declared",
+		    FLASH_LIMIT);
+		return (NULL);
+	} else {
+		flash = flash_new(storage, options, error, size);
+		if (flash == NULL)
+			return (NULL);
+		VTAILQ_INSERT_TAIL(&declared, flash, list);
+		declared_count++;
+	}
+	flash->declarations++;
+	return (flash);
+}
+
+void
+flash_undeclare(struct flash *flash)
+{
+	CHECK_OBJ_NOTNULL(flash, FLASH_MAGIC);
+	if (--flash->declarations > 0 || flash->counters != NULL)
+		return;
+	VTAILQ_REMOVE(&declared, flash, list);
+	declared_count--;
+	flash_free(flash);
+}
+
+void
+flash_apply(struct flash *flash, const struct flash_options *options,
+    const double pin_shares[CLASS_SLOTS])
+{
+	struct keeper_options for_keeper = keeper_options(flash, options);
+	double size_bytes = options->settings.size_bytes;
+	bool first = flash->counters == NULL;
+
+	if (first)
+		flash->counters = VSC_admit_New(NULL, NULL, "%s", flash->name);
+	flash->size_bytes = (uint64_t)size_bytes;
+	flash->transit_buffer_bytes = options->transit_buffer_bytes;
+	flash->read_ahead = options->read_ahead && flash->is_file;
+	flash->page_cache = options->page_cache && flash->is_file;
+	for (unsigned i = 0; i < CLASS_SLOTS; i++)
+		flash->pin_limit_bytes[i] =
+		    (uint64_t)(pin_shares[i] * size_bytes);
+	flash->counters->dry_run = options->settings.dry_run;
+	keeper_apply(flash->keeper, &for_keeper);
+	publish(flash);
+	if (first) {
+		flash->index = running_count;
+		running[flash->index] = flash;
+		running_count++;
+	}
+}
+
+struct flash *
+flash_of_storage(VCL_STEVEDORE storage)
+{
+	for (unsigned i = 0, count = running_count; i < count; i++)
+		if (running[i]->storage == storage)
+			return (running[i]);
+	return (NULL);
+}
+
+struct flash *
+flash_at(unsigned index)
+{
+	return (index < running_count ? running[index] : NULL);
+}
+
+void
+flash_settle(
+    struct flash *flash, uint64_t reserved_bytes, uint64_t footprint_bytes)
+{
+	keeper_settle(flash->keeper, reserved_bytes, footprint_bytes);
+	publish_account(flash);
+}

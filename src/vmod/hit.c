@@ -1,0 +1,149 @@
+/* The calls on the client side: a hit, a miss and a delivery. */
+
+#include "config.h"
+
+#include "core/footprint.h"
+#include "vmod/fetch.h"
+#include "vmod/internals.h"
+#include "vmod/pages.h"
+#include "vmod/prefetch/prefetch.h"
+#include "vmod/tag.h"
+#include "vmod/tender.h"
+#include "vmod/viewers.h"
+
+#include "vcc_admit_if.h"
+
+/* The drive that an object belongs to; NULL if it is none of the module's. */
+static struct flash *
+owner_of(const struct objcore *oc, struct tag *tag)
+{
+	return (tag_get(oc, tag) ? flash_at(tag->flash_index) : NULL);
+}
+
+static struct candidate
+describe(VRT_CTX, const struct tag *tag)
+{
+	struct objcore *oc = ctx->req->objcore;
+	uint64_t key = key_of_digest(ctx->req->digest);
+	uint64_t body_bytes = ObjGetLen(ctx->req->wrk, oc);
+
+	return ((struct candidate){
+	    .key = key,
+	    .body_bytes = body_bytes,
+	    .footprint_bytes = footprint_of(body_bytes),
+	    .ttl_seconds = oc->t_origin + oc->ttl + oc->grace - ctx->now,
+	    .weight = tag->weight,
+	    .uncounted = prefetch_is_own_request(ctx) ||
+		viewer_asks_later_range(ctx->req, key),
+	});
+}
+
+/* A stale object is about to be replaced, and its copy would be wasted. */
+static bool
+may_move(VRT_CTX, const struct tag *tag)
+{
+	const struct objcore *oc = ctx->req->objcore;
+
+	return ((tag->flags & (TAG_STAYS_IN_RAM | TAG_MOVING)) == 0 &&
+	    oc->boc == NULL && oc->t_origin + oc->ttl > ctx->now &&
+	    tender_has_room());
+}
+
+static void
+hit_in_ram(VRT_CTX, const struct setup *setup, struct flash *flash,
+    const struct tag *tag)
+{
+	struct candidate candidate = describe(ctx, tag);
+	struct objcore *oc = ctx->req->objcore;
+	struct decision decision;
+
+	COUNT(flash->counters->ram_hits, 1);
+	if (!setup_has_drive(setup, flash) || !may_move(ctx, tag) ||
+	    candidate.footprint_bytes + COUNTED(flash->counters->pinned_bytes) >
+		flash->size_bytes)
+		candidate.place = PLACE_RAM;
+	else {
+		candidate.footprint_bytes = keeper_expected_bytes(flash->keeper,
+		    object_footprint(ctx->req->wrk, oc, candidate.body_bytes));
+		if ((tag->flags & TAG_WANTS_FLASH) != 0)
+			candidate.place = PLACE_FLASH;
+	}
+	decision = drive_hit(flash->drive, &candidate, PLACE_RAM, keeper_now());
+	if (decision.reason == REASON_LEDGER)
+		keeper_wake(flash->keeper, candidate.footprint_bytes);
+	if (decision.place != PLACE_FLASH)
+		return;
+
+	if (tag_raise(oc, TAG_MOVING)) {
+		VSLb(ctx->vsl, SLT_VCL_Log,
+		    "admit: %s flash moving bytes=%ju score=%.3g "
+		    "threshold=%.3g",
+		    flash->name, (uintmax_t)candidate.body_bytes,
+		    decision.score, decision.threshold);
+		if (tender_move(
+			oc, flash, flash->storage, decision.reserved_bytes))
+			return;
+		tag_lower(oc, TAG_MOVING);
+	}
+	flash_settle(flash, decision.reserved_bytes, 0);
+}
+
+VCL_VOID
+vmod_hit(VRT_CTX, struct vmod_priv *priv)
+{
+	const struct setup *setup =
+	    setup_for_call(ctx, priv, "hit", VCL_MET_HIT, "vcl_hit");
+	struct candidate candidate;
+	struct objcore *oc;
+	struct flash *flash;
+	struct tag tag;
+
+	if (setup == NULL)
+		return;
+	oc = ctx->req->objcore;
+	flash = owner_of(oc, &tag);
+	if (flash == NULL)
+		return;
+	if ((tag.flags & TAG_HITS_REPORTED) == 0)
+		(void)tag_raise(oc, TAG_HITS_REPORTED);
+	COUNT_CLASS(tag.class_index, hits, 1);
+	if (oc->stobj->stevedore != flash->storage) {
+		hit_in_ram(ctx, setup, flash, &tag);
+		return;
+	}
+	COUNT(flash->counters->flash_hits, 1);
+	candidate = describe(ctx, &tag);
+	(void)drive_hit(flash->drive, &candidate, PLACE_FLASH, keeper_now());
+	if (flash->read_ahead)
+		pages_read_first_window(ctx->req, flash, candidate.body_bytes);
+}
+
+/* The object to be fetched has no store yet, so its tag can carry a message. */
+VCL_VOID
+vmod_miss(VRT_CTX, struct vmod_priv *priv)
+{
+	struct tag tag = {0};
+
+	if (setup_for_call(ctx, priv, "miss", VCL_MET_MISS, "vcl_miss") == NULL)
+		return;
+	if (viewer_asks_later_range(ctx->req, key_of_digest(ctx->req->digest)))
+		tag.flags = TAG_UNCOUNTED;
+	tag_set(ctx->req->objcore, tag);
+}
+
+VCL_VOID
+vmod_deliver(VRT_CTX, struct vmod_priv *priv)
+{
+	struct objcore *oc;
+	struct flash *flash;
+	struct tag tag;
+
+	if (setup_for_call(
+		ctx, priv, "deliver", VCL_MET_DELIVER, "vcl_deliver") == NULL)
+		return;
+	oc = ctx->req->objcore;
+	flash = owner_of(oc, &tag);
+	if (flash != NULL && flash->read_ahead &&
+	    oc->stobj->stevedore == flash->storage)
+		pages_keep_reading_ahead(ctx);
+}

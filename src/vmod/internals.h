@@ -1,0 +1,83 @@
+/* What the module needs of Varnish beyond its interface for modules. */
+
+#ifndef ADMIT_VMOD_INTERNALS_H
+#define ADMIT_VMOD_INTERNALS_H
+
+#include "vmod/compat.h"
+
+enum store_kind {
+	STORE_FILE,
+	STORE_MEMORY,
+	STORE_OTHER,
+};
+
+enum store_kind store_kind(VCL_STEVEDORE);
+VCL_STEVEDORE store_transient(void);
+
+/* Objects that live less long go to Transient, whatever VCL asks. */
+double store_shortlived_seconds(void);
+
+/* Lets this worker's current object evict as much as it needs. */
+void store_lift_nuke_limit(struct worker *);
+
+/* Evicts until the store has this much free; others may yet take it. */
+void store_make_room(struct worker *, VCL_STEVEDORE, uint64_t bytes);
+
+/*
+ * For the life of the process. inserted() runs in the fetching thread, before
+ * the body if that is streamed; removed() in the expiry thread, as a rule.
+ */
+void objects_subscribe(void (*inserted)(struct busyobj *),
+    void (*removed)(struct worker *, struct objcore *));
+
+uint64_t key_of_digest(const uint8_t digest[DIGEST_LEN]);
+uint64_t object_key(const struct objcore *);
+
+void object_hold(struct objcore *);
+void object_release(struct worker *, struct objcore **);
+void object_kill(struct objcore *);
+
+/* Whether a held object's fetch is over and it has its place in the LRU. */
+bool object_is_complete(const struct objcore *);
+
+/* Whether nobody but the caller and the cache holds it. */
+bool object_is_idle(const struct objcore *);
+
+/* In removed(): whether it was the LRU that took the object. */
+bool object_was_evicted(struct worker *, struct objcore *);
+
+/* An object must be back in the LRU before it is freed. */
+void object_leave_lru(struct objcore *);
+void object_rejoin_lru(struct objcore *);
+
+/* Allocates the first part of a body that is about to be fetched. */
+void object_allocate(struct worker *, struct objcore *, uint64_t bytes);
+
+/*
+ * Copies a held, complete object into a store, where no lookup finds it. NULL
+ * for want of space. body_bytes is what was copied, also then.
+ */
+struct objcore *object_copy(
+    struct worker *, struct objcore *, VCL_STEVEDORE, uint64_t *body_bytes);
+
+/* If the object is alive and idle, it and its copy trade stores. */
+bool object_trade_stores(struct objcore *, struct objcore *copy);
+void object_free_copy(struct worker *, struct objcore **copy);
+
+/* -1 while the length is unknown. */
+int64_t fetch_declared_bytes(const struct busyobj *);
+
+/* Sets the size of the body's first allocation; 0 for Varnish's chunks. */
+void fetch_set_first_allocation(struct busyobj *, uint64_t bytes);
+bool fetch_push_filter(struct busyobj *, const struct vfp *, void *state);
+
+#if !HAVE_TRANSIT_BUFFER
+/* The bytes of an uncacheable body that its client has not yet let go. */
+uint64_t fetch_held_bytes(const struct busyobj *);
+#endif
+
+/* Gives a background thread's worker a log, and hands over what it did. */
+void worker_open_log(struct worker *, struct vsl_log *);
+void worker_flush(struct worker *);
+
+#endif

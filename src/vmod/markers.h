@@ -1,0 +1,19 @@
+/* How an object is delivered and not kept. */
+
+#ifndef ADMIT_VMOD_MARKERS_H
+#define ADMIT_VMOD_MARKERS_H
+
+#include "vmod/fetch.h"
+
+/*
+ * Cuts the life of what the fetch leaves in Transient. Called at the decision,
+ * and again when it is inserted: later VCL, the built-in too, may set a ttl.
+ */
+void marker_limit_life(const struct fetch *);
+
+/* Holds the origin back while a slow client reads a rejected body. */
+bool marker_needs_pacing(const struct fetch *);
+void marker_start_pacing(struct fetch *);
+void marker_pace(struct fetch *);
+
+#endif

@@ -1,0 +1,60 @@
+#include "config.h"
+
+#include <math.h>
+
+#include "vmod/removal.h"
+
+#include "vmod/internals.h"
+#include "vmod/pins.h"
+#include "vmod/tag.h"
+#include "vmod/writers.h"
+
+static struct removal
+describe(struct worker *wrk, struct objcore *oc, const struct tag *tag)
+{
+	double now = VTIM_real();
+
+	/* fmax() also turns the NAN of an object off the LRU into 0. */
+	return ((struct removal){
+	    .key = object_key(oc),
+	    .body_bytes = ObjGetLen(wrk, oc),
+	    .hits = oc->hits,
+	    .hits_reported = (tag->flags & TAG_HITS_REPORTED) != 0,
+	    .place = PLACE_RAM,
+	    .age_seconds = fmax(0, now - oc->t_origin),
+	    .idle_seconds = fmax(0, now - oc->last_lru),
+	});
+}
+
+void
+removal_report(struct worker *wrk, struct objcore *oc)
+{
+	struct removal removal;
+	struct flash *flash;
+	struct tag tag;
+
+	if (!tag_get(oc, &tag) || (flash = flash_at(tag.flash_index)) == NULL)
+		return;
+	removal = describe(wrk, oc, &tag);
+	removal.evicted = (tag.flags & (TAG_REPLACED | TAG_PINNED)) == 0 &&
+	    object_was_evicted(wrk, oc);
+	if (oc->stobj->stevedore == flash->storage) {
+		removal.place = PLACE_FLASH;
+		COUNT(flash->counters->evicted, removal.evicted);
+		if (tag.class_index != CLASS_NONE)
+			pin_release(wrk, oc, flash);
+	}
+	writers_forget(oc, removal.key);
+	drive_removed(flash->drive, &removal, keeper_now());
+}
+
+void
+removal_report_move(struct worker *wrk, struct objcore *oc, struct flash *flash)
+{
+	struct removal removal;
+	struct tag tag;
+
+	AN(tag_get(oc, &tag));
+	removal = describe(wrk, oc, &tag);
+	drive_removed(flash->drive, &removal, keeper_now());
+}

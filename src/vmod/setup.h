@@ -1,0 +1,36 @@
+/* What one VCL declared in vcl_init. It does not change after that. */
+
+#ifndef ADMIT_VMOD_SETUP_H
+#define ADMIT_VMOD_SETUP_H
+
+#include "core/spread.h"
+#include "vmod/flash.h"
+
+struct setup {
+	unsigned magic;
+#define SETUP_MAGIC 0x2be7c941
+	size_t drive_count;
+	struct flash *drives[FLASH_LIMIT];
+	struct flash_options options[FLASH_LIMIT];
+	struct spread_target targets[FLASH_LIMIT];
+	VCL_STEVEDORE ram;
+	uint64_t ram_bytes;
+	double pin_shares[CLASS_SLOTS];
+
+	VTAILQ_ENTRY(setup) warm_list;
+};
+
+/*
+ * Fails the VCL, and returns NULL, unless the call comes from one of these
+ * subroutines and a drive is declared.
+ */
+const struct setup *setup_for_call(VRT_CTX, const struct vmod_priv *,
+    const char *function, unsigned methods, const char *method_names);
+
+struct flash *setup_choose_drive(const struct setup *, uint64_t key);
+bool setup_has_drive(const struct setup *, const struct flash *);
+
+/* During an event, such as going warm: that VCL's declarations. */
+const struct setup *setup_of_event(void);
+
+#endif
