@@ -55,7 +55,7 @@ recognize(struct parser *parser, struct text line)
 	for (int i = 0; formats[i] != NULL; i++) {
 		if (formats[i]->recognize(parser, line))
 			return (formats[i]);
-		if (*line.start == '{')
+		if (formats[i] == &json_format && is_set(&parser->cause))
 			break;
 	}
 	return (NULL);

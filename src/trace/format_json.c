@@ -132,6 +132,10 @@ recognize_json(struct parser *parser, struct text line)
 	const char *missing;
 
 	line = text_trim(line);
+	if (text_is(line, "{") || text_drop(&line, "[{"))
+		return (complain(&parser->cause,
+		    "this JSON is not one object a line; convert it with "
+		    "jq -c . or, for an array, jq -c '.[]'"));
 	if (line.length == 0 || *line.start != '{' ||
 	    !load(parser, line, &flat))
 		return (false);

@@ -41,7 +41,7 @@ adopt(struct parser *parser, char separator, const struct column_map *map,
 {
 	parser->format_name = name_table(separator);
 	parser->separator = separator;
-	parser->column_count = header != NULL ? header->count_with_empty : 0;
+	parser->column_count = header != NULL ? header->count : 0;
 	parser->is_plain = maps_plainly(map, parser->column_count);
 	parser->clock.decimal_comma = separator != ',';
 	parser->clock.from_spreadsheet = header != NULL && separator != ' ';

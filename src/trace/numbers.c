@@ -75,8 +75,10 @@ move_whole_part(struct text *text, bool decimal_comma, char **to)
 		bool may_be_point =
 		    *mark == '.' || (*mark == ',' && decimal_comma);
 
+		/* 1.234 and 1.234e3 have a point; 1.234,5 has a group. */
 		if (groups == 0 ||
-		    (groups == 1 && may_be_point && text->length == 4))
+		    (groups == 1 && may_be_point &&
+			(text->length == 4 || is_letter(text->start[4]))))
 			continue;
 		while (groups-- > 0 && text_drop(text, mark))
 			move_digits(text, to);

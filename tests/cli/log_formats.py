@@ -164,6 +164,11 @@ class JsonLines(TraceCase):
     def test_bytes_that_are_not_utf8_lose_no_line(self):
         self.assertEqual(self.sizes(b'{"time":1,"url":"/\xe9","size":5}'), [5])
 
+    def test_other_shapes_of_json_get_the_cure(self):
+        rows = [{"time": 1, "id": 1, "size": 5}] * 2
+        for indent in (None, 2):
+            self.assert_refused("jq -c", json.dumps(rows, indent=indent))
+
     def test_unknown_keys_need_columns(self):
         line = '{"time":1,"url":"/a","out":{"octets":5}}'
         self.assert_refused("log1:1: .*--columns size=", line)
@@ -179,7 +184,7 @@ class Tables(TraceCase):
             "Bytes\tNote\tObject ID\tTimestamp\n100\t\t7\t1\t\n2000\tx\t8\t2\n",
             'time;id;size\n"1,0";"7";100\n\n;;\n2,0 ; 8 ; 2 000\n',
             'time,note,id,size\n1,"a,""b""\n\nc",7,100.0\n2,,8,"2,000"\n',
-            "time|key|size\n1|7|1e2\ntime|key|size\n2|8|2000\n",
+            "time|key|size\n1|7|1e2\ntime|key|size\n2|8|2.000E+03\n",
             "Request time and size report\n\nsep=,\nts,url,len\n1,7,100\n2,8,2000",
             "# time id size\n1 7 100\n# a comment\n2 8 2000\n",
             "1,7,100\n2,8,2000\n",
@@ -233,9 +238,10 @@ class Tables(TraceCase):
                                 flags=["-c", columns])
 
     def test_a_row_that_is_shifted_by_a_comma_is_skipped(self):
-        self.assertEqual(
-            self.sizes("time,url,size\n1,/a,5\n2,/b,1,6\n3,/c,7\n"), [5, 7])
-        self.assertIn("log1:3: 4 columns where the header has 3", self.said)
+        for end in ("\n", ",\n"):
+            rows = ["time,url,size", "1,/a,5", "2,/b,1,6", "3,/c,7", ""]
+            self.assertEqual(self.sizes(end.join(rows)), [5, 7])
+            self.assertIn("log1:3: 4 columns where the header has 3", self.said)
 
     def test_what_is_ambiguous_or_unclosed_stops_the_reading(self):
         self.assert_refused("log1:3: the size '1.000'",
