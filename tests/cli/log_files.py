@@ -10,8 +10,9 @@ import subprocess
 import tarfile
 import unittest
 import zipfile
+from unittest import mock
 
-from trace_case import DUMP_TRACE, TraceCase, ncsa
+from trace_case import TraceCase, ncsa
 
 STDIN = pathlib.Path("-")
 
@@ -92,18 +93,15 @@ class Files(TraceCase):
 
     def peak_kilobytes(self, lines):
         block = "".join(ncsa(f"/{i}") for i in range(1000)).encode()
-        with open(self.directory / "log.gz", "wb") as log:
-            log.write(gzip.compress(block) * (lines // 1000))
-        child = subprocess.Popen(
-            [DUMP_TRACE, "-q", log.name], stderr=subprocess.DEVNULL,
-            env={**os.environ, "ASAN_OPTIONS": "quarantine_size_mb=0"})
-        _, child.returncode, usage = os.wait4(child.pid, 0)
-        self.assertEqual(child.returncode, 0)
-        return usage.ru_maxrss
+        # AddressSanitizer would hold on to what is freed.
+        with mock.patch.dict(os.environ, ASAN_OPTIONS="quarantine_size_mb=0"):
+            result = self.dump(gzip.compress(block) * (lines // 1000), flags=["-q"])
+        self.assertEqual(result.returncode, 0, self.said)
+        return int(result.stdout.split()[1])
 
     def test_memory_does_not_follow_the_lines(self):
-        growth = self.peak_kilobytes(800000) - self.peak_kilobytes(200000)
-        self.assertLess(growth, 2048)
+        growth = self.peak_kilobytes(500000) - self.peak_kilobytes(150000)
+        self.assertLess(growth, 1024)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 /*
  * Usage: dump_trace [-q] [-c COLUMNS] [-s SIZES] [FILE]...
  * Prints what the reader makes of its input, for the tests. Reads it twice,
- * and fails if the passes differ. With -q it prints no requests.
+ * and fails if the passes differ. With -q it prints its peak memory in
+ * place of the requests.
  */
 
 #include "config.h"
@@ -9,6 +10,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 #include <xxhash.h>
 
@@ -39,6 +41,21 @@ read_pass(struct trace *trace, bool print)
 			    requests[i].body_bytes, requests[i].client);
 	}
 	return (digest);
+}
+
+/* Not getrusage(), whose peak includes the parent's before the exec. */
+static void
+print_peak_memory(void)
+{
+	FILE *status = fopen("/proc/self/status", "r");
+	char line[256];
+
+	if (status == NULL)
+		abort();
+	while (fgets(line, sizeof line, status) != NULL)
+		if (strncmp(line, "VmHWM:", strlen("VmHWM:")) == 0)
+			fputs(line, stdout);
+	fclose(status);
 }
 
 int
@@ -74,6 +91,8 @@ main(int argc, char **argv)
 	} else {
 		trace_summarize(trace, say, stderr);
 	}
+	if (!print)
+		print_peak_memory();
 	trace_close(trace);
 	return (status);
 }
