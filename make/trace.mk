@@ -41,3 +41,26 @@ TRACE_TESTS = \
 	tests/cli/log_lines.py
 TESTS += $(TRACE_TESTS)
 EXTRA_DIST += $(TRACE_TESTS) tests/trace_case.py
+
+# A small window and small reads bring their edges within the fuzzer's reach.
+FUZZ_SECONDS = 600
+FUZZ_CFLAGS = -std=gnu11 -g -O1 -fno-sanitize-recover=all \
+	-fsanitize=fuzzer,address,undefined,float-cast-overflow \
+	-DWINDOW_REQUESTS=8 -DINPUT_READ_BYTES=512
+EXTRA_DIST += tests/fuzz/seeds.py tests/fuzz/trace_fuzz.c
+
+fuzz:
+	$(srcdir)/scripts/install-packages clang libclang-rt-dev zstd
+	$(MKDIR_P) fuzzing/corpus
+	clang $(FUZZ_CFLAGS) -I. -I$(srcdir)/src $(TRACE_CFLAGS) \
+		-o fuzzing/trace_fuzz $(srcdir)/tests/fuzz/trace_fuzz.c \
+		$(srcdir)/src/trace/*.c $(libtrace_la_LIBADD)
+	python3 $(srcdir)/tests/fuzz/seeds.py fuzzing/corpus
+	cd fuzzing && ./trace_fuzz -max_total_time=$(FUZZ_SECONDS) \
+		-max_len=2048 -timeout=60 -print_final_stats=1 corpus
+
+distclean-local: clean-fuzzing
+clean-fuzzing:
+	rm -rf fuzzing
+
+.PHONY: fuzz clean-fuzzing
