@@ -111,7 +111,7 @@ class ReportTest(SimulateTest):
             print("skipped: the report's layout needs chromium")
             self.skipTest("no chromium")
         trace = self.generate(10_000).rename(self.directory / HOSTILE_NAME)
-        page, figures = self.report(trace, "--size=10MB")
+        page, figures = self.report(trace, "--size=10MB", "--ram=1MB")
         seen = self.measure_in_chromium(page)
         self.assertLessEqual(seen["width"], PHONE_PIXELS)
         self.assertEqual((seen["tooWide"], seen["foreign"]), (0, 0))
@@ -123,14 +123,14 @@ class ReportTest(SimulateTest):
             self.assertGreater(chart["scale"], 0.8)
             labels = "\n".join(chart["labels"])
             self.assertRegex(labels, f", ({x_unit}).*\n.*, {y_unit}\n")
-            for result in figures["results"]:
+            for result in figures["results"][:-1]:  # stock-total has no line
                 self.assertIn(result["policy"], labels)
 
     def test_no_two_lines_differ_by_colour_alone(self):
         flags = ("--size=10MB", "--ram=1MB", "--optimize=hits,bytes,balanced")
         page, _ = self.report(self.generate(1000), *flags, "--ghost-memory=64KB")
         chart = re.search("<svg.*?</svg>", page, re.DOTALL)[0]
-        keys = re.findall(r"<path fill='none'[^>]*h44'/>\n(?:<path.*\n)?", chart)
+        keys = re.findall(r"<path fill='none'[^>]*h36'/>\n(?:<path.*\n)?", chart)
         colourless = {re.sub(r"#(?!fff)\w+|M[\d. ]+", "", key) for key in keys}
         self.assertEqual((len(keys), len(colourless)), (11, 11))
 

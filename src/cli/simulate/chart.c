@@ -16,7 +16,7 @@
 #define LEGEND_TOP (PLOT_BOTTOM + 62)
 #define LEGEND_ROW 20
 #define LEGEND_COLUMNS 2
-#define LEGEND_LINE 44
+#define LEGEND_LINE 36
 
 #define ABOUT_TICKS 5
 #define MOST_TICKS 32

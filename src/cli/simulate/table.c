@@ -34,7 +34,7 @@ add_outcome(
 {
 	add_cell(table, "hits", "%.2f%%", 100 * tally_hit_ratio(tally));
 	if (study->options->given.ram_bytes > 0)
-		add_cell(table, "RAM + flash", "%.1f + %4.1f",
+		add_cell(table, "RAM+flash", "%.1f + %4.1f",
 		    100.0 * tally->ram_hits / tally->requests,
 		    100.0 * tally->flash_hits / tally->requests);
 	add_cell(
@@ -69,8 +69,8 @@ add_budget_row(struct table *table, const struct study *study,
 	start_row(table);
 	add_cell(table, "TBW", "%s%s",
 	    format_figure(study_tbw(study, rate_bytes_per_second)).text,
-	    trial == study->sweep.best		? " <-" :
-		trial->setup.rule == RULE_STOCK ? " stock" :
+	    trial == study->sweep.best		? " (answer)" :
+		trial->setup.rule == RULE_STOCK ? " (stock)" :
 						  "");
 	add_cell(table, "DWPD", "%s",
 	    format_figure(study_dwpd(study, rate_bytes_per_second)).text);
