@@ -30,6 +30,7 @@ admit_LDADD += $(TRACE_LIBS)
 man_MANS += man/admit-simulate.1
 
 SIMULATE_TESTS = \
+	tests/cli/simulate.py \
 	tests/cli/simulate_model.py \
 	tests/cli/simulate_peers.py \
 	tests/cli/simulate_sweep.py
@@ -39,6 +40,7 @@ EXTRA_DIST += \
 	tests/bench/figures.py \
 	tests/bench/peers.py \
 	tests/bench/ram.py \
+	tests/bench/readme_chart.py \
 	tests/bench/simulate_speed.py \
 	tests/simulation.py
 
@@ -52,3 +54,12 @@ bench-ram: admit$(EXEEXT)
 
 bench-simulate: admit$(EXEEXT)
 	@$(TEST_ENV) python3 $(srcdir)/tests/bench/simulate_speed.py $(BENCH_FLAGS)
+
+# Measures again what docs/results.md and the README's chart show.
+results: admit$(EXEEXT)
+	@$(MAKE) $(AM_MAKEFLAGS) --no-print-directory bench-peers bench-ram \
+	    BENCH_FLAGS='--update $(abs_srcdir)/docs/results.md' -j1
+	@$(TEST_ENV) python3 $(srcdir)/tests/bench/readme_chart.py \
+	    $(srcdir)/docs/hit-ratio.svg
+
+.PHONY: results
