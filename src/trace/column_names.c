@@ -42,7 +42,7 @@ static const struct {
     [FIELD_STATUS] = {"status",
 	" statuscode httpstatus httpstatuscode httpresponsestatuscode"
 	" edgeresponsestatus responsestatus respstatus responsecode scstatus"
-	" downstreamstatus status response "},
+	" downstreamstatus status response code "},
     [FIELD_METHOD] = {"method",
 	" requestmethod httpmethod httprequestmethod clientrequestmethod"
 	" reqmethod csmethod method verb "},

@@ -136,6 +136,7 @@ columns_by_position(const struct column_wishes *wishes, struct column_map *map)
 		    NO_COLUMN;
 	map->unit = wishes->unit;
 	map->order = wishes->order;
+	map->host_may_be_client = false;
 }
 
 static int
@@ -157,13 +158,30 @@ is_wished(
 	return (false);
 }
 
-/* In NCSA's terms, which come with "logname", the host is the client. */
-static bool
-is_ncsa_host(const struct text *names, int count, int index)
+/*
+ * In NCSA's terms the host is the client. Taken for the site, it would make
+ * each client's copy an object of its own.
+ */
+static void
+settle_bare_host(const struct column_wishes *wishes, const struct text *names,
+    int count, struct column_map *map)
 {
-	return (column_names_match(names[index], text_of("host")) &&
-	    (find_name(names, count, text_of("logname")) != NO_COLUMN ||
-		find_name(names, count, text_of("ident")) != NO_COLUMN));
+	static const char *const ncsa_terms[] = {
+	    "logname", "ident", "rfc931", "authuser", "response", NULL};
+	int host = map->index[FIELD_HOST];
+
+	if (wishes->of[FIELD_HOST].given || columns_have(map, FIELD_CLIENT) ||
+	    host == NO_COLUMN ||
+	    !column_names_match(names[host], text_of("host")))
+		return;
+	map->host_may_be_client = true;
+	for (int i = 0; ncsa_terms[i] != NULL; i++) {
+		if (find_name(names, count, text_of(ncsa_terms[i])) !=
+		    NO_COLUMN) {
+			map->index[FIELD_CLIENT] = host;
+			map->index[FIELD_HOST] = NO_COLUMN;
+		}
+	}
 }
 
 static void
@@ -185,8 +203,6 @@ add_known_names(const struct column_wishes *wishes, const struct text *names,
 		if (is_wished(wishes, map, i) ||
 		    !column_meaning(names[i], &meaning))
 			continue;
-		if (is_ncsa_host(names, count, i))
-			meaning.field = FIELD_CLIENT;
 		if (meaning.rank >= best_rank[meaning.field])
 			continue;
 		best_rank[meaning.field] = meaning.rank;
@@ -215,6 +231,7 @@ columns_by_name(const struct column_wishes *wishes, const struct text *names,
 			missing = name;
 	}
 	add_known_names(wishes, names, count, map);
+	settle_bare_host(wishes, names, count, map);
 	return (missing);
 }
 

@@ -27,6 +27,7 @@ struct column_map {
 	int index[FIELD_COUNT];
 	enum time_unit unit; /* where the column's name tells */
 	enum date_order order;
+	bool host_may_be_client; /* and is, where it holds an IP address */
 };
 
 /* What --columns asks for. */

@@ -1,5 +1,6 @@
 #include "config.h"
 
+#include <arpa/inet.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -156,11 +157,26 @@ read_status(struct parser *parser, struct text text, uint64_t *status)
 		return (SKIP_STATUS);
 	if (read_count(text_take_word(&rest), status) != READ_WELL ||
 	    *status > 999)
-		return (UNREADABLE(
-		    parser, "%s is not an HTTP status", quote(text).text));
+		return (UNREADABLE(parser,
+		    "%s is not an HTTP status (--columns status=- ignores the "
+		    "column)",
+		    quote(text).text));
 	return (*status == 200 || *status == 206 || *status == 304 ?
 		LINE_REQUEST :
 		SKIP_STATUS);
+}
+
+static bool
+is_address(struct text text)
+{
+	char string[INET6_ADDRSTRLEN] = "";
+	struct in6_addr address;
+
+	if (text.length == 0 || text.length >= sizeof string)
+		return (false);
+	memcpy(string, text.start, text.length);
+	return (inet_pton(AF_INET, string, &address) == 1 ||
+	    inet_pton(AF_INET6, string, &address) == 1);
 }
 
 static uint64_t
@@ -195,6 +211,11 @@ record_read(
 		return (outcome);
 	if (text_is_void(fields->of[FIELD_ID]))
 		return (UNREADABLE(parser, "the id or URL is missing"));
+	if (parser->map.host_may_be_client &&
+	    is_address(fields->of[FIELD_HOST])) {
+		client = fields->of[FIELD_HOST];
+		fields->of[FIELD_HOST].length = 0;
+	}
 	request->key = key_of_object(fields);
 	request->client =
 	    text_is_void(client) ? 0 : client_of_key(key_of(client));

@@ -196,6 +196,15 @@ class Tables(TraceCase):
         a, b = self.read("id,time,url,size,objectSize\n1,0,/a,5,50\n2,0,/a,6,50\n")
         self.assertEqual((a, a.size), (b, 50))
 
+    def test_a_bare_host_is_the_site_or_the_client_as_the_table_shows(self):
+        for status, hosts, objects in (("status", ("a.test", "b.test"), 2),
+                                       ("status", ("192.0.2.1", "::1"), 1),
+                                       ("response", ("a.test", "b.test"), 1)):
+            requests = self.read(f"host,time,url,{status},bytes\n" + "".join(
+                f"{host},0,/a,200,5\n" for host in hosts))
+            self.assertEqual(len({r.key for r in requests}), objects)
+            self.assertEqual(len({r.client for r in requests}), 3 - objects)
+
     def test_columns_by_name_number_or_place(self):
         headed = "what,when,pad,big\n7,1,x,100\n8,2,x,2000\n"
         bare = headed.split("\n", 1)[1]
