@@ -1,0 +1,52 @@
+# Proofs and benchmarks that put real traffic through a real varnishd.
+
+LIVE_TESTS = \
+	tests/live/budget.py \
+	tests/live/demo_runs.py \
+	tests/live/floods.py \
+	tests/live/shard.py \
+	tests/live/stress.py
+TESTS += $(LIVE_TESTS)
+
+EXTRA_DIST += \
+	$(LIVE_TESTS) \
+	tests/bench/agreement.py \
+	tests/bench/flood_cost.py \
+	tests/bench/overhead.py \
+	tests/bench/page_cache.py \
+	tests/bench/paired.py \
+	tests/bench/read_ahead.py \
+	tests/live/rig.py \
+	tests/live/soak.py
+
+BENCHMARKS += bench-overhead bench-read-ahead bench-floods
+
+bench-overhead: all
+	@$(srcdir)/scripts/install-packages wrk
+	@$(TEST_ENV) python3 $(srcdir)/tests/bench/overhead.py $(BENCH_FLAGS)
+
+bench-read-ahead: all
+	@$(TEST_ENV) python3 $(srcdir)/tests/bench/read_ahead.py
+
+bench-floods: all
+	@$(TEST_ENV) python3 $(srcdir)/tests/bench/flood_cost.py
+
+# These take minutes, so neither `make check` nor `make bench` runs them.
+
+SOAK_SECONDS = 600
+
+soak: all
+	@$(TEST_ENV) SOAK_SECONDS=$(SOAK_SECONDS) \
+		python3 $(srcdir)/tests/live/soak.py
+
+floods: all
+	@$(TEST_ENV) FLOOD_URLS=150000 python3 $(srcdir)/tests/live/floods.py
+
+agreement: all
+	@$(TEST_ENV) python3 $(srcdir)/tests/bench/agreement.py $(BENCH_FLAGS)
+
+page-cache: all
+	@$(srcdir)/scripts/install-packages user-mode-linux e2fsprogs iproute2 zstd
+	@$(TEST_ENV) python3 $(srcdir)/tests/bench/page_cache.py $(BENCH_FLAGS)
+
+.PHONY: agreement floods page-cache soak

@@ -1,0 +1,190 @@
+"""Replays a trace against stock Varnish, then against the module."""
+
+import argparse
+import json
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lab import ADMIT, Argument, Lab, LabError, admit_vcl, drive
+
+GENERATE = "--requests 150000 --duration 2d --median-size 6KB --max-size 2MB"
+
+# Of a longer trace only the start is replayed, so that the demo stays short.
+LIMITS = ("--max-requests", "300000", "--max-bytes", "4GB")
+
+CACHE_SHARE = 0.1  # of the distinct objects
+BUDGET_SHARE = 0.1  # of what stock Varnish writes
+SMALLEST_CACHE_BYTES = 1 << 20  # file storage's own minimum
+
+# A day's burst would cover a short trace, so both follow its length.
+BURST_SHARE = 0.01
+INTERVAL_SHARE = 0.001
+
+# The module's run keeps the trace's timing, so it needs slack for the peaks.
+SLACK = 1.2
+SHORTEST_RUN_SECONDS = 5
+
+# How often a drive can be filled: 600 TBW for each TB is usual for TLC flash.
+RATED_FILLS = 600
+
+# At its default of 2 s, a sped-up replay would turn LRU into FIFO.
+PARAMETERS = {"lru_interval": 0}
+
+
+@dataclass
+class Workload:
+    trace: Path
+    span_seconds: float
+    cache_bytes: int
+
+
+def size_text(size: float) -> str:
+    for unit in ("KB", "MB", "GB"):
+        size /= 1024
+        if size < 1000:
+            break
+    return f"{size:.3g} {unit}"
+
+
+def duration_text(seconds: float) -> str:
+    units = (("years", 365 * 86400), ("days", 86400), ("hours", 3600))
+    for name, length in units:
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {name}"
+    return f"{seconds / 60:.1f} minutes"
+
+
+def admit(*arguments: Argument) -> bytes:
+    """The command's output. It has told the user itself if it fails."""
+    words = [str(word) for word in (ADMIT, *arguments)]
+    result = subprocess.run(words, stdout=subprocess.PIPE)
+    if result.returncode != 0:
+        sys.exit(1)
+    return result.stdout
+
+
+def survey(trace: Path, generated: bool) -> Workload:
+    name = "generated CDN-like traffic" if generated else trace.name
+    # Of a user's log, say how it was read and what was skipped.
+    source: list[Argument] = ["--quiet", trace] if generated else [trace]
+    plan = json.loads(admit("replay", "--dry-run", "--json", *LIMITS, *source))
+    if plan["span_seconds"] == 0:
+        sys.exit(f"{trace}: all requests have one time; a budget needs a span")
+    cache_bytes = max(
+        int(CACHE_SHARE * plan["footprint_bytes"]), SMALLEST_CACHE_BYTES
+    )
+    print(
+        f"Trace  {'the start of ' if plan['truncated'] else ''}{name}\n"
+        f"       {plan['requests']:,} requests for "
+        f"{size_text(plan['body_bytes'])} over "
+        f"{duration_text(plan['span_seconds'])}\n"
+        f"Cache  {size_text(cache_bytes)} of file storage, for "
+        f"{size_text(plan['footprint_bytes'])} of objects\n"
+    )
+    return Workload(trace, plan["span_seconds"], cache_bytes)
+
+
+def run_stock(lab: Lab, origin_port: int, work: Workload) -> dict[str, Any]:
+    print("1/2  Stock Varnish")
+    stores = {"flash": f"file,{work.cache_bytes}"}
+    cache = lab.varnish("", origin_port, stores, PARAMETERS)
+    report = lab.replay(cache.port, "--quiet", "--verify", *LIMITS, work.trace)
+    cache.stop()
+    if report["written_bytes"] == 0:
+        raise LabError("stock Varnish delivered nothing")
+    return report
+
+
+def run_module(
+    lab: Lab, origin_port: int, work: Workload, stock: dict[str, Any]
+) -> dict[str, Any]:
+    print(f"2/2  With admit, on a budget of {BUDGET_SHARE:.0%} of those writes")
+    seconds = max(SLACK * stock["elapsed_seconds"], SHORTEST_RUN_SECONDS)
+    budget_bytes = BUDGET_SHARE * stock["written_bytes"]
+    settings = drive(
+        size=work.cache_bytes,
+        rate=max(1, budget_bytes / (seconds * (1 + BURST_SHARE))),
+        interval=INTERVAL_SHARE * seconds,
+        burst=BURST_SHARE * seconds,
+    )
+    stores = {"flash": f"file,{work.cache_bytes}"}
+    cache = lab.varnish(admit_vcl(settings), origin_port, stores, PARAMETERS)
+    pace: tuple[Argument, ...] = ("--duration", seconds, "-n", cache.workdir)
+    return lab.replay(
+        cache.port, "--quiet", "--verify", *pace, *LIMITS, work.trace
+    )
+
+
+def column(report: dict[str, Any], work: Workload) -> dict[str, str]:
+    fills = report["written_bytes"] / work.cache_bytes
+    return {
+        "Hit ratio": f"{report['hit_ratio']:.1%}",
+        "Byte hit ratio": f"{report['byte_hit_ratio']:.1%}",
+        "Bytes written": size_text(report["written_bytes"]),
+        "Drive life": (
+            duration_text(work.span_seconds * RATED_FILLS / fills)
+            if fills > 0
+            else "no wear"
+        ),
+        "Broken responses": f"{report['broken']:,}",
+    }
+
+
+def print_table(
+    stock: dict[str, Any], module: dict[str, Any], work: Workload
+) -> None:
+    left, right = column(stock, work), column(module, work)
+    print(f"\n{'':16}{'stock':>14}{'admit':>14}")
+    for row in left:
+        print(f"{row:16}{left[row]:>14}{right[row]:>14}")
+    print(
+        "\nDrive life is at the trace's own pace, for a drive of the cache's"
+        f" size\nthat is rated for {RATED_FILLS} TBW per TB."
+    )
+    if stock["faults"]["cut_off"]:
+        print("Stock Varnish cuts off a large body when it hits nuke_limit.")
+    if module["written_bytes"] > 1.1 * BUDGET_SHARE * stock["written_bytes"]:
+        print("The second run fell behind, and its extra time earned budget.")
+    print(f"\nFor other budgets, on your own log: {ADMIT} simulate --help")
+
+
+def demo(given: Path | None) -> int:
+    with Lab() as lab:
+        trace = given or lab.directory / "trace"
+        if given is None:
+            admit("generate", *GENERATE.split(), "-o", trace)
+        work = survey(trace, generated=given is None)
+        origin = lab.origin("--ttl", "1y", trace)
+        stock = run_stock(lab, origin.port, work)
+        module = run_module(lab, origin.port, work, stock)
+    print_table(stock, module, work)
+    return 1 if module["broken"] else 0
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="./run demo", description=__doc__)
+    parser.add_argument(
+        "trace",
+        metavar="TRACE",
+        nargs="?",
+        type=Path,
+        help="an access log or a trace; by default a generated one",
+    )
+    trace = parser.parse_args().trace
+    if trace is not None and not trace.is_file():
+        parser.error(f"{trace} is not a file")
+    try:
+        return demo(trace)
+    except KeyboardInterrupt:
+        print("\nInterrupted. Nothing is left behind.", file=sys.stderr)
+        return 130
+    except (LabError, OSError) as error:
+        print(f"The demo failed: {error}", file=sys.stderr)
+        return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,124 @@
+"""Replays a trace through Varnish, and holds the result against the simulator.
+
+Usage: agreement.py [--trace FILE] [--seconds N] [POLICY/SETUP]...
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+from lab import ADMIT, SHARED, Lab, admit_vcl, drive
+
+POLICIES = ("value", "pannier", "probability")
+CACHE_SHARE = 0.1  # of the distinct objects
+BUDGET_SHARE = 0.1  # of what admitting everything writes
+RAM_SHARE = 0.05  # of the cache
+MAX_RATE = 200 << 20
+
+# For each set-up, the widest gap allowed, in points.
+SETUPS = {"admit": 1.5, "hit": 1.5, "ram": 2.0}
+
+HIT = "sub vcl_hit { admit.hit(); }"
+
+
+def admit_json(*arguments):
+    words = [str(word) for word in (ADMIT, *arguments, "--json")]
+    return json.loads(subprocess.check_output(words, stderr=subprocess.DEVNULL))
+
+
+class Experiment:
+    def __init__(self, trace, seconds):
+        self.trace = trace
+        plan = admit_json("replay", "--dry-run", trace)
+        span = plan["span_seconds"]
+        self.speedup = span / seconds
+        self.size = int(CACHE_SHARE * plan["footprint_bytes"]) // 4096 * 4096
+        self.ram = int(RAM_SHARE * self.size)
+        self.interval = span / 1000
+        self.burst = span / 100
+        self.rate = 1  # any will do for stock Varnish
+        everything = self.simulate("stock")["written_bytes"]
+        self.rate = BUDGET_SHARE * everything / span
+
+    def simulate(self, policy, *flags):
+        return admit_json(
+            *("simulate", "--policy", policy, "--size", self.size),
+            *("--rate", self.rate, "--interval", self.interval),
+            *("--burst", self.burst, *flags, self.trace),
+        )["results"][0]
+
+    def replay(self, lab, policy, setup):
+        init = [
+            drive(
+                policy=policy,
+                size=self.size,
+                rate=self.rate * self.speedup,
+                max_rate=MAX_RATE * self.speedup,
+                interval=self.interval / self.speedup,
+                burst=self.burst / self.speedup,
+            )
+        ]
+        stores = {"flash": f"file,{self.size}"}
+        if setup == "ram":
+            init.append(f"admit.ram(storage.ram, {self.ram}B);")
+            stores["ram"] = f"malloc,{self.ram}"
+        vcl = admit_vcl(
+            *init, hooks=setup == "ram", before=HIT if setup == "hit" else ""
+        )
+        origin = lab.origin(self.trace)
+        # lru_interval is a time as well, and has no unit small enough.
+        cache = lab.varnish(vcl, origin.port, stores, {"lru_interval": 0})
+        report = lab.replay(
+            cache.port,
+            *("--quiet", "--verify", "--speedup", self.speedup),
+            *("--connections", 2, "-n", cache.workdir, self.trace),
+        )
+        cache.stop()
+        return report
+
+    def compare(self, lab, name):
+        policy, setup = name.split("/")
+        flags = {"admit": ["--admit-only"], "hit": [], "ram": ["--ram", self.ram]}
+        model = self.simulate(policy, *flags[setup])
+        live = self.replay(lab, policy, setup)
+        row, agrees = f"{name:18}", live["broken"] == 0
+        for ratio in ("hit_ratio", "byte_hit_ratio"):
+            gap = 100 * (live[ratio] - model[ratio])
+            row += f"{live[ratio]:8.2%}{model[ratio]:8.2%}{gap:+7.2f}  "
+            agrees &= abs(gap) <= SETUPS[setup]
+        row += f"{live['written_bytes'] / model['written_bytes']:8.1%}"
+        row += f"{live['lag_seconds']:7.1f} s{live['broken']:7}"
+        print(row if agrees else row + "  TOO FAR APART", flush=True)
+        return agrees
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trace", default=SHARED / "traces/bu_proxy_1995.tr.zst")
+    parser.add_argument("--seconds", type=float, default=180)
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("names", nargs="*", metavar="POLICY/SETUP")
+    options = parser.parse_args()
+    names = options.names or [f"{p}/{s}" for s in SETUPS for p in POLICIES]
+    if not Path(options.trace).exists():
+        print(f"skipped: {options.trace} is absent; name one with --trace")
+        return 0
+
+    experiment = Experiment(options.trace, options.seconds)
+    print(f"{Path(options.trace).name}, {experiment.speedup:,.0f} times as fast")
+    print(f"{'':18}{'hit ratio':^25}{'byte hit ratio':^25}")
+    columns = f"{'live':>8}{'model':>8}{'gap':>7}  "
+    print(f"{'':18}{columns * 2}{'writes':>8}{'lag':>9}{'broken':>7}", flush=True)
+    # The labs close first, so that Ctrl-C does not wait for the replays.
+    with ThreadPoolExecutor(options.jobs) as pool, ExitStack() as stack:
+        stack.callback(pool.shutdown, wait=False, cancel_futures=True)
+        labs = [stack.enter_context(Lab()) for _ in names]
+        return 0 if all(list(pool.map(experiment.compare, labs, names))) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,129 @@
+"""CPU time a request under wrk: the module against stock Varnish.
+
+Both run at the same moment on the same core, so that whatever disturbs one
+disturbs the other. Each pair is started afresh several times, since a
+process's memory layout alone moves its speed by about a percent.
+"""
+
+import argparse
+import os
+import re
+import statistics
+import subprocess
+
+from bench.paired import summarize
+from lab import HOST, Lab, admit_vcl, drive
+
+BODY_BYTES = 4000
+STORE_BYTES = 64 << 20
+HOT_URLS = 1000
+
+PLENTY = drive(size=STORE_BYTES, rate="10GB", max_rate="10GB", policy="pannier")
+NOTHING = drive(size=STORE_BYTES, rate="1B", burst=1, interval=1)
+
+# What a user would write to deliver an object and not keep it.
+HIT_FOR_MISS = """
+    sub vcl_backend_response {
+        set beresp.uncacheable = true;
+        set beresp.ttl = 2s;
+        set beresp.grace = 0s;
+    }
+"""
+
+SCRIPT = """
+    count = 0
+    function init(args)
+        prefix, urls = "GET /1?" .. args[1] .. "-", tonumber(args[2])
+    end
+    function request()
+        count = count + 1
+        return prefix .. count % urls .. " HTTP/1.1\\r\\nHost: a\\r\\n\\r\\n"
+    end
+"""
+
+# The name, stock VCL, the module's, and the counter that every request raises.
+CASES = (
+    ("control", "", "", "MAIN.cache_hit"),
+    ("hit/admit", "", admit_vcl(PLENTY, hooks=False), "MAIN.cache_hit"),
+    ("hit/include", "", admit_vcl(PLENTY), "MAIN.cache_hit"),
+    ("admitted", "", admit_vcl(PLENTY), "ADMIT.flash.admitted"),
+    ("rejected", HIT_FOR_MISS, admit_vcl(NOTHING), "ADMIT.flash.rejected"),
+)
+
+
+def pin(pid, core):
+    for thread in os.listdir(f"/proc/{pid}/task"):
+        os.sched_setaffinity(int(thread), {core})
+
+
+def load(lab, caches, prefix, urls):
+    """One second of wrk on each. Returns the requests and CPU time of each."""
+    before = [cache.cpu_seconds() for cache in caches]
+    clients = [
+        lab.spawn(
+            ["wrk", "-t1", "-c4", "-d1s", "-s", lab.directory / "urls.lua"]
+            + [f"http://{HOST}:{cache.port}/", "--", prefix, urls],
+            stdout=subprocess.PIPE,
+        )
+        for cache in caches
+    ]
+    outputs = [client.communicate()[0].decode() for client in clients]
+    assert not any("Non-2xx" in output for output in outputs), outputs
+    requests = [int(re.findall(r"(\d+) requests in", o)[0]) for o in outputs]
+    spent = [cache.cpu_seconds() - old for cache, old in zip(caches, before)]
+    return requests, spent
+
+
+def measure_pair(vcls, counter, rounds, cores):
+    """Yields the CPU seconds a request of each VCL, once a round."""
+    hits = counter == "MAIN.cache_hit"
+    with Lab() as lab:
+        (lab.directory / "urls.lua").write_text(SCRIPT)
+        (lab.directory / "trace").write_text(f"0 1 {BODY_BYTES}\n")
+        origin = lab.origin(lab.directory / "trace")
+        stores = {"flash": f"file,{STORE_BYTES}"}
+        caches = [lab.varnish(vcl, origin.port, stores) for vcl in vcls]
+        for cache in caches:
+            pin(cache.child_pid(), cores[-1])
+        # The first rounds fill the store, and do not count.
+        warm_up = 1 if hits else 3
+        for number in range(-warm_up, rounds):
+            if number == 0:
+                before = [cache.counters().get(counter) for cache in caches]
+                sent = [0, 0]
+            urls = ("hot", HOT_URLS) if hits else (number, 10**9)
+            requests, spent = load(lab, caches, *urls)
+            if number >= 0:
+                sent = [a + b for a, b in zip(sent, requests)]
+                yield [cpu / count for cpu, count in zip(spent, requests)]
+        for cache, old, count in zip(caches, before, sent):
+            if old is not None:
+                share = (cache.counter(counter) - old) / count
+                assert share > 0.97, f"{counter}: only {share:.1%} of requests"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--starts", type=int, default=2)
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("names", nargs="*", metavar="CASE")
+    options = parser.parse_args()
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, cores[:-1] or cores)
+
+    print(f"{'CPU a request':14}{'stock':>10}{'admit':>10}  difference")
+    for name, *vcls, counter in CASES:
+        if options.names and name not in options.names:
+            continue
+        pairs = []
+        for start in range(options.starts):
+            order = -1 if start % 2 else 1
+            rounds = measure_pair(vcls[::order], counter, options.rounds, cores)
+            pairs += [pair[::order] for pair in rounds]
+        stock, module = (1e6 * statistics.median(side) for side in zip(*pairs))
+        difference = summarize([b / a for a, b in pairs])
+        print(f"{name:14}{stock:7.1f} us{module:7.1f} us  {difference}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,143 @@
+"""Under ten times the demand, the kernel's count follows the budget."""
+
+import os
+import random
+import unittest
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from lab import Lab, admit_vcl, wait_until
+from live.rig import TOLERANCE, Line, footprint, repeating, write_trace
+
+DEMAND = 10
+ROUNDS = 8
+ROUND_SECONDS = 0.75
+BURST_SECONDS = 0.25
+INTERVAL_SECONDS = 0.05
+
+# Several times what any budget below allows, so that no space is used twice.
+STORE_BYTES = 256 << 20
+
+
+@dataclass
+class Kind:
+    name: str
+    sizes: range
+    rate: int
+    origin_flags: tuple = ()
+    revalidated: bool = False
+
+
+KINDS = (
+    Kind("tiny", range(1, 200), 300_000),
+    Kind("large", range(300_000, 1_200_000), 8_000_000),
+    Kind("chunked", range(5_000, 40_000), 1_000_000, ("--chunked",)),
+    Kind("revalidated", range(20_000, 80_000), 1_500_000, ("--validators",), True),
+)
+
+# Fresh for the rest of its round, and stale in the next.
+REVALIDATE = f"""
+    sub vcl_backend_response {{
+        set beresp.ttl = {ROUND_SECONDS / 2}s;
+        set beresp.grace = 0s;
+        set beresp.keep = 1h;
+    }}
+"""
+
+
+def make_round(kind, number):
+    """Objects worth ten times a round's budget. Some are asked for again."""
+    # Objects to revalidate come back in every round, at the same moment.
+    seed = 0 if kind.revalidated else number
+    chance = random.Random(seed)
+    demand_bytes = DEMAND * kind.rate * ROUND_SECONDS
+    rows, offered_bytes, key = [], 0, seed * 1_000_000
+    while offered_bytes < demand_bytes:
+        key += 1
+        size = chance.choice(kind.sizes)
+        start = ROUND_SECONDS * offered_bytes / demand_bytes
+        for repeat in range(chance.choice((1, 1, 1, 2, 4))):
+            rows.append((start + 0.005 * repeat, key, size))
+        offered_bytes += footprint(size)
+    return rows
+
+
+def write_back(path):
+    """A stale copy's space is used again, and only a clean page is counted."""
+    with open(path, "rb") as store:
+        os.fdatasync(store)
+
+
+class BudgetTest(unittest.TestCase):
+    def start_cache(self, lab, origin_port, stores, drive_line, vcl):
+        """A subclass may add to the set-up. `vcl` goes before the module's."""
+        return lab.varnish(admit_vcl(drive_line, before=vcl), origin_port, stores)
+
+    def run_kind(self, lab, kind, policy):
+        rounds = [make_round(kind, number) for number in range(ROUNDS)]
+        traces = [
+            write_trace(lab.directory / f"round{number}", rows)
+            for number, rows in enumerate(rounds)
+        ]
+        everything = write_trace(lab.directory / "all", sum(rounds, []))
+        origin = lab.origin(*kind.origin_flags, everything)
+        line = Line(kind.rate, BURST_SECONDS)
+        cache = self.start_cache(
+            lab,
+            origin.port,
+            {"flash": f"file,{STORE_BYTES}"},
+            line.drive(size=STORE_BYTES, policy=policy, interval=INTERVAL_SECONDS),
+            Line.VCL + (REVALIDATE if kind.revalidated else ""),
+        )
+        line.attach(cache)
+
+        with repeating(line.sample):
+            for trace in traces:
+                if kind.revalidated:
+                    write_back(cache.directory / "flash.bin")
+                report = lab.replay(
+                    cache.port, "--quiet", "--verify", "--speedup", 1, trace
+                )
+                self.assertEqual(report["broken"], 0)
+            budget_bytes = line.bytes_now() - kind.rate * BURST_SECONDS
+        wait_until(
+            lambda: cache.counter("ADMIT.flash.reserved_bytes") == 0,
+            "all fetches are settled",
+        )
+        kernel_bytes = cache.write_bytes()
+        used = kernel_bytes / budget_bytes
+        counted = cache.counter("ADMIT.flash.written_bytes") / kernel_bytes
+        print(
+            f"{policy:12}{kind.name:12} at most {line.highest_share:6.1%} of "
+            f"the line, {used:6.1%} of the budget used, written_bytes "
+            f"{counted - 1:+.2%}"
+        )
+        self.assertTrue(line.held, line.highest_share)
+        self.assertGreaterEqual(used, 0.9)
+        self.assertAlmostEqual(counted, 1, delta=TOLERANCE)
+        if kind.revalidated:
+            self.assertGreater(origin.stats()["not_modified"], 20)
+
+    def check_policy(self, policy):
+        labs = [self.enterContext(Lab()) for _ in KINDS]
+        with ThreadPoolExecutor(len(KINDS)) as pool:
+            runs = [
+                pool.submit(self.run_kind, lab, kind, policy)
+                for lab, kind in zip(labs, KINDS)
+            ]
+        for kind, run in zip(KINDS, runs):
+            with self.subTest(kind.name):
+                run.result()
+
+    def test_value_keeps_the_line_and_uses_the_budget(self):
+        self.check_policy("value")
+
+    def test_pannier_keeps_the_line_and_uses_the_budget(self):
+        self.check_policy("pannier")
+
+    def test_probability_keeps_the_line_and_uses_the_budget(self):
+        self.check_policy("probability")
+
+
+if __name__ == "__main__":
+    unittest.main()

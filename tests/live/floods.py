@@ -1,0 +1,82 @@
+"""Floods of URLs that are asked for once, and of URLs asked for twice.
+
+FLOOD_URLS sets the length of each.
+"""
+
+import os
+import unittest
+
+from lab import HOST, Lab, admit_vcl, wait_until
+from live.rig import SANITIZED, Line, make_heap_measurable, repeating, write_trace
+
+URLS = int(os.environ.get("FLOOD_URLS", 4000))
+URLS_A_SECOND = 2000
+STORE_BYTES = 2 << 30
+
+# A page stays as long as any of it is in use.
+ALLOCATOR_PLAY_BYTES = 1 << 20
+
+VCL = """
+    sub vcl_backend_fetch { set bereq.url = regsub(bereq.url, "^/\\w+", ""); }
+"""
+
+
+class FloodTest(unittest.TestCase):
+    def setUp(self):
+        lab = self.lab = self.enterContext(Lab())
+        self.traces = [
+            write_trace(
+                lab.directory / f"times{times}",
+                (
+                    ((key + 20 * repeat) / URLS_A_SECOND, key, 100)
+                    for key in range(URLS)
+                    for repeat in range(times)
+                ),
+            )
+            for times in (1, 2)
+        ]
+        self.line = Line(200_000, 1)
+        # So small a ghost that the first flood already overflows it.
+        drive = self.line.drive(size=STORE_BYTES, interval=0.1, ghost_memory="64KB")
+        self.cache = lab.varnish(
+            admit_vcl(drive, before=Line.VCL + VCL),
+            lab.origin(self.traces[0]).port,
+            {"flash": f"file,{STORE_BYTES}"},
+            {"thread_pool_min": 20, "thread_pool_max": 20},
+            arguments=make_heap_measurable(),
+        )
+        self.line.attach(self.cache)
+
+    def markers(self):
+        return self.cache.counter("SMA.Transient.g_alloc")
+
+    def heap_after_floods(self, wave):
+        for trace in self.traces:
+            url = f"{HOST}:{self.cache.port}/{wave}_{trace.name}/"
+            report = self.lab.replay(
+                self.cache.port, "--quiet", "--url", url, "--speedup", 1, trace
+            )
+            self.assertEqual(report["broken"], 0)
+        wait_until(lambda: self.markers() == 0, "the markers have lapsed")
+        return self.cache.heap_bytes()
+
+    def test_floods_neither_pass_the_line_nor_grow_memory(self):
+        with repeating(self.line.sample):
+            first = self.heap_after_floods("first")
+            admitted = self.cache.counter("ADMIT.flash.admitted")
+            second = self.heap_after_floods("second")
+        counters = self.cache.counters()
+        print(
+            f"{4 * URLS} URLs, at most {self.line.highest_share:.1%} of the "
+            f"line; heap {first / 2**20:.1f} MB, then {second / 2**20:.1f} MB"
+        )
+        self.assertTrue(self.line.held, self.line.highest_share)
+        self.assertGreater(counters["ADMIT.flash.rejected"], 4 * URLS)
+        if not SANITIZED:
+            # Varnish itself keeps up to 1 KB for each stored object.
+            stored_bytes = 1024 * (counters["ADMIT.flash.admitted"] - admitted)
+            self.assertLess(second - first, stored_bytes + ALLOCATOR_PLAY_BYTES)
+
+
+if __name__ == "__main__":
+    unittest.main()

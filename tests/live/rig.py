@@ -1,0 +1,131 @@
+"""What the live tests share: traces, background work and the line."""
+
+import contextlib
+import os
+import threading
+import time
+
+from lab import drive
+
+# The kernel counts a little file system metadata as well.
+TOLERANCE = 0.02
+
+# AddressSanitizer holds on to freed memory, so the heap's size says nothing.
+SANITIZED = bool(os.environ.get("ADMIT_PRELOAD"))
+
+
+def make_heap_measurable():
+    """Returns arguments for a varnishd that gives freed memory back at once.
+
+    jemalloc would keep it for seconds, and the default hash for minutes.
+    """
+    os.environ["MALLOC_CONF"] = "dirty_decay_ms:0,muzzy_decay_ms:0,tcache:false"
+    return ["-h", "classic,262139"]
+
+
+def write_trace(path, rows):
+    """Takes (seconds, id, bytes) in any order."""
+    lines = (f"{t:.6f} {key} {size}\n" for t, key, size in sorted(rows))
+    path.write_text("".join(lines))
+    return path
+
+
+def footprint(body_bytes):
+    return 4096 + -(-body_bytes // 4096) * 4096
+
+
+@contextlib.contextmanager
+def repeating(*steps):
+    """Calls each step over and over, on a thread of its own, for the block.
+
+    Yields a function that raises the first error of any step.
+    """
+    ending = threading.Event()
+    errors = []
+
+    def repeat(step):
+        try:
+            while not ending.is_set():
+                step()
+        except Exception as error:
+            errors.append(error)
+
+    def check():
+        if errors:
+            raise errors[0]
+
+    threads = [threading.Thread(target=repeat, args=[step]) for step in steps]
+    for thread in threads:
+        thread.start()
+    try:
+        yield check
+    finally:
+        ending.set()
+        for thread in threads:
+            thread.join()
+    check()
+
+
+class Reloader:
+    """A step that loads the next of its VCLs and discards the last."""
+
+    def __init__(self, cache, vcls, pause_seconds):
+        self.cache = cache
+        self.vcls = vcls
+        self.pause_seconds = pause_seconds
+        self.previous = "vcl1"
+        self.count = 0
+
+    def __call__(self):
+        self.count += 1
+        name = self.cache.use_vcl(self.vcls[self.count % len(self.vcls)])
+        self.cache.cli(f"vcl.discard {self.previous}")
+        self.previous = name
+        time.sleep(self.pause_seconds)
+
+
+class Line:
+    """Holds the kernel's count against rate x (time + burst).
+
+    Neither side of the comparison comes from the module.
+    """
+
+    # Tells when vcl_init ran. Starting the child takes too long to time it
+    # from outside: the slack would be more than the tolerance.
+    VCL = """
+        import blob;
+        import std;
+        sub vcl_init {
+            new born = blob.blob(IDENTITY, "" + std.time2real(now, 0));
+        }
+        sub vcl_recv {
+            if (req.url == "/born") { return (synth(200, born.encode())); }
+        }
+        sub vcl_synth { set resp.http.Reason = resp.reason; }
+    """
+
+    def __init__(self, rate, burst_seconds):
+        self.rate = rate
+        self.burst_seconds = burst_seconds
+        self.highest_share = 0
+
+    def drive(self, **settings):
+        return drive(rate=self.rate, burst=self.burst_seconds, **settings)
+
+    def attach(self, cache):
+        self.cache = cache
+        self.born = float(cache.get("/born").headers["Reason"])
+
+    def bytes_now(self):
+        return self.rate * (time.time() - self.born + self.burst_seconds)
+
+    def sample(self):
+        """A step. Returns the share of the line that has been written."""
+        share = self.cache.write_bytes() / self.bytes_now()
+        self.highest_share = max(self.highest_share, share)
+        time.sleep(0.01)
+        return share
+
+    @property
+    def held(self):
+        return 0 < self.highest_share <= 1 + TOLERANCE

@@ -1,0 +1,196 @@
+"""Moves, purges, bans and reloads at once, with every body checked."""
+
+import gzip
+import http.client
+import http.server
+import itertools
+import os
+import random
+import threading
+import time
+import unittest
+
+from lab import HOST, PATIENCE_SECONDS, Lab, admit_vcl, drive, request
+from live.rig import Reloader, repeating
+
+HOT_OBJECTS = 20
+REQUESTS_A_NEW_OBJECT = 10
+FIRST_ONE_HIT = 10**9
+CLIENTS = 6
+SHAPES = ("plain", "etag", "chunked", "vary", "gzip", "esi")
+SIZES = (10, 5_000, 70_000, 400_000, 20_000)
+FRAGMENT = b"[fragment]"
+INCLUDE = b'<esi:include src="/fragment"/>'
+
+# The test goes on until it has seen this much of everything.
+SCALE = float(os.environ.get("STRESS_SCALE", 1))
+ENOUGH = {"moves": 150, "purges": 100, "bans": 100, "reloads": 4}
+
+VCL = """
+    sub vcl_recv {
+        if (req.method == "PURGE") { return (purge); }
+    }
+    sub vcl_backend_response {
+        set beresp.http.Path = bereq.url;
+        set beresp.http.Edits = beresp.http.Edits + "x";
+        set beresp.do_esi = beresp.http.Shape == "esi";
+        set beresp.do_gzip = beresp.http.Shape == "gzip";
+    }
+"""
+
+
+def shape_of(number):
+    return SHAPES[number % len(SHAPES)]
+
+
+def body_of(number, version, flavour, middle):
+    if shape_of(number) != "vary":
+        flavour = ""
+    half = random.Random(f"{number} {version} {flavour}").randbytes(
+        SIZES[number % len(SIZES)] // 4 + 1
+    )
+    text = b"<p>" + half.hex().encode()
+    return text + (middle if shape_of(number) == "esi" else b"") + text
+
+
+class Handler(http.server.BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def do_GET(self):
+        self.send_response(200)
+        shape, body = "plain", FRAGMENT
+        if self.path != "/fragment":
+            number = int(self.path[1:])
+            version = self.server.versions.get(number, 0)
+            shape = shape_of(number)
+            body = body_of(number, version, self.headers["Flavour"], INCLUDE)
+            self.send_header("Version", str(version))
+        self.send_header("Shape", shape)
+        if shape == "etag":
+            self.send_header("ETag", f'"{version}"')
+        if shape == "vary":
+            self.send_header("Vary", "Flavour")
+        if shape == "chunked":
+            self.send_header("Transfer-Encoding", "chunked")
+            body = b"%x\r\n%s\r\n0\r\n\r\n" % (len(body), body)
+        else:
+            self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_):
+        pass
+
+
+class StressTest(unittest.TestCase):
+    def setUp(self):
+        self.versions = {}  # what the origin serves
+        self.oldest_allowed = {}
+        self.in_flight = {}  # for each client: an event, and its object
+        self.done = {"purges": 0, "bans": 0}
+        self.hot_requests = itertools.count()
+        self.one_hit_numbers = itertools.count(FIRST_ONE_HIT)
+        self.local = threading.local()
+
+        self.origin = http.server.ThreadingHTTPServer((HOST, 0), Handler)
+        self.origin.versions = self.versions
+        self.origin.socket.listen(128)
+        threading.Thread(target=self.origin.serve_forever).start()
+        self.addCleanup(self.origin.server_close)
+        self.addCleanup(self.origin.shutdown)
+
+    def get(self, number):
+        if not hasattr(self.local, "client"):
+            self.local.client = http.client.HTTPConnection(
+                HOST, self.cache.port, timeout=PATIENCE_SECONDS
+            )
+            self.addCleanup(self.local.client.close)
+        headers = {
+            "Flavour": random.choice("ab"),
+            "Accept-Encoding": random.choice(("gzip", "identity")),
+        }
+        oldest = self.oldest_allowed.get(number, 0)
+        self.local.client.request("GET", f"/{number}", headers=headers)
+        response = self.local.client.getresponse()
+        body = response.read()
+
+        what = f"/{number} ({shape_of(number)}): {response.headers}"
+        self.assertEqual(response.status, 200, what)
+        if response.headers["Content-Encoding"] == "gzip":
+            body = gzip.decompress(body)
+        version = int(response.headers["Version"])
+        self.assertGreaterEqual(version, oldest, f"back from the dead: {what}")
+        self.assertEqual(response.headers["Edits"], "x", what)
+        expected = body_of(number, version, headers["Flavour"], FRAGMENT)
+        self.assertTrue(body == expected, f"wrong body: {what}")
+
+    def pick_hot(self):
+        """The hot set slides on, so new objects keep earning their move."""
+        first = next(self.hot_requests) // REQUESTS_A_NEW_OBJECT
+        return first + random.randrange(HOT_OBJECTS)
+
+    def ask(self):
+        # One-hit objects hold the threshold up, so hot ones start in RAM.
+        hot = random.random() < 0.7
+        number = self.pick_hot() if hot else next(self.one_hit_numbers)
+        ended = threading.Event()
+        self.in_flight[threading.get_ident()] = (ended, number)
+        try:
+            self.get(number)
+        finally:
+            ended.set()
+
+    def invalidate(self):
+        number = self.pick_hot()
+        version = self.versions[number] = self.versions.get(number, 0) + 1
+        # Stock Varnish too lets a fetch from the origin outlive a purge.
+        for ended, asked in list(self.in_flight.values()):
+            if asked == number:
+                ended.wait()
+        # A hit just before, so that the purge often meets a move.
+        self.get(number)
+        how = random.choice(("purges", "bans"))
+        if how == "purges":
+            response = request(self.cache.port, f"/{number}", method="PURGE")
+            self.assertEqual(response.status, 200)
+        else:
+            field = random.choice(("req.url", "obj.http.Path"))
+            self.cache.cli(f"ban {field} == /{number}")
+        self.oldest_allowed[number] = version
+        self.done[how] += 1
+
+    def test_every_body_is_whole_and_nothing_comes_back(self):
+        vcls = [
+            admit_vcl(
+                drive(size="16MB", rate=rate, burst=0.5, interval=0.05),
+                "admit.ram(storage.ram, 16MB);",
+                before=VCL,
+            )
+            for rate in ("3MB", "4MB")
+        ]
+        self.cache = self.enterContext(Lab()).varnish(
+            vcls[0],
+            self.origin.server_port,
+            {"flash": "file,16M", "ram": "malloc,16M"},
+            {"ban_lurker_age": 0},
+        )
+        reloader = Reloader(self.cache, vcls, 0.5)
+        deadline = time.monotonic() + 3 * PATIENCE_SECONDS * SCALE
+        steps = [self.ask] * CLIENTS + [self.invalidate, reloader]
+        with repeating(*steps) as check:
+            while True:
+                time.sleep(0.5)
+                check()
+                seen = self.done | {
+                    "moves": self.cache.counter("ADMIT.flash.moves"),
+                    "reloads": reloader.count,
+                }
+                if all(seen[name] >= SCALE * ENOUGH[name] for name in ENOUGH):
+                    break
+                self.assertLess(time.monotonic(), deadline, seen)
+        print(seen, self.cache.counter("MAIN.client_req"), "requests")
+
+
+if __name__ == "__main__":
+    unittest.main()
