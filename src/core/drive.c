@@ -5,37 +5,256 @@
 #include <string.h>
 
 #include "core/hash.h"
-#include "core/policy.h"
+#include "core/history.h"
+#include "core/pannier.h"
+#include "core/probability.h"
+#include "core/value.h"
+
+/* Keeps a wild clock from overflowing the count of ticks. */
+#define LAST_TICKS 0x1p62
 
 struct drive {
-	struct budget budget;
-	struct ghost ghost;
-	pthread_mutex_t lock;
-	struct settings settings;
+	double born_at;
+	double ticks_per_second;
 	uint64_t seed;
-	double born_at, step_at, quota_left, offered, chance, threshold;
-	uint64_t committed_at_step;
+
+	/* The settings that every decision reads. */
+	_Atomic enum policy_kind policy;
+	_Atomic bool dry_run;
+	_Atomic double size_bytes;
+	_Atomic double largest_in_ram_bytes;
+	_Atomic double step_at;
+
+	/* All three policies, as a reload may change to any and cannot fail. */
+	struct learner learner;
+	struct pannier pannier;
+	struct probability probability;
+	struct value value;
 };
+
+static inline double
+age_of(const struct drive *drive, double now)
+{
+	return (now > drive->born_at ? now - drive->born_at : 0);
+}
+
+static inline uint64_t
+tick_at(const struct drive *drive, double age)
+{
+	double ticks = age * drive->ticks_per_second;
+
+	return (FIRST_TICK +
+	    (uint64_t)(int64_t)(ticks < LAST_TICKS ? ticks : LAST_TICKS));
+}
+
+/* Under the learner's lock. */
+static void
+step(struct drive *drive, double age)
+{
+	struct learner *learner = &drive->learner;
+	const struct settings *settings = &learner->settings;
+	struct balance balance = budget_balance(&learner->budget, age);
+	double seconds = settings->interval_seconds / STEPS_PER_INTERVAL;
+
+	PUBLISH(drive->step_at, (floor(age / seconds) + 1) * seconds);
+	sampler_step(&learner->traffic, TRAFFIC_SAMPLES_PER_STEP);
+	if (settings->policy == POLICY_VALUE)
+		value_step(&drive->value, learner, &balance, age);
+	else if (settings->policy == POLICY_PANNIER)
+		pannier_step(&drive->pannier, settings, &balance, age);
+	else
+		probability_step(&drive->probability, settings, &balance, age);
+}
+
+static void
+step_if_due(struct drive *drive, double age)
+{
+	learner_lock(&drive->learner, tick_at(drive, age));
+	if (age >= PEEK(drive->step_at))
+		step(drive, age);
+	learner_unlock(&drive->learner);
+}
+
+static inline struct verdict
+judge(struct drive *drive, const struct request *request)
+{
+	switch (PEEK(drive->policy)) {
+	case POLICY_VALUE:
+		return (value_judge(&drive->value, &drive->learner, request));
+	case POLICY_PANNIER:
+		return (
+		    pannier_judge(&drive->pannier, &drive->learner, request));
+	default:
+		return (probability_judge(
+		    &drive->probability, &drive->learner, request));
+	}
+}
+
+/* Reserves the footprint if it answers REASON_ADMITTED. */
+static inline enum reason
+claim_flash(struct drive *drive, const struct request *request,
+    struct verdict verdict, bool dry_run)
+{
+	const struct candidate *candidate = request->candidate;
+	double bytes = (double)candidate->footprint_bytes;
+	enum claim claim = verdict.proven ? CLAIM_PROVEN : CLAIM_PLAIN;
+
+	if (request->found == PLACE_FLASH || candidate->place == PLACE_RAM ||
+	    candidate->place == PLACE_NOWHERE)
+		return (REASON_PLACED);
+	if (dry_run)
+		claim = CLAIM_FORCED;
+	else if (candidate->duplicate)
+		return (REASON_DUPLICATE);
+	else if (bytes > PEEK(drive->size_bytes))
+		return (REASON_TOO_LARGE);
+	else if (candidate->place == PLACE_FLASH)
+		claim = CLAIM_PLACED;
+	else if (!verdict.flash)
+		return (bytes > request->credit_bytes ? REASON_BUDGET :
+							REASON_THRESHOLD);
+	return (budget_reserve(&drive->learner.budget, candidate->key,
+	    candidate->footprint_bytes, claim, request->now));
+}
+
+static inline struct request
+make_request(struct drive *drive, const struct candidate *candidate,
+    enum place found, double now)
+{
+	double age = age_of(drive, now);
+
+	if (age >= PEEK(drive->step_at))
+		step_if_due(drive, age);
+	return ((struct request){
+	    .candidate = candidate,
+	    .found = found,
+	    .fits_ram = found != PLACE_FLASH &&
+		(double)candidate->body_bytes + RAM_OVERHEAD_BYTES <=
+		    PEEK(drive->largest_in_ram_bytes),
+	    .now = age,
+	    .tick = tick_at(drive, age),
+	    .random_bits = hash_draw(drive->seed, candidate->key, age),
+	    .credit_bytes =
+		budget_peek_credit_bytes(&drive->learner.budget, age),
+	});
+}
+
+/* The policy says what the object is worth; the budget, whether it may go. */
+static struct decision
+decide(struct drive *drive, const struct candidate *candidate, enum place found,
+    double now)
+{
+	bool dry_run = PEEK(drive->dry_run) && found == PLACE_NOWHERE;
+	struct request request = make_request(drive, candidate, found, now);
+	struct decision decision = {.place = found};
+	struct verdict verdict;
+
+	request.forced = candidate->place == PLACE_FLASH ||
+	    (dry_run && candidate->place == PLACE_AUTO);
+	verdict = judge(drive, &request);
+	decision.score = verdict.score;
+	decision.threshold = verdict.threshold;
+	decision.reason = claim_flash(drive, &request, verdict, dry_run);
+
+	if (decision.reason == REASON_ADMITTED) {
+		decision.place = PLACE_FLASH;
+		decision.reserved_bytes = candidate->footprint_bytes;
+	} else if (request.fits_ram && !candidate->duplicate &&
+	    candidate->place != PLACE_NOWHERE &&
+	    (verdict.ram || candidate->place != PLACE_AUTO))
+		decision.place = PLACE_RAM;
+	return (decision);
+}
+
+struct decision
+drive_decide(struct drive *drive, const struct candidate *candidate, double now)
+{
+	return (decide(drive, candidate, PLACE_NOWHERE, now));
+}
+
+struct decision
+drive_hit(struct drive *drive, const struct candidate *candidate,
+    enum place found, double now)
+{
+	return (decide(drive, candidate, found, now));
+}
+
+void
+drive_prefetch(const struct drive *drive, uint64_t key)
+{
+	if (PEEK(drive->policy) != POLICY_PROBABILITY)
+		ghost_prefetch(&drive->learner.ghost, key);
+}
+
+void
+drive_removed(struct drive *drive, const struct removal *removal, double now)
+{
+	uint64_t tick = tick_at(drive, age_of(drive, now));
+	enum policy_kind policy = PEEK(drive->policy);
+
+	if (policy == POLICY_VALUE)
+		value_removed(&drive->value, &drive->learner, removal, tick);
+	else if (policy == POLICY_PANNIER)
+		pannier_removed(&drive->learner, removal, tick);
+}
+
+void
+drive_settle(struct drive *drive, uint64_t reserved_bytes,
+    uint64_t written_bytes, double now)
+{
+	budget_settle(&drive->learner.budget, reserved_bytes, written_bytes,
+	    age_of(drive, now));
+}
+
+/* Under the learner's lock. */
+static void
+apply_settings(struct drive *drive, const struct settings *settings, double age)
+{
+	struct learner *learner = &drive->learner;
+	bool restart = settings->policy != learner->settings.policy ||
+	    settings->optimize != learner->settings.optimize ||
+	    settings->interval_seconds != learner->settings.interval_seconds;
+
+	learner->settings = *settings;
+	budget_configure(&learner->budget, settings, age);
+	cover_set_limit(
+	    &learner->cover, settings->ghost_multiple * settings->size_bytes);
+	PUBLISH(drive->dry_run, settings->dry_run);
+	PUBLISH(drive->size_bytes, settings->size_bytes);
+	PUBLISH(drive->largest_in_ram_bytes,
+	    RAM_LARGEST_SHARE * settings->ram_bytes);
+	PUBLISH(drive->policy, settings->policy);
+	if (restart)
+		PUBLISH(drive->step_at, 0);
+}
 
 struct drive *
 drive_new(const struct settings *settings, double now, uint64_t seed)
 {
 	struct drive *drive = aligned_alloc(CACHE_LINE_BYTES, sizeof *drive);
+	struct learner *learner;
 
 	if (drive == NULL)
 		return (NULL);
 	memset(drive, 0, sizeof *drive);
-	if (!ghost_init(&drive->ghost, (uint64_t)settings->ghost_memory_bytes,
-		hash_mix(seed))) {
+	learner = &drive->learner;
+	if (!ghost_init(&learner->ghost, (uint64_t)settings->ghost_memory_bytes,
+		hash_mix(seed + 1))) {
 		free(drive);
 		return (NULL);
 	}
-	budget_init(&drive->budget, settings, now);
-	pthread_mutex_init(&drive->lock, NULL);
-	drive->settings = *settings;
-	drive->seed = seed;
-	drive->born_at = drive->step_at = now;
-	drive->chance = 1;
+	if (settings->policy != POLICY_PROBABILITY)
+		ghost_populate(&learner->ghost);
+	drive->born_at = now;
+	drive->seed = hash_mix(~seed);
+	drive->ticks_per_second =
+	    TICKS_PER_INTERVAL / settings->interval_seconds;
+	learner->ticks_per_second = drive->ticks_per_second;
+	learner->tick = FIRST_TICK;
+	pthread_mutex_init(&learner->lock, NULL);
+	budget_init(&learner->budget, settings, 0);
+	apply_settings(drive, settings, 0);
+	value_init(&drive->value, learner);
 	return (drive);
 }
 
@@ -44,9 +263,9 @@ drive_free(struct drive *drive)
 {
 	if (drive == NULL)
 		return;
-	ghost_destroy(&drive->ghost);
-	budget_destroy(&drive->budget);
-	pthread_mutex_destroy(&drive->lock);
+	ghost_destroy(&drive->learner.ghost);
+	budget_destroy(&drive->learner.budget);
+	pthread_mutex_destroy(&drive->learner.lock);
 	free(drive);
 }
 
@@ -54,200 +273,82 @@ void
 drive_reconfigure(
     struct drive *drive, const struct settings *settings, double now)
 {
-	pthread_mutex_lock(&drive->lock);
-	drive->settings = *settings;
-	budget_configure(&drive->budget, settings, now);
-	pthread_mutex_unlock(&drive->lock);
+	learner_lock(&drive->learner, 0);
+	apply_settings(drive, settings, age_of(drive, now));
+	learner_unlock(&drive->learner);
 }
 
-void
-drive_prefetch(const struct drive *drive, uint64_t key)
+static struct aim
+find_aim(struct drive *drive, const struct balance *balance)
 {
-	ghost_prefetch(&drive->ghost, key);
-}
-
-static uint32_t
-count_requests(struct drive *drive, uint64_t key, uint64_t requests)
-{
-	struct ghost_visit visit;
-	uint32_t count;
-
-	ghost_open(&drive->ghost, key, &visit);
-	count = (uint32_t)fmin(255, visit.record->state + (double)requests);
-	visit.record->state = count;
-	ghost_close(&visit);
-	return (count);
-}
-
-static void
-step(struct drive *drive, double now)
-{
-	struct balance balance = budget_balance(&drive->budget, now);
-	double quota = PEEK(drive->budget.quota_bytes);
-	double owed =
-	    balance_credit_bytes(&balance) - balance.burst_bytes + quota;
-
-	drive->step_at = now + drive->settings.interval_seconds;
-	drive->committed_at_step = PEEK(drive->budget.committed_bytes);
-	drive->quota_left = fmin(quota, owed);
-	drive->chance = fmin(1, fmax(owed, 0) / (drive->offered + 1));
-	drive->offered = 0;
-}
-
-static struct verdict
-judge(struct drive *drive, const struct candidate *c, double now)
-{
-	const struct settings *s = &drive->settings;
-	double count = count_requests(drive, c->key, !c->uncounted);
-	double spent = (double)(PEEK(drive->budget.committed_bytes) -
-	    drive->committed_at_step);
-	double burst_bytes = s->rate_bytes_per_second * s->burst_seconds;
-	struct verdict verdict = {.score = count, .proven = count > 2};
-
-	drive->offered += (double)c->footprint_bytes;
-	if (s->policy == POLICY_PROBABILITY) {
-		verdict.score = hash_draw(drive->seed, c->key, now) * 0x1p-64;
-		verdict.threshold = 1 - drive->chance;
-	} else if (s->policy == POLICY_PANNIER) {
-		if (drive->quota_left <= 0)
-			verdict.threshold = 256;
-		else if (spent >= drive->quota_left)
-			verdict.threshold = 1 + spent / drive->quota_left;
-	} else {
-		verdict.score *= c->weight;
-		verdict.threshold = 0.5 * burst_bytes /
-		    fmax(1, budget_peek_credit_bytes(&drive->budget, now)) / 2;
+	switch (drive->learner.settings.policy) {
+	case POLICY_VALUE:
+		return (value_aim(&drive->value, balance));
+	case POLICY_PANNIER:
+		return (pannier_aim(&drive->pannier, &drive->learner));
+	default:
+		return (probability_aim(&drive->probability));
 	}
-	verdict.flash = verdict.score >= verdict.threshold;
-	verdict.ram = (double)c->body_bytes < s->ram_bytes / 16;
-	drive->threshold = verdict.threshold;
-	return (verdict);
-}
-
-static struct decision
-decide(struct drive *drive, const struct candidate *c, double now)
-{
-	struct decision decision = {.reason = REASON_THRESHOLD};
-	enum claim claim;
-	struct verdict verdict;
-	struct settings s;
-
-	pthread_mutex_lock(&drive->lock);
-	if (now >= drive->step_at)
-		step(drive, now);
-	verdict = judge(drive, c, now);
-	s = drive->settings;
-	pthread_mutex_unlock(&drive->lock);
-
-	claim = verdict.proven ? CLAIM_PROVEN : CLAIM_PLAIN;
-	if (c->place == PLACE_FLASH)
-		claim = CLAIM_PLACED;
-	if (s.dry_run)
-		claim = CLAIM_FORCED;
-	if (c->place == PLACE_RAM || c->place == PLACE_NOWHERE)
-		decision.reason = REASON_PLACED;
-	else if (c->duplicate && !s.dry_run)
-		decision.reason = REASON_DUPLICATE;
-	else if ((double)c->footprint_bytes > s.size_bytes && !s.dry_run)
-		decision.reason = REASON_TOO_LARGE;
-	else if (verdict.flash || claim >= CLAIM_PLACED)
-		decision.reason = budget_reserve(
-		    &drive->budget, c->key, c->footprint_bytes, claim, now);
-	decision.score = verdict.score;
-	decision.threshold = verdict.threshold;
-	decision.place = PLACE_NOWHERE;
-	if (decision.reason == REASON_ADMITTED) {
-		decision.place = PLACE_FLASH;
-		decision.reserved_bytes = c->footprint_bytes;
-	} else if (c->place != PLACE_NOWHERE && !c->duplicate && verdict.ram)
-		decision.place = PLACE_RAM;
-	return (decision);
-}
-
-struct decision
-drive_decide(struct drive *drive, const struct candidate *c, double now)
-{
-	if (c->earlier_hits > 0)
-		count_requests(drive, c->key, c->earlier_hits);
-	return (decide(drive, c, now));
-}
-
-struct decision
-drive_hit(struct drive *drive, const struct candidate *c, enum place found,
-    double now)
-{
-	struct decision decision = {.place = found, .reason = REASON_PLACED};
-
-	if (found == PLACE_RAM)
-		decision = decide(drive, c, now);
-	else
-		count_requests(drive, c->key, !c->uncounted);
-	if (decision.place != PLACE_FLASH)
-		decision.place = found;
-	return (decision);
-}
-
-void
-drive_removed(struct drive *drive, const struct removal *removal, double now)
-{
-	(void)now;
-	if (!removal->hits_reported && removal->hits > 0)
-		count_requests(drive, removal->key, removal->hits);
-}
-
-void
-drive_settle(struct drive *drive, uint64_t reserved_bytes,
-    uint64_t written_bytes, double now)
-{
-	budget_settle(&drive->budget, reserved_bytes, written_bytes, now);
 }
 
 struct drive_report
 drive_report(struct drive *drive, double now)
 {
-	struct balance balance = budget_balance(&drive->budget, now);
-	struct drive_report report = {
+	struct learner *learner = &drive->learner;
+	double age = age_of(drive, now);
+	struct balance balance;
+	struct aim aim;
+
+	learner_lock(learner, tick_at(drive, age));
+	if (age >= PEEK(drive->step_at))
+		step(drive, age);
+	balance = budget_balance(&learner->budget, age);
+	aim = find_aim(drive, &balance);
+	learner_unlock(learner);
+	return ((struct drive_report){
 	    .rate_bytes_per_second = balance.rate_bytes_per_second,
-	    .target_bytes_per_second = balance.rate_bytes_per_second,
+	    .target_bytes_per_second = aim.target_bytes_per_second,
 	    .earned_bytes = balance.earned_bytes,
 	    .line_bytes = balance.earned_bytes + balance.burst_bytes,
 	    .written_bytes = balance.written_bytes,
 	    .reserved_bytes = balance.reserved_bytes,
-	    .ghost_objects = ghost_count_objects(&drive->ghost),
-	    .ghost_memory_bytes = ghost_memory_bytes(&drive->ghost),
-	};
-
-	pthread_mutex_lock(&drive->lock);
-	report.threshold = drive->threshold;
-	pthread_mutex_unlock(&drive->lock);
-	return (report);
+	    .threshold = aim.threshold,
+	    .ghost_objects = ghost_count_objects(&learner->ghost),
+	    .ghost_memory_bytes = ghost_memory_bytes(&learner->ghost),
+	});
 }
 
 void
 drive_restore(struct drive *drive, double earned_bytes, uint64_t written_bytes,
     double now)
 {
-	budget_restore(&drive->budget, earned_bytes, written_bytes, now);
+	budget_restore(&drive->learner.budget, earned_bytes, written_bytes,
+	    age_of(drive, now));
+	learner_lock(&drive->learner, 0);
+	drive->pannier.interval_ends_at = 0;
+	PUBLISH(drive->step_at, 0);
+	learner_unlock(&drive->learner);
 }
 
 void
 drive_set_ceiling(struct drive *drive, uint64_t ceiling_bytes)
 {
-	budget_set_ceiling(&drive->budget, ceiling_bytes);
+	budget_set_ceiling(&drive->learner.budget, ceiling_bytes);
 }
 
-/* No format is defined yet: there is nothing to save, and none is known. */
 size_t
 drive_save_history(struct drive *drive, void *bytes, size_t room, double now)
 {
-	(void)drive, (void)bytes, (void)room, (void)now;
-	return (0);
+	if (PEEK(drive->policy) == POLICY_PROBABILITY)
+		return (0);
+	return (history_save(&drive->value, &drive->learner, bytes, room,
+	    tick_at(drive, age_of(drive, now))));
 }
 
 bool
 drive_load_history(
     struct drive *drive, const void *bytes, size_t length, double now)
 {
-	(void)drive, (void)bytes, (void)length, (void)now;
-	return (false);
+	return (history_load(&drive->value, &drive->learner, bytes, length,
+	    tick_at(drive, age_of(drive, now))));
 }

@@ -15,7 +15,10 @@
 #define PAGE_BYTES 4096
 #define HUGE_PAGE_BYTES ((size_t)2 << 20)
 #define SPINS_BEFORE_YIELD 64
-#define COUNTED_BUCKETS 4096
+
+/* Beyond so many objects, threads share the counter for one in so many. */
+#define EXACTLY_COUNTED 65536
+#define COUNT_SAMPLING 256
 
 /*
  * The order lists the ways as hexadecimal digits, the most recent lowest. It
@@ -43,7 +46,8 @@ ghost_init(struct ghost *ghost, uint64_t memory_bytes, uint64_t salt)
 
 	if (memory_bytes < CACHE_LINE_BYTES || memory_bytes > SIZE_MAX - slack)
 		return (false);
-	ghost->salt = salt;
+	PUBLISH(ghost->salt, salt);
+	PUBLISH(ghost->objects, 0);
 	ghost->bucket_count = memory_bytes / CACHE_LINE_BYTES;
 	ghost->mapping_bytes = memory_bytes + slack;
 	ghost->mapping = mmap(NULL, ghost->mapping_bytes,
@@ -132,7 +136,7 @@ move_to_front(uint32_t order, unsigned way)
 static inline uint64_t
 locate(const struct ghost *ghost, uint64_t key, uint16_t *tag)
 {
-	uint64_t hash = hash_mix(key ^ ghost->salt);
+	uint64_t hash = hash_mix(key ^ PEEK(ghost->salt));
 
 	*tag = (uint16_t)hash + ((uint16_t)hash == 0);
 #ifdef __SIZEOF_INT128__
@@ -151,10 +155,22 @@ ghost_prefetch(const struct ghost *ghost, uint64_t key)
 	__builtin_prefetch(&ghost->buckets[locate(ghost, key, &tag)], 1);
 }
 
-static inline void
-open_bucket(
-    struct ghost_bucket *bucket, uint16_t tag, struct ghost_visit *visit)
+static void
+count_object(struct ghost *ghost, uint16_t tag)
 {
+	uint64_t weight =
+	    PEEK(ghost->objects) < EXACTLY_COUNTED ? 1 : COUNT_SAMPLING;
+
+	if ((tag & (weight - 1)) == 0)
+		atomic_fetch_add_explicit(
+		    &ghost->objects, weight, memory_order_relaxed);
+}
+
+static inline void
+open_bucket(struct ghost *ghost, uint64_t index, uint16_t tag,
+    struct ghost_visit *visit)
+{
+	struct ghost_bucket *bucket = &ghost->buckets[index];
 	uint32_t order = lock_bucket(bucket);
 	unsigned way = find_way(bucket, tag);
 
@@ -162,6 +178,8 @@ open_bucket(
 	visit->displaced = (struct record){0};
 	if (!visit->known) {
 		way = order >> LAST_DIGIT_SHIFT;
+		if (bucket->tags[way] == 0)
+			count_object(ghost, tag);
 		visit->displaced = bucket->records[way];
 		bucket->records[way] = (struct record){0};
 		bucket->tags[way] = tag;
@@ -177,14 +195,14 @@ ghost_open(struct ghost *ghost, uint64_t key, struct ghost_visit *visit)
 	uint16_t tag;
 	uint64_t index = locate(ghost, key, &tag);
 
-	open_bucket(&ghost->buckets[index], tag, visit);
+	open_bucket(ghost, index, tag, visit);
 }
 
 void
 ghost_open_at(struct ghost *ghost, uint64_t index, uint16_t tag,
     struct ghost_visit *visit)
 {
-	open_bucket(&ghost->buckets[index], tag, visit);
+	open_bucket(ghost, index, tag, visit);
 }
 
 void
@@ -230,19 +248,10 @@ ghost_memory_bytes(const struct ghost *ghost)
 }
 
 uint64_t
-ghost_count_objects(struct ghost *ghost)
+ghost_count_objects(const struct ghost *ghost)
 {
-	uint64_t buckets = ghost->bucket_count < COUNTED_BUCKETS ?
-	    ghost->bucket_count :
-	    COUNTED_BUCKETS;
-	uint64_t objects = 0;
-	struct ghost_row row;
+	uint64_t objects = PEEK(ghost->objects);
+	uint64_t room = ghost->bucket_count * GHOST_WAYS;
 
-	for (uint64_t i = 0; i < buckets; i++) {
-		ghost_read_row(ghost, i, &row);
-		objects += row.count;
-	}
-	if (buckets == COUNTED_BUCKETS)
-		objects = objects * ghost->bucket_count / COUNTED_BUCKETS;
-	return (objects);
+	return (objects < room ? objects : room);
 }

@@ -13,22 +13,19 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define GHOST_WAYS 6
+#include "core/record.h"
 
-/* What the policies keep of an object. All zero for one never seen. */
-struct record {
-	uint32_t tick; /* of its last request */
-	uint32_t state;
-};
+#define GHOST_WAYS 6
 
 struct ghost_bucket;
 
 struct ghost {
 	struct ghost_bucket *buckets;
 	uint64_t bucket_count;
-	uint64_t salt;
+	_Atomic uint64_t salt;
 	void *mapping;
 	size_t mapping_bytes;
+	_Atomic uint64_t objects;
 };
 
 /* One record, with its bucket locked until ghost_close(). */
@@ -71,7 +68,7 @@ void ghost_read_row(struct ghost *, uint64_t index, struct ghost_row *);
 
 uint64_t ghost_memory_bytes(const struct ghost *);
 
-/* Exact for a small ghost, else estimated from a fixed part of it. */
-uint64_t ghost_count_objects(struct ghost *);
+/* Exact up to 65,536; beyond, an estimate within a few percent. */
+uint64_t ghost_count_objects(const struct ghost *);
 
 #endif

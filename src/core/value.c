@@ -1,0 +1,231 @@
+/* The `value` policy on the request path. value_learn.c keeps it informed. */
+
+#include "config.h"
+
+#include "core/value.h"
+
+/*
+ * Flash wins only the hits that RAM would not have. Taking RAM's at full worth
+ * leaves it crowded with objects that should have moved on.
+ */
+#define RAM_CREDIT 0.7F
+
+/* Below these odds all objects rank alike, so that junk has a steady price. */
+#define LEAST_ODDS (1.0F / 256)
+#define LEAST_WASTE 1e-6F
+
+/* Spreads equal scores, so that a threshold can admit a part of them. */
+#define TIE_BREAK_RANKS 1.0F
+
+/* A write is priced as if it left at least this share of the credit. */
+#define LEAST_CREDIT_LEFT 0.25F
+
+/* Credit is saved up only for an object with three requests or so. */
+#define PROVEN_LEVEL (LEVELS_PER_DOUBLING * 3 / 2)
+
+/* Where a request's random bits go; the traffic sampler takes the lowest. */
+#define CLASS_SAMPLER_SHIFT SAMPLER_BITS
+#define ROUNDING_SHIFT (2 * SAMPLER_BITS)
+
+struct appraisal {
+	float score;
+	float rank;
+	bool ram;
+};
+
+/* An object can earn hits until it is evicted or expires. */
+static inline struct age_mark
+find_reach(const struct lease *lease, float ttl_ticks)
+{
+	float stay_ticks = PEEK(lease->ticks);
+
+	if (ttl_ticks < stay_ticks)
+		return (age_mark(ttl_ticks));
+	return ((struct age_mark){
+	    PEEK(lease->bin), PEEK(lease->fraction), stay_ticks});
+}
+
+static inline float
+find_profit(const struct lease *lease, struct prospect prospect, float gain,
+    float bytes)
+{
+	return ((1 - prospect.absent) * gain -
+	    PEEK(lease->rent) * prospect.held_ticks * bytes);
+}
+
+static inline struct appraisal
+appraise(const struct value *value, const struct request *request, int class)
+{
+	const struct candidate *candidate = request->candidate;
+	const struct outlook *outlook = &value->forecast.outlooks[class];
+	float bytes = (float)candidate->footprint_bytes + 1;
+	float gain =
+	    (float)candidate->weight * value_gain(value, candidate->body_bytes);
+	float ttl_ticks =
+	    (float)candidate->ttl_seconds * value->ticks_per_second;
+	float life_ticks = PEEK(value->horizon_ticks);
+	struct prospect on_flash = forecast_prospect(
+	    outlook, find_reach(&value->flash_lease, ttl_ticks));
+	float profit = find_profit(&value->flash_lease, on_flash, gain, bytes);
+	struct appraisal appraisal = {0};
+
+	if (request->fits_ram) {
+		float ram_profit = find_profit(&value->ram_lease,
+		    forecast_prospect(
+			outlook, find_reach(&value->ram_lease, ttl_ticks)),
+		    gain, (float)candidate->body_bytes + RAM_OVERHEAD_BYTES);
+
+		appraisal.ram = ram_profit > 0;
+		if (appraisal.ram || request->found == PLACE_RAM)
+			profit -= RAM_CREDIT * ram_profit;
+	}
+	if (!(profit > 0 && ttl_ticks > 0))
+		return (appraisal);
+
+	/* Each gap uses up a part of what the write bought. */
+	life_ticks = ttl_ticks < life_ticks ? ttl_ticks : life_ticks;
+	appraisal.score = profit * PEEK(outlook->staying_power) /
+	    (on_flash.absent + on_flash.gap_ticks / life_ticks + LEAST_WASTE);
+	if (appraisal.score < LEAST_ODDS * gain)
+		appraisal.score = LEAST_ODDS * gain;
+	appraisal.score /= bytes;
+	appraisal.rank = rank_of_score(appraisal.score) +
+	    TIE_BREAK_RANKS * 0x1p-16F * (float)(uint16_t)(candidate->key >> 8);
+	return (appraisal);
+}
+
+static inline float
+find_price(const struct value *value, const struct request *request)
+{
+	float credit = (float)request->credit_bytes;
+	float left = credit - (float)request->candidate->footprint_bytes;
+	float least = LEAST_CREDIT_LEFT * credit;
+
+	return (threshold_rank(&value->threshold, left > least ? left : least));
+}
+
+static inline struct verdict
+pass_verdict(struct appraisal appraisal, float price, struct record record)
+{
+	return ((struct verdict){
+	    .flash = appraisal.rank > price,
+	    .proven = record.long_level >= PROVEN_LEVEL,
+	    .ram = appraisal.ram,
+	    .score = appraisal.score,
+	    .threshold = score_of_rank(price),
+	});
+}
+
+/* A prefetch or a later range: judged on the history so far, adding none. */
+static struct verdict
+judge_uncounted(
+    struct value *value, struct learner *learner, const struct request *request)
+{
+	struct record record;
+	bool known =
+	    ghost_peek(&learner->ghost, request->candidate->key, &record);
+	struct verdict verdict;
+
+	record = value_adopt(record);
+	verdict =
+	    pass_verdict(appraise(value, request, forecast_class(record).index),
+		find_price(value, request), record);
+	verdict.ram = true;
+	if (!known && request->fits_ram)
+		verdict.flash = false;
+	return (verdict);
+}
+
+static inline struct record
+count_request(const struct value *value, const struct learner *learner,
+    const struct request *request, struct sighting *sighting)
+{
+	struct record record = value_adopt(sighting->before);
+	uint64_t hits = request->candidate->earlier_hits;
+	uint32_t gap = record_age_ticks(record, request->tick);
+
+	sighting->gap_ticks = gap;
+	if (record.kind == RECORD_NONE ||
+	    !cover_includes(&learner->cover, request->tick - gap)) {
+		record = (struct record){
+		    .tick = (uint32_t)request->tick, .kind = RECORD_ONCE};
+		if (hits == 0)
+			return (record);
+		gap = 0;
+	}
+	if (hits > 0)
+		return (tally_add_many(
+		    &value->tally, record, hits + (hits < UINT64_MAX), gap));
+	return (tally_add(&value->tally, record, gap,
+	    (uint8_t)(request->random_bits >> ROUNDING_SHIFT)));
+}
+
+/*
+ * The peak is the highest threshold that would have the object on flash by
+ * now. It starts afresh when a stored copy has gone, or would have.
+ */
+static inline void
+raise_peak(const struct value *value, const struct request *request, float rank,
+    struct sighting *sighting)
+{
+	unsigned peak = sighting->after.peak;
+	enum place wish = request->candidate->place;
+
+	if (request->found == PLACE_NOWHERE && !request->candidate->duplicate &&
+	    (peak == PEAK_STORED || request->candidate->refresh ||
+		(float)sighting->gap_ticks > PEEK(value->flash_lease.ticks)))
+		peak = 0;
+	sighting->old_peak = peak;
+	if (wish == PLACE_FLASH)
+		rank = TOP_RANK;
+	if (wish <= PLACE_FLASH && (unsigned)rank > peak)
+		peak = (unsigned)rank;
+	sighting->new_peak = peak;
+	sighting->after.peak = peak;
+}
+
+struct verdict
+value_judge(
+    struct value *value, struct learner *learner, const struct request *request)
+{
+	float price = find_price(value, request);
+	struct sighting sighting;
+	struct appraisal appraisal;
+	struct ghost_visit visit;
+	bool to_flash;
+	int class;
+
+	if (request->found == PLACE_FLASH && !PEEK(value->sees_hits))
+		PUBLISH(value->sees_hits, true);
+	if (request->candidate->uncounted)
+		return (judge_uncounted(value, learner, request));
+
+	ghost_open(&learner->ghost, request->candidate->key, &visit);
+	sighting.before = *visit.record;
+	sighting.displaced = visit.displaced;
+	sighting.after = count_request(value, learner, request, &sighting);
+	class = forecast_class(sighting.after).index;
+	appraisal = appraise(value, request, class);
+	raise_peak(value, request, appraisal.rank, &sighting);
+	to_flash = request->forced ||
+	    (request_is_open(request) && appraisal.rank > price &&
+		(double)request->candidate->footprint_bytes <=
+		    request->credit_bytes);
+	if (to_flash)
+		sighting.after.peak = PEAK_STORED;
+
+	/* Without drive_hit(), we would wait in vain for a stored object. */
+	sighting.after.watched =
+	    sampler_pick(&value->forecast.samplers[class],
+		request->random_bits >> CLASS_SAMPLER_SHIFT) > 0 &&
+	    (sighting.after.peak != PEAK_STORED || PEEK(value->sees_hits));
+	*visit.record = sighting.after;
+	ghost_close(&visit);
+
+	sighting.traffic_weight =
+	    sampler_pick(&learner->traffic, request->random_bits);
+	if (sighting.traffic_weight > 0 || sighting.before.watched ||
+	    sighting.after.watched || sighting.displaced.watched)
+		value_learn(value, learner, request, &sighting);
+	return (pass_verdict(appraisal, price, sighting.after));
+}
