@@ -37,7 +37,7 @@ class Experiment:
         span = plan["span_seconds"]
         self.speedup = span / seconds
         self.size = int(CACHE_SHARE * plan["footprint_bytes"]) // 4096 * 4096
-        self.ram = int(RAM_SHARE * self.size)
+        self.ram = max(int(RAM_SHARE * self.size), 1 << 20)  # malloc's minimum
         self.interval = span / 1000
         self.burst = span / 100
         self.rate = 1  # any will do for stock Varnish

@@ -1,7 +1,9 @@
 """The time of a 1 MiB hit, from the drive and from memory, against stock."""
 
+import contextlib
 import ctypes
 import os
+import random
 import socket
 import statistics
 import time
@@ -11,10 +13,13 @@ from bench.paired import summarize
 from lab import HOST, Lab, admit_vcl, drive
 
 BODY_BYTES = 1 << 20
-OBJECTS = 60
 STORE_BYTES = 128 << 20
-STARTS = 4
-WARM_ROUNDS = 25
+COLD_OBJECTS = 100
+
+# Where its pages happen to lie moves a process's speed, so there are many.
+WARM_STARTS = 15
+WARM_OBJECTS = 20
+WARM_ROUNDS = 20
 
 SYS_PROCESS_MADVISE = 440
 MADV_PAGEOUT = 21
@@ -25,14 +30,6 @@ def module(**switches):
         size=STORE_BYTES, rate="1GB", max_rate="10GB", policy="pannier", **switches
     )
     return admit_vcl(settings)
-
-
-SETUPS = {
-    "stock": "",
-    "stock again": "",
-    "admit": module(),
-    "no read_ahead": module(read_ahead=False),
-}
 
 
 class Reader:
@@ -74,52 +71,67 @@ def drop_from_page_cache(cache):
     return True
 
 
-def take_turns(readers, times, rounds):
-    """Each object from every set-up in turn, with the order rotating."""
-    names = list(readers)
-    for turn in range(rounds * OBJECTS):
-        shift = (turn + turn // OBJECTS) % len(names)
-        for name in names[shift:] + names[:shift]:
-            times[name].append(readers[name].seconds_to_get(turn % OBJECTS))
+def take_turns(readers, objects, rounds):
+    """Each object from every set-up, in a random order. Returns the medians."""
+    times = {name: [] for name in readers}
+    for turn in range(rounds * objects):
+        for name in random.sample(list(readers), len(readers)):
+            times[name].append(readers[name].seconds_to_get(turn % objects))
+    return {name: statistics.median(times[name]) for name in readers}
 
 
-def measure(cold, warm):
+@contextlib.contextmanager
+def filled_caches(setups, objects):
     with Lab() as lab:
         (lab.directory / "trace").write_text(f"0 1 {BODY_BYTES}\n")
         origin = lab.origin(lab.directory / "trace")
         stores = {"flash": f"file,{STORE_BYTES}"}
-        caches = {
-            name: lab.varnish(vcl, origin.port, stores, {"timeout_idle": 600})
-            for name, vcl in SETUPS.items()
+        parameters = {"timeout_idle": 600, "thread_pool_min": 10}
+        readers = {
+            name: Reader(lab, lab.varnish(vcl, origin.port, stores, parameters))
+            for name, vcl in random.sample(list(setups.items()), len(setups))
         }
-        readers = {name: Reader(lab, cache) for name, cache in caches.items()}
-        take_turns(readers, {name: [] for name in SETUPS}, 2)
-        take_turns(readers, warm, WARM_ROUNDS)
-        if all(drop_from_page_cache(cache) for cache in caches.values()):
-            before = [cache.read_bytes() for cache in caches.values()]
-            take_turns(readers, cold, 1)
-            for cache, old in zip(caches.values(), before):
-                read = cache.read_bytes() - old
-                assert read >= 0.95 * OBJECTS * BODY_BYTES, "it was in memory"
-        assert origin.stats()["requests"] == OBJECTS * len(SETUPS), "a miss"
+        take_turns(readers, objects, 2)
+        yield readers
+        assert origin.stats()["requests"] == objects * len(setups), "a miss"
 
 
-def main():
-    cold, warm = ({name: [] for name in SETUPS} for _ in range(2))
-    for _ in range(STARTS):
-        measure(cold, warm)
+def from_the_drive():
+    setups = {"stock": "", "admit": module(), "off": module(read_ahead=False)}
+    with filled_caches(setups, COLD_OBJECTS) as readers:
+        caches = [reader.cache for reader in readers.values()]
+        if not all(drop_from_page_cache(cache) for cache in caches):
+            print("skipped: hits from the drive: emptying memory needs root")
+            return
+        seconds = take_turns(readers, COLD_OBJECTS, 1)
+        for cache in caches:
+            share = cache.read_bytes() / (COLD_OBJECTS * BODY_BYTES)
+            assert share > 0.95, "the objects were still in memory"
+    print(
+        f"1 MiB from the drive: stock {1e3 * seconds['stock']:.1f} ms, admit "
+        f"{1e3 * seconds['admit']:.1f} ms: "
+        f"{seconds['stock'] / seconds['admit']:.1f} times as fast "
+        f"({seconds['stock'] / seconds['off']:.1f} with read_ahead = false)"
+    )
 
-    print(f"{'A 1 MiB hit':14}{'from the drive':^22}{'from memory':^26}")
-    for name in SETUPS:
-        row = f"{name:14}"
-        if cold[name]:
-            stock, ours = (statistics.median(cold[n]) for n in ("stock", name))
-            row += f"{1e3 * ours:6.2f} ms {stock / ours:5.1f}x      "
-        ratios = [b / a for a, b in zip(warm["stock"], warm[name])]
-        print(f"{row}{1e6 * statistics.median(warm[name]):5.0f} us", summarize(ratios))
-    if not cold["stock"]:
-        print("skipped: hits from the drive; emptying the page cache needs root")
+
+def from_memory():
+    setups = {"stock": "", "admit": module(), "control": ""}
+    starts = []
+    for _ in range(WARM_STARTS):
+        with filled_caches(setups, WARM_OBJECTS) as readers:
+            starts.append(take_turns(readers, WARM_OBJECTS, WARM_ROUNDS))
+    stock = statistics.median(start["stock"] for start in starts)
+    admit, control = (
+        summarize([start[name] / start["stock"] for start in starts])
+        for name in ("admit", "control")
+    )
+    print(
+        f"1 MiB from memory: stock {1e6 * stock:.0f} us, admit {admit} "
+        f"(stock against itself {control})"
+    )
 
 
 if __name__ == "__main__":
-    main()
+    from_the_drive()
+    from_memory()

@@ -13,8 +13,8 @@ URLS = int(os.environ.get("FLOOD_URLS", 4000))
 URLS_A_SECOND = 2000
 STORE_BYTES = 2 << 30
 
-# A page stays as long as any of it is in use.
-ALLOCATOR_PLAY_BYTES = 1 << 20
+# Stored objects pin pages that markers used, up to two seconds' worth of them.
+ALLOCATOR_PLAY_BYTES = 2 * URLS_A_SECOND * 1024
 
 VCL = """
     sub vcl_backend_fetch { set bereq.url = regsub(bereq.url, "^/\\w+", ""); }

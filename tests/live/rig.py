@@ -20,7 +20,7 @@ def make_heap_measurable():
     jemalloc would keep it for seconds, and the default hash for minutes.
     """
     os.environ["MALLOC_CONF"] = "dirty_decay_ms:0,muzzy_decay_ms:0,tcache:false"
-    return ["-h", "classic,262139"]
+    return ["-h", "classic"]
 
 
 def write_trace(path, rows):
