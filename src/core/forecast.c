@@ -5,7 +5,7 @@
 #include "core/forecast.h"
 
 /* Samples a class takes in one step. More cost time and add little. */
-#define CLASS_SAMPLES_PER_STEP 64
+#define CLASS_SAMPLES_PER_STEP 32
 
 /* A row is refitted when its samples have grown by an eighth, or by this. */
 #define MOST_SAMPLES_BETWEEN_FITS 2048

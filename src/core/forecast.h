@@ -90,9 +90,9 @@ forecast_class(struct record record)
 	int column =
 	    1 + (record.short_level + LEVELS_PER_CLASS / 2) / LEVELS_PER_CLASS;
 
-	row *= record.kind == RECORD_REPEATED;
+	row *= record.kind >= RECORD_REPEATED;
 	column = column < row ? column : row;
-	column *= !record.rushed;
+	column *= record.kind != RECORD_RUSHED;
 	return ((struct class_id){row, row * (row + 1) / 2 + column});
 }
 

@@ -6,7 +6,7 @@
  *   a class   index (2), returns and waited ticks by age bin, and regret
  *             by price, as floats
  *   an object bucket (4), tag (2), age in ticks (4), and (3) its long level,
- *             short level and kind from the lowest bit up, 9 + 9 + 2 bits
+ *             short level and kind from the lowest bit up, 9 + 9 + 3 bits
  *   checksum  (8) of all before it
  *
  * Saving locks one class or one bucket at a time, so requests go on.
@@ -116,7 +116,7 @@ save_classes(struct value *value, struct learner *learner, uint8_t **cursor,
 static uint32_t
 saved_age_ticks(const struct value *value, struct record record, uint64_t tick)
 {
-	if (record.peak == PEAK_STORED && !PEEK(value->sees_hits))
+	if (record.stored && !PEEK(value->sees_hits))
 		return (0);
 	return (record_age_ticks(record, tick));
 }
@@ -301,10 +301,10 @@ load_object(struct ghost *ghost, const uint8_t **cursor, uint64_t old_buckets,
 	    .tick = (uint32_t)tick - (uint32_t)fmin(age_ticks, INT32_MAX),
 	    .long_level = fields & TOP_LEVEL,
 	    .short_level = fields >> 9 & TOP_LEVEL,
-	    .kind = fields >> 18 & 3,
+	    .kind = fields >> 18 & 7,
 	};
 
-	if (tag == 0 || record.kind == RECORD_NONE ||
+	if (tag == 0 || record.kind == RECORD_NONE || record.kind > RECORD_RUSHED ||
 	    index >= (double)old_buckets)
 		return;
 	for (uint64_t i = (uint64_t)(index * growth); (double)i < end; i++) {

@@ -18,21 +18,19 @@ enum record_kind {
 	RECORD_COUNTED, /* pannier's: long_level is a plain count */
 	RECORD_ONCE, /* value's, after one request */
 	RECORD_REPEATED,
+RECORD_HURRIED, /* the last gap was very short */
+RECORD_RUSHED, /* and so was the one before */
 };
 
 struct record {
 	uint32_t tick; /* of the last request; the clock's low bits */
 	uint32_t long_level : 9; /* requests, fading slowly */
 	uint32_t short_level : 9; /* requests, fading fast */
-	uint32_t peak : 9; /* the best rank on offer since it was last stored */
-	uint32_t kind : 2;
-	uint32_t hurried : 1; /* the last gap was very short */
-	uint32_t rushed : 1; /* and so was the one before */
+	uint32_t peak : 9; /* its best rank; see raise_peak() */
+	uint32_t kind : 3;
+uint32_t stored : 1; /* on flash, as far as we know */
 	uint32_t watched : 1; /* the forecast waits for its next request */
 };
-
-/* A peak that stands for "on flash, as far as we know". */
-#define PEAK_STORED 511
 
 static inline uint32_t
 record_age_ticks(struct record record, uint64_t now)

@@ -42,7 +42,7 @@ tally_raise(const struct tally *tally, float level, float rounding)
 	return (raised < TOP_LEVEL ? raised : TOP_LEVEL);
 }
 
-/* One more request, for a record of kind ONCE or REPEATED. */
+/* One more request, for a record of value's. */
 static inline struct record
 tally_add(const struct tally *tally, struct record record, uint32_t gap_ticks,
     uint8_t random_bits)
@@ -62,9 +62,8 @@ tally_add(const struct tally *tally, struct record record, uint32_t gap_ticks,
 		    gap * PEEK(tally->short_levels_per_tick),
 		rounding),
 	    .peak = record.peak,
-	    .kind = RECORD_REPEATED,
-	    .hurried = hurried,
-	    .rushed = hurried & record.hurried,
+	    .kind = RECORD_REPEATED + hurried + (hurried & (record.kind >= RECORD_HURRIED)),
+.stored = record.stored,
 	});
 }
 

@@ -8,7 +8,7 @@
  * How long offers are remembered. Long keeps the threshold level through the
  * day's peak and trough, which is what earns most.
  */
-#define WINDOW_BURSTS 10
+#define WINDOW_BURSTS 7
 #define WINDOW_LEAST_INTERVALS 20
 #define WINDOW_MOST_INTERVALS 4096
 
@@ -21,29 +21,35 @@
 #define RESERVE_LEAST_INTERVALS 2
 #define RESERVE_MOST_INCOME_SHARE 0.07
 
+/* One giant must not price everything else out. */
+#define LARGEST_OFFER_RESERVES 4
+
 /* Of the credit above the reserve, one window may spend this much. */
 #define SURPLUS_SHARE 0.25
 
-/* What is kept of offers that have proved a poor guide. */
+/* See is_stale(), and what is kept of offers that it finds so. */
+#define TRIAL_OFFERS 256
+#define STALE_RESERVES 1.5
+#define STALE_SPENT 0.125
 #define STALE_KEEP 0.5
 
 void
 threshold_note(struct threshold *threshold, double weight,
     double footprint_bytes, unsigned old_peak, unsigned new_peak)
 {
-	double bytes = weight * footprint_bytes;
+	double bytes = weight * fmin(footprint_bytes, LARGEST_OFFER_RESERVES * threshold->reserve_bytes);
 
 	threshold->fresh_requests += weight;
 	if (new_peak <= old_peak)
 		return;
 
-	/* One giant must not price everything else out. */
-	if (footprint_bytes > threshold->reserve_bytes)
-		bytes = weight * threshold->reserve_bytes;
+	
 	threshold->offered_bytes[old_peak] -= bytes;
 	threshold->offered_bytes[new_peak] += bytes;
-	if (old_peak == 0)
-		threshold->fresh_bytes += bytes;
+	if (old_peak == 0) {
+threshold->trial.offers += weight;
+threshold->trial.offered_bytes += bytes;
+}
 }
 
 static double
@@ -107,21 +113,26 @@ publish_table(
 
 /*
  * Credit to spare, plenty on offer, and yet little written: the scores have
- * fallen, and the old ones hold the threshold too high.
+ * fallen, and the old ones hold the threshold too high. Each trial lasts until
+ * it has seen enough for that not to be chance.
  */
 static bool
-is_stale(const struct threshold *threshold, const struct balance *balance,
-    double seconds)
+is_stale(struct threshold *threshold, const struct balance *balance,
+    double interval_seconds, double now)
 {
+	struct trial trial = threshold->trial;
+	double seconds = now - trial.began_at;
 	double income_bytes = balance->rate_bytes_per_second * seconds;
-	double spent_bytes = (double)balance->written_bytes +
-	    (double)balance->reserved_bytes -
-	    (double)threshold->committed_bytes;
+	double committed_bytes =
+	    (double)balance->written_bytes + (double)balance->reserved_bytes;
 
-	return (
-	    balance_credit_bytes(balance) > 1.5 * threshold->reserve_bytes &&
-	    threshold->fresh_bytes > 2 * income_bytes &&
-	    spent_bytes < income_bytes / 4);
+	if (trial.offers < TRIAL_OFFERS || seconds < interval_seconds / 4)
+		return (false);
+	threshold->trial = (struct trial){
+	    .began_at = now, .committed_bytes = committed_bytes};
+	return (balance_credit_bytes(balance) > STALE_RESERVES * threshold->reserve_bytes &&
+	    trial.offered_bytes > 2 * income_bytes &&
+	    committed_bytes - trial.committed_bytes < STALE_SPENT * income_bytes);
 }
 
 static void
@@ -167,11 +178,9 @@ threshold_step(struct threshold *threshold, const struct settings *settings,
 		    rate * window_seconds) /
 		    window_seconds);
 
-	if (seconds >= interval / 4 && is_stale(threshold, balance, seconds))
+	if (is_stale(threshold, balance, interval, now))
 		keep *= STALE_KEEP;
 	fade(threshold, keep);
 	threshold->stepped_at = now;
-	threshold->fresh_requests = threshold->fresh_bytes = 0;
-	threshold->committed_bytes =
-	    balance->written_bytes + balance->reserved_bytes;
+	threshold->fresh_requests = 0;
 }

@@ -15,11 +15,19 @@
 
 #include "core/budget.h"
 
-#define RANKS 511
+#define RANKS 512
 #define TOP_RANK (RANKS - 1)
 #define RANKS_PER_DOUBLING 8
 #define RANK_OF_ONE 320
 #define CREDIT_STEPS 64
+
+/* A stretch of time in which writes are compared with offers. */
+struct trial {
+double began_at;
+double committed_bytes; /* when it began */
+double offers;
+double offered_bytes;
+};
 
 struct threshold {
 	_Atomic float steps_per_byte;
@@ -35,8 +43,7 @@ struct threshold {
 	/* Since the last step. */
 	double stepped_at;
 	double fresh_requests;
-	double fresh_bytes;
-	uint64_t committed_bytes;
+	struct trial trial;
 };
 
 /* A float's bits are close to its logarithm, and in the same order. */

@@ -18,7 +18,7 @@
 #define TIE_BREAK_RANKS 1.0F
 
 /* A write is priced as if it left at least this share of the credit. */
-#define LEAST_CREDIT_LEFT 0.25F
+#define LEAST_CREDIT_LEFT 0.125F
 
 /* Credit is saved up only for an object with three requests or so. */
 #define PROVEN_LEVEL (LEVELS_PER_DOUBLING * 3 / 2)
@@ -171,10 +171,11 @@ raise_peak(const struct value *value, const struct request *request, float rank,
 	unsigned peak = sighting->after.peak;
 	enum place wish = request->candidate->place;
 
-	if (request->found == PLACE_NOWHERE && !request->candidate->duplicate &&
-	    (peak == PEAK_STORED || request->candidate->refresh ||
-		(float)sighting->gap_ticks > PEEK(value->flash_lease.ticks)))
-		peak = 0;
+	if (request->found == PLACE_NOWHERE && !request->candidate->duplicate) {
+if (sighting->after.stored || request->candidate->refresh || (float)sighting->gap_ticks > PEEK(value->flash_lease.ticks))
+peak = 0;
+sighting->after.stored = false;
+}
 	sighting->old_peak = peak;
 	if (wish == PLACE_FLASH)
 		rank = TOP_RANK;
@@ -212,13 +213,13 @@ value_judge(
 		(double)request->candidate->footprint_bytes <=
 		    request->credit_bytes);
 	if (to_flash)
-		sighting.after.peak = PEAK_STORED;
+		sighting.after.stored = true;
 
 	/* Without drive_hit(), we would wait in vain for a stored object. */
 	sighting.after.watched =
 	    sampler_pick(&value->forecast.samplers[class],
 		request->random_bits >> CLASS_SAMPLER_SHIFT) > 0 &&
-	    (sighting.after.peak != PEAK_STORED || PEEK(value->sees_hits));
+	    (!sighting.after.stored || PEEK(value->sees_hits));
 	*visit.record = sighting.after;
 	ghost_close(&visit);
 

@@ -11,14 +11,14 @@
  * The forecast looks ahead by this share of the time it has watched, up to a
  * limit that follows the interval (23 days for a minute) or a long burst.
  */
-#define HORIZON_SHARE 0.5
+#define HORIZON_SHARE 0.33
 #define LONGEST_EXPERIENCE_TICKS 0x1p25
 #define LONGEST_EXPERIENCE_BURSTS 20
 #define TICKS_THAT_FIT 0x1p29
 
 /* The slow count tells lasting popularity. It halves in the shorter of: */
 #define LONG_HALF_LIFE_STAYS 16
-#define LONG_HALF_LIFE_HORIZONS 4
+#define LONG_HALF_LIFE_HORIZONS 6
 
 /* The fast count tells the present. It halves in a stay, or if shorter in: */
 #define SHORT_HALF_LIFE_GAPS 0.5
@@ -26,9 +26,9 @@
 /* Two gaps in a row below this share of the mean gap are a flash crowd. */
 #define RUSH_GAPS (1.0 / 128)
 
-/* Rents are below the measured price: a refusal also teaches less. */
-#define FLASH_RENT_SHARE 0.9
-#define RAM_RENT_SHARE 0.7
+/* Rent over the measured price of space. Lower turns the store over faster. */
+#define FLASH_RENT_SHARE 1.15
+#define RAM_RENT_SHARE 0.8
 
 /* For `hits`, scores are hits for each write of this size. */
 #define GAIN_PER_HIT_BYTES 65536
@@ -245,7 +245,7 @@ catch_up(struct value *value, struct learner *learner,
 		after = tally_add_many(&value->tally, after, removal->hits,
 		    record_age_ticks(after, tick - idle));
 	if (removal->evicted)
-		after.peak = 0;
+		after.peak = after.stored = 0;
 	after.watched = false;
 	*visit.record = after;
 	ghost_close(&visit);
