@@ -28,7 +28,7 @@ AM_CONDITIONAL([FULL_MODULE], [test "$varnish_release" -ge 701])
 
 AC_CHECK_HEADER([uthash.h], [],
 	[AC_MSG_ERROR([uthash.h is missing: install uthash-dev])])
-PKG_CHECK_MODULES([TRACE], [libarchive jansson libxxhash])
+PKG_CHECK_MODULES([TRACE], [libarchive jansson libxxhash zlib])
 PKG_CHECK_MODULES([HTTP], [libcurl libmicrohttpd])
 PKG_CHECK_MODULES([CHECK], [check])
 

@@ -20,6 +20,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/pins.c src/vmod/pins.h \
 	src/vmod/removal.c src/vmod/removal.h \
 	src/vmod/setup.c src/vmod/setup.h \
+	src/vmod/stores.c src/vmod/stores.h \
 	src/vmod/tag.h \
 	src/vmod/tender.c src/vmod/tender.h \
 	src/vmod/viewers.c src/vmod/viewers.h \
@@ -89,4 +90,12 @@ MODULE_TESTS = \
 	tests/vtc/writes_past_the_module_are_charged.vtc
 
 TIER_TESTS = \
-	tests/vtc/tiers/include_decides_after_the_users_vcl.vtc
+	tests/vtc/tiers/classes_are_placed_and_counted.vtc \
+	tests/vtc/tiers/failed_move_leaves_the_object_in_ram.vtc \
+	tests/vtc/tiers/hot_object_moves_to_flash_unchanged.vtc \
+	tests/vtc/tiers/include_decides_after_the_users_vcl.vtc \
+	tests/vtc/tiers/pinned_class_outlasts_eviction.vtc \
+	tests/vtc/tiers/purge_or_ban_during_a_move_wins.vtc \
+	tests/vtc/tiers/ram_coalesces_and_is_not_flushed.vtc \
+	tests/vtc/tiers/read_ahead_delivers_the_right_bytes.vtc \
+	tests/vtc/tiers/revalidation_from_ram_does_not_panic.vtc

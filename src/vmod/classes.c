@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 #include <stdatomic.h>
+#include <strings.h>
 
 #include "vmod/compat.h"
 
@@ -23,25 +24,28 @@ static unsigned
 find(const char *name)
 {
 	for (unsigned i = CLASS_OTHER, count = name_count; i < count; i++)
-		if (strcmp(names[i], name) == 0)
+		if (strcasecmp(names[i], name) == 0)
 			return (i);
 	return (CLASS_NONE);
 }
 
 unsigned
-class_index(const char *name)
+class_index(const char *given)
 {
+	char name[CLASS_NAME_LENGTH + 1];
 	unsigned index;
 	size_t length;
 
-	if (name == NULL || *name == '\0')
+	if (given == NULL || *given == '\0')
 		return (CLASS_NONE);
+	length = strspn(given, NAME_CHARACTERS);
+	if (given[length] != '\0' || length > CLASS_NAME_LENGTH)
+		return (CLASS_OTHER);
+	memcpy(name, given, length + 1);
+	counter_name_clean(name);
 	index = find(name);
 	if (index != CLASS_NONE)
 		return (index);
-	length = strspn(name, NAME_CHARACTERS);
-	if (name[length] != '\0' || length > CLASS_NAME_LENGTH)
-		return (CLASS_OTHER);
 
 	AZ(pthread_mutex_lock(&naming));
 	index = find(name);

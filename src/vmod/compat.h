@@ -75,6 +75,7 @@ compat_is_uncoalesced(const struct busyobj *bo)
 #define DEREF_OBJCORE(wrk, oc) HSH_DerefObjCore(wrk, oc, 0)
 #endif
 
+#define NEWEST_SEGMENT(list, type) VTAILQ_FIRST(list)
 #define EXTEND_OBJECT(wrk, oc, bytes) ObjExtend(wrk, oc, bytes, 0)
 
 #define DELIVERY_FILTER_INIT_PARAMETERS                \

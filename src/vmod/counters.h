@@ -3,6 +3,7 @@
 #ifndef ADMIT_VMOD_COUNTERS_H
 #define ADMIT_VMOD_COUNTERS_H
 
+#include <ctype.h>
 #include <stdint.h>
 
 #define COUNT(counter, amount) \
@@ -10,5 +11,14 @@
 #define UNCOUNT(counter, amount) \
 	((void)__atomic_fetch_sub(&(counter), (amount), __ATOMIC_RELAXED))
 #define COUNTED(counter) __atomic_load_n(&(counter), __ATOMIC_RELAXED)
+
+/* The Prometheus exporter dies of a dash in a counter's name. */
+static inline void
+counter_name_clean(char *name)
+{
+	for (; *name != '\0'; name++)
+		if (!isalnum((unsigned char)*name))
+			*name = '_';
+}
 
 #endif

@@ -96,7 +96,7 @@ timers_of(const struct fetch *fetch)
 	const struct busyobj *bo = fetch->bo;
 
 	return (fetch->try.deferred && bo->was_304 ? bo->stale_oc :
-						      bo->fetch_objcore);
+						     bo->fetch_objcore);
 }
 
 /* Why Varnish would not keep the object in any store, or NULL. */
@@ -107,8 +107,7 @@ reason_not_to_offer(const struct fetch *fetch)
 
 	if (fetch->bo->uncacheable || timers->ttl <= 0)
 		return ("uncacheable");
-	if (timers->ttl + timers->grace + timers->keep <
-	    store_shortlived_seconds())
+	if (timers->ttl + timers->grace + timers->keep < shortlived_seconds())
 		return ("short_lived");
 	return (NULL);
 }
@@ -214,6 +213,7 @@ act(struct fetch *fetch)
 		if (fetch->try.deferred && bo->was_304)
 			return;
 		bo->uncacheable = 1;
+		fetch->made_uncacheable = true;
 		marker_limit_life(fetch);
 		return;
 	}
@@ -256,15 +256,6 @@ decide_after_vcl(struct fetch *fetch)
 			return;
 	}
 	decide(fetch);
-}
-
-bool
-decide_made_uncacheable(const struct busyobj *bo)
-{
-	const struct fetch *fetch = fetch_current(bo);
-
-	return (fetch != NULL && fetch->try.outcome == OUTCOME_REJECTED &&
-	    !(fetch->try.deferred && bo->was_304));
 }
 
 static struct fetch *

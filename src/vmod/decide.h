@@ -11,7 +11,4 @@ void decide_after_vcl(struct fetch *);
 /* Counts and logs the decision, once, when nothing can replace it. */
 void decide_tally(struct fetch *);
 
-/* Whether the response was cacheable until the module made it a marker. */
-bool decide_made_uncacheable(const struct busyobj *);
-
 #endif

@@ -259,6 +259,10 @@ fetch_inserted(struct busyobj *bo)
 	} else if (fetch->try.outcome == OUTCOME_FLASH ||
 	    fetch->try.outcome == OUTCOME_RAM)
 		writers_forget(oc, fetch->key);
-	else
+	else {
 		marker_limit_life(fetch);
+		if (marker_is_rejection(fetch) &&
+		    store_kind(oc->stobj->stevedore) != STORE_OTHER)
+			tag_set(oc, (struct tag){.flags = TAG_REJECTED});
+	}
 }

@@ -36,6 +36,7 @@ struct fetch {
 	const struct setup *setup;
 	uint64_t key;
 	bool counted; /* the ghost has seen this request */
+	bool made_uncacheable; /* which a retry does not undo */
 	bool viewer_checked; /* by admit.miss() */
 
 	/* Of the current try; a retry starts afresh. */
@@ -51,6 +52,7 @@ struct fetch {
 		const char *reason;
 		bool tallied;
 		bool staged; /* in Transient, on its way to RAM */
+		uint64_t room_bytes; /* made for the body so far */
 		uint64_t paced_bytes;
 	} try;
 };

@@ -3,12 +3,13 @@
 #include <limits.h>
 #include <math.h>
 #include <stdio.h>
+#include <strings.h>
 #include <sys/random.h>
 #include <unistd.h>
 
 #include "vmod/flash.h"
 
-#include "vmod/internals.h"
+#include "vmod/stores.h"
 
 #define THRESHOLD_SCALE 1e6
 
@@ -121,6 +122,26 @@ flash_free(struct flash *flash)
 	FREE_OBJ(flash);
 }
 
+/* The Prometheus exporter fails on two counters of one name. */
+static bool
+name_counters(struct flash *flash, char *error, size_t size)
+{
+	const struct flash *other;
+
+	snprintf(
+	    flash->counter_name, sizeof flash->counter_name, "%s", flash->name);
+	counter_name_clean(flash->counter_name);
+	VTAILQ_FOREACH (other, &declared, list)
+		if (strcasecmp(other->counter_name, flash->counter_name) == 0) {
+			snprintf(error, size,
+			    "its counters would be named like those of "
+			    "storage.%s: rename one of the two",
+			    other->name);
+			return (false);
+		}
+	return (true);
+}
+
 static struct flash *
 flash_new(VCL_STEVEDORE storage, const struct flash_options *options,
     char *error, size_t size)
@@ -141,6 +162,10 @@ flash_new(VCL_STEVEDORE storage, const struct flash_options *options,
 	AZ(pthread_mutex_init(&flash->publishing, NULL));
 	flash->storage = storage;
 	flash->name = VRT_STEVEDORE_string(storage) + strlen("storage.");
+	if (!name_counters(flash, error, size)) {
+		flash_free(flash);
+		return (NULL);
+	}
 	flash->is_file = store_kind(storage) == STORE_FILE;
 	flash->drive = drive_new(&options->settings, keeper_now(), seed);
 	for_keeper = keeper_options(flash, options);
@@ -207,7 +232,8 @@ flash_apply(struct flash *flash, const struct flash_options *options,
 	bool first = flash->counters == NULL;
 
 	if (first)
-		flash->counters = VSC_admit_New(NULL, NULL, "%s", flash->name);
+		flash->counters =
+		    VSC_admit_New(NULL, NULL, "%s", flash->counter_name);
 	flash->size_bytes = (uint64_t)size_bytes;
 	flash->transit_buffer_bytes = options->transit_buffer_bytes;
 	flash->read_ahead = options->read_ahead && flash->is_file;
@@ -235,9 +261,12 @@ flash_of_storage(VCL_STEVEDORE storage)
 }
 
 struct flash *
-flash_at(unsigned index)
+flash_of_object(const struct objcore *oc, struct tag *tag)
 {
-	return (index < running_count ? running[index] : NULL);
+	if (!tag_get(oc, tag) || (tag->flags & TAG_REJECTED) != 0 ||
+	    tag->flash_index >= running_count)
+		return (NULL);
+	return (running[tag->flash_index]);
 }
 
 void

@@ -14,6 +14,7 @@
 #include "core/drive.h"
 #include "vmod/classes.h"
 #include "vmod/keeper.h"
+#include "vmod/tag.h"
 
 #include "VSC_admit.h"
 
@@ -35,6 +36,7 @@ struct flash {
 	unsigned index;
 	VCL_STEVEDORE storage;
 	const char *name;
+	char counter_name[64];
 	bool is_file;
 	struct drive *drive;
 	struct keeper *keeper;
@@ -65,7 +67,9 @@ void flash_apply(struct flash *, const struct flash_options *,
 
 /* Among the drives that have been warm; NULL if there is none such. */
 struct flash *flash_of_storage(VCL_STEVEDORE);
-struct flash *flash_at(unsigned index);
+
+/* The drive that an object belongs to, also while it is in RAM; or NULL. */
+struct flash *flash_of_object(const struct objcore *, struct tag *);
 
 /* Ends a reservation, or with none charges a write that nobody asked about. */
 void flash_settle(

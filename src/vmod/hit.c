@@ -13,13 +13,6 @@
 
 #include "vcc_admit_if.h"
 
-/* The drive that an object belongs to; NULL if it is none of the module's. */
-static struct flash *
-owner_of(const struct objcore *oc, struct tag *tag)
-{
-	return (tag_get(oc, tag) ? flash_at(tag->flash_index) : NULL);
-}
-
 static struct candidate
 describe(VRT_CTX, const struct tag *tag)
 {
@@ -101,7 +94,7 @@ vmod_hit(VRT_CTX, struct vmod_priv *priv)
 	if (setup == NULL)
 		return;
 	oc = ctx->req->objcore;
-	flash = owner_of(oc, &tag);
+	flash = flash_of_object(oc, &tag);
 	if (flash == NULL)
 		return;
 	if ((tag.flags & TAG_HITS_REPORTED) == 0)
@@ -142,7 +135,7 @@ vmod_deliver(VRT_CTX, struct vmod_priv *priv)
 		ctx, priv, "deliver", VCL_MET_DELIVER, "vcl_deliver") == NULL)
 		return;
 	oc = ctx->req->objcore;
-	flash = owner_of(oc, &tag);
+	flash = flash_of_object(oc, &tag);
 	if (flash != NULL && flash->read_ahead &&
 	    oc->stobj->stevedore == flash->storage)
 		pages_keep_reading_ahead(ctx);

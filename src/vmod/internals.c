@@ -6,13 +6,10 @@
 
 #include "config.h"
 
-#include <limits.h>
 #include <math.h>
 
 #define WITH_VARNISH_INTERNALS
 #include "vmod/internals.h"
-
-#include "core/footprint.h"
 
 /* The leading fields of struct objhead. */
 struct hash_entry {
@@ -24,13 +21,6 @@ struct hash_entry {
 	uint8_t digest[DIGEST_LEN];
 };
 
-/* The leading fields of struct stevedore. */
-struct store {
-	unsigned magic;
-#define STORE_MAGIC 0x4baf43db
-	const char *kind;
-};
-
 void HSH_Ref(struct objcore *);
 void HSH_Kill(struct objcore *);
 int HSH_DerefObjCore(DEREF_OBJCORE_PARAMETERS);
@@ -40,39 +30,10 @@ void LRU_Remove(struct objcore *);
 static void (*on_insert)(struct busyobj *);
 static void (*on_removal)(struct worker *, struct objcore *);
 
-enum store_kind
-store_kind(VCL_STEVEDORE storage)
-{
-	const struct store *store = (const void *)storage;
-
-	CHECK_OBJ_NOTNULL(store, STORE_MAGIC);
-	if (strcmp(store->kind, "file") == 0)
-		return (STORE_FILE);
-	if (strcmp(store->kind, "malloc") == 0 ||
-	    strcmp(store->kind, "umem") == 0)
-		return (STORE_MEMORY);
-	return (STORE_OTHER);
-}
-
-VCL_STEVEDORE
-store_transient(void)
-{
-	extern struct stevedore *stv_transient;
-
-	return (stv_transient);
-}
-
 double
-store_shortlived_seconds(void)
+shortlived_seconds(void)
 {
 	return (cache_param->shortlived);
-}
-
-void
-store_lift_nuke_limit(struct worker *wrk)
-{
-	/* The evictions left; set anew for each object. */
-	wrk->strangelove = INT_MAX;
 }
 
 /* An object outside the hash, which keeps its boc and so stays off the LRU. */
@@ -96,24 +57,6 @@ object_free_copy(struct worker *wrk, struct objcore **copy)
 	ObjDestroy(wrk, copy);
 }
 
-void
-store_make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t bytes)
-{
-	struct objcore *scratch = scratch_new(wrk, storage, 1);
-	ssize_t granted;
-	uint8_t *space;
-
-	if (scratch == NULL)
-		return;
-	for (int64_t left = bytes; left > 0; left -= granted) {
-		granted = left;
-		if (!ObjGetSpace(wrk, scratch, &granted, &space))
-			break;
-		EXTEND_OBJECT(wrk, scratch, granted);
-	}
-	object_free_copy(wrk, &scratch);
-}
-
 static void
 dispatch_event(
     struct worker *wrk, void *unused, struct objcore *oc, unsigned event)
@@ -123,6 +66,7 @@ dispatch_event(
 	(void)unused;
 	if (event == OEV_EXPIRE) {
 		on_removal(wrk, oc);
+		store_note_removal();
 		return;
 	}
 	bo = THR_GetBusyobj();
@@ -233,13 +177,14 @@ object_rejoin_lru(struct objcore *oc)
 }
 
 void
-object_allocate(struct worker *wrk, struct objcore *oc, uint64_t bytes)
+object_allocate_exactly(struct worker *wrk, struct objcore *oc, uint64_t bytes)
 {
-	ssize_t wanted = bytes;
+	ssize_t granted = bytes;
 	uint8_t *space;
 
 	/* On failure the fetch asks again, and reports it. */
-	(void)ObjGetSpace(wrk, oc, &wanted, &space);
+	if (ObjGetSpace(wrk, oc, &granted, &space))
+		store_end_body(oc, space, bytes);
 }
 
 struct body_copy {
@@ -260,9 +205,6 @@ copy_segment(void *arg, unsigned flags, const void *bytes, ssize_t length)
 		ssize_t room = copy->total_bytes - copy->copied_bytes;
 		uint8_t *space;
 
-		/* The last page stands apart: see allocation.c. */
-		if (room > FOOTPRINT_PAGE_BYTES)
-			room -= room % FOOTPRINT_PAGE_BYTES;
 		if (room <= 0 ||
 		    !ObjGetSpace(copy->wrk, copy->to, &room, &space))
 			return (1);
@@ -310,14 +252,12 @@ struct objcore *
 object_copy(struct worker *wrk, struct objcore *oc, VCL_STEVEDORE storage,
     uint64_t *body_bytes)
 {
-	struct body_copy copy = {
-	    .wrk = wrk,
-	    .to = scratch_new(wrk, storage,
-		attribute_room(wrk, oc, OA_VARY) +
-		    attribute_room(wrk, oc, OA_HEADERS)),
-	    .total_bytes = ObjGetLen(wrk, oc),
-	};
+	struct body_copy copy = {.wrk = wrk, .total_bytes = ObjGetLen(wrk, oc)};
 
+	store_make_room(wrk, storage, copy.total_bytes);
+	copy.to = scratch_new(wrk, storage,
+	    attribute_room(wrk, oc, OA_VARY) +
+		attribute_room(wrk, oc, OA_HEADERS));
 	if (copy.to != NULL &&
 	    (!copy_attributes(wrk, copy.to, oc) ||
 		ObjIterate(wrk, oc, &copy, copy_segment, 0) != 0 ||
@@ -363,10 +303,10 @@ fetch_declared_bytes(const struct busyobj *bo)
 }
 
 void
-fetch_set_first_allocation(struct busyobj *bo, uint64_t bytes)
+fetch_allocate_in_chunks(struct busyobj *bo)
 {
 	/* The reader of the body has its own copy of the length by now. */
-	bo->htc->content_length = bytes;
+	bo->htc->content_length = 0;
 }
 
 bool
@@ -378,52 +318,6 @@ fetch_push_filter(struct busyobj *bo, const struct vfp *filter, void *state)
 		entry->priv1 = state;
 	return (entry != NULL);
 }
-
-#if !HAVE_TRANSIT_BUFFER
-/* struct storage and struct object, as malloc storage has them. */
-struct segment {
-	unsigned magic;
-#define SEGMENT_MAGIC 0x1a4e51c0
-	VTAILQ_ENTRY(segment) list;
-	void *owner, *bytes;
-	unsigned length;
-};
-
-struct stored_object {
-	unsigned magic;
-#define STORED_OBJECT_MAGIC 0x32851d42
-	struct segment *own_segment;
-#define OBJ_FIXATTR(NAME, name, size) uint8_t fixed_##name[size];
-#include "tbl/obj_attr.h"
-#define OBJ_VARATTR(NAME, name) void *variable_##name;
-#include "tbl/obj_attr.h"
-#define OBJ_VARATTR(NAME, name) unsigned length_##name;
-#include "tbl/obj_attr.h"
-#define OBJ_AUXATTR(NAME, name) void *auxiliary_##name;
-#include "tbl/obj_attr.h"
-	VTAILQ_HEAD(, segment) body;
-};
-
-uint64_t
-fetch_held_bytes(const struct busyobj *bo)
-{
-	const struct objcore *oc = bo->fetch_objcore;
-	const struct stored_object *object = oc->stobj->priv;
-	const struct segment *segment;
-	uint64_t bytes = 0;
-
-	if (store_kind(oc->stobj->stevedore) == STORE_OTHER)
-		return (0);
-	CHECK_OBJ_NOTNULL(object, STORED_OBJECT_MAGIC);
-	Lck_Lock(&oc->boc->mtx);
-	VTAILQ_FOREACH (segment, &object->body, list) {
-		CHECK_OBJ(segment, SEGMENT_MAGIC);
-		bytes += segment->length;
-	}
-	Lck_Unlock(&oc->boc->mtx);
-	return (bytes);
-}
-#endif
 
 void
 worker_open_log(struct worker *wrk, struct vsl_log *log)

@@ -3,25 +3,10 @@
 #ifndef ADMIT_VMOD_INTERNALS_H
 #define ADMIT_VMOD_INTERNALS_H
 
-#include "vmod/compat.h"
-
-enum store_kind {
-	STORE_FILE,
-	STORE_MEMORY,
-	STORE_OTHER,
-};
-
-enum store_kind store_kind(VCL_STEVEDORE);
-VCL_STEVEDORE store_transient(void);
+#include "vmod/stores.h"
 
 /* Objects that live less long go to Transient, whatever VCL asks. */
-double store_shortlived_seconds(void);
-
-/* Lets this worker's current object evict as much as it needs. */
-void store_lift_nuke_limit(struct worker *);
-
-/* Evicts until the store has this much free; others may yet take it. */
-void store_make_room(struct worker *, VCL_STEVEDORE, uint64_t bytes);
+double shortlived_seconds(void);
 
 /*
  * For the life of the process. inserted() runs in the fetching thread, before
@@ -50,8 +35,8 @@ bool object_was_evicted(struct worker *, struct objcore *);
 void object_leave_lru(struct objcore *);
 void object_rejoin_lru(struct objcore *);
 
-/* Allocates the first part of a body that is about to be fetched. */
-void object_allocate(struct worker *, struct objcore *, uint64_t bytes);
+/* Allocates a body that is about to be written, with nothing to trim. */
+void object_allocate_exactly(struct worker *, struct objcore *, uint64_t bytes);
 
 /*
  * Copies a held, complete object into a store, where no lookup finds it. NULL
@@ -67,14 +52,9 @@ void object_free_copy(struct worker *, struct objcore **copy);
 /* -1 while the length is unknown. */
 int64_t fetch_declared_bytes(const struct busyobj *);
 
-/* Sets the size of the body's first allocation; 0 for Varnish's chunks. */
-void fetch_set_first_allocation(struct busyobj *, uint64_t bytes);
+/* In place of one allocation for the declared length. */
+void fetch_allocate_in_chunks(struct busyobj *);
 bool fetch_push_filter(struct busyobj *, const struct vfp *, void *state);
-
-#if !HAVE_TRANSIT_BUFFER
-/* The bytes of an uncacheable body that its client has not yet let go. */
-uint64_t fetch_held_bytes(const struct busyobj *);
-#endif
 
 /* Gives a background thread's worker a log, and hands over what it did. */
 void worker_open_log(struct worker *, struct vsl_log *);

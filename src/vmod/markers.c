@@ -29,6 +29,13 @@ has_rival(const struct fetch *fetch)
 	return (found);
 }
 
+bool
+marker_is_rejection(const struct fetch *fetch)
+{
+	return (
+	    fetch->made_uncacheable || fetch->try.outcome == OUTCOME_REJECTED);
+}
+
 void
 marker_limit_life(const struct fetch *fetch)
 {
@@ -39,11 +46,10 @@ marker_limit_life(const struct fetch *fetch)
 
 	if ((oc->flags & OC_F_HFP) != 0)
 		return;
-	if (fetch->try.outcome == OUTCOME_NOT_OFFERED) {
-		if (uncacheable ||
-		    oc->ttl + oc->grace + oc->keep < store_shortlived_seconds())
-			return;
-	} else if (fetch->try.outcome != OUTCOME_REJECTED)
+	/* Varnish's own markers and short-lived objects are left alone. */
+	if (!marker_is_rejection(fetch) &&
+	    (fetch->try.outcome != OUTCOME_NOT_OFFERED || uncacheable ||
+		oc->ttl + oc->grace + oc->keep < shortlived_seconds()))
 		return;
 
 	/* Lookups skip a ttl of 0; a marker would hide the stored copy. */
@@ -95,7 +101,7 @@ void
 marker_start_pacing(struct fetch *fetch)
 {
 	/* Delivery frees whole allocations, so they must be small. */
-	fetch_set_first_allocation(fetch->bo, 0);
+	fetch_allocate_in_chunks(fetch->bo);
 }
 
 void
@@ -112,7 +118,7 @@ marker_pace(struct fetch *fetch)
 	/* Every way out of a delivery, its timeouts too, cancels the fetch. */
 	while ((__atomic_load_n(&oc->flags, __ATOMIC_RELAXED) & OC_F_CANCEL) ==
 		0 &&
-	    (held_bytes = fetch_held_bytes(fetch->bo)) > limit_bytes) {
+	    (held_bytes = store_held_bytes(oc)) > limit_bytes) {
 		if (held_bytes == fetched_bytes &&
 		    waited > PACE_START_SECONDS) {
 			fetch->try.paced_bytes = 2 * fetched_bytes;

@@ -5,6 +5,8 @@
 
 #include "vmod/fetch.h"
 
+bool marker_is_rejection(const struct fetch *);
+
 /*
  * Cuts the life of what the fetch leaves in Transient. Called at the decision,
  * and again when it is inserted: later VCL, the built-in too, may set a ttl.

@@ -30,10 +30,10 @@ void
 removal_report(struct worker *wrk, struct objcore *oc)
 {
 	struct removal removal;
-	struct flash *flash;
 	struct tag tag;
+	struct flash *flash = flash_of_object(oc, &tag);
 
-	if (!tag_get(oc, &tag) || (flash = flash_at(tag.flash_index)) == NULL)
+	if (flash == NULL)
 		return;
 	removal = describe(wrk, oc, &tag);
 	removal.evicted = (tag.flags & (TAG_REPLACED | TAG_PINNED)) == 0 &&

@@ -17,6 +17,7 @@ enum tag_flag {
 	TAG_PINNED = 1 << 4,
 	TAG_REPLACED = 1 << 5,
 	TAG_UNCOUNTED = 1 << 6, /* from vcl_miss, before it has a store */
+	TAG_REJECTED = 1 << 7, /* a marker, which belongs to no drive */
 };
 
 struct tag {

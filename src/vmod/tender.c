@@ -115,8 +115,11 @@ end_move(struct worker *wrk, struct job *job, bool moved)
 			removal_report_move(wrk, job->object, job->flash);
 			COUNT(counters->moves, 1);
 			COUNT_CLASS(tag.class_index, moves, 1);
-		} else
+		} else {
+			/* Each new try could write the same in vain. */
+			(void)tag_raise(job->object, TAG_STAYS_IN_RAM);
 			COUNT(counters->moves_failed, 1);
+		}
 		UNCOUNT(counters->moves_waiting, 1);
 		move_count--;
 	}

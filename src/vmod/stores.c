@@ -1,0 +1,236 @@
+/*
+ * Varnish installs no header for its storage, so the layouts are declared here.
+ * `$ABI strict` ties the module to one build of Varnish, and each layout is
+ * checked by its magic.
+ */
+
+#include "config.h"
+
+#include <limits.h>
+#include <stdatomic.h>
+
+#include "vmod/stores.h"
+
+#include "core/footprint.h"
+
+/* Varnish settles for pieces this small before it evicts: fetch_chunksize. */
+#define SMALLEST_PIECE_BYTES (16 << 10)
+#define LARGEST_PIECE_BYTES (256 << 20)
+
+/* How many evictions may be ahead of the expiry thread, and for how long. */
+#define EVICTIONS_AHEAD 16
+#define NAP_SECONDS 0.0001
+#define MOST_NAPS 2000
+
+/* The leading fields of struct stevedore. */
+struct store {
+	unsigned magic;
+#define STORE_MAGIC 0x4baf43db
+	const char *kind;
+	void *other_functions[9];
+	void *(*allocate)(VCL_STEVEDORE, size_t);
+	void (*release)(void *);
+	void *get_object;
+	const void *methods;
+	void *lru;
+};
+
+extern const char SML_methods[];
+int LRU_NukeOne(struct worker *, void *lru);
+
+static atomic_uint removals;
+
+enum store_kind
+store_kind(VCL_STEVEDORE storage)
+{
+	const struct store *store = (const void *)storage;
+
+	CHECK_OBJ_NOTNULL(store, STORE_MAGIC);
+	if (store->methods != SML_methods)
+		return (STORE_OTHER);
+	if (strcmp(store->kind, "file") == 0)
+		return (STORE_FILE);
+	if (strcmp(store->kind, "malloc") == 0 ||
+	    strcmp(store->kind, "umem") == 0)
+		return (STORE_MEMORY);
+	return (STORE_OTHER);
+}
+
+VCL_STEVEDORE
+store_transient(void)
+{
+	extern struct stevedore *stv_transient;
+
+	return (stv_transient);
+}
+
+void
+store_lift_nuke_limit(struct worker *wrk)
+{
+	/* The evictions left; Varnish sets it anew for each object. */
+	wrk->strangelove = INT_MAX;
+}
+
+void
+store_note_removal(void)
+{
+	removals++;
+}
+
+/* Allocations that are held, untouched, until there are enough of them. */
+struct room {
+	void **pieces;
+	size_t count, capacity;
+	unsigned awaited_removals;
+	unsigned naps;
+};
+
+/* False if the expiry thread had no more than this left to do, or is stuck. */
+static bool
+wait_for_removals(struct room *room, int allowed_behind)
+{
+	bool waited = false;
+
+	while ((int)(room->awaited_removals - removals) > allowed_behind &&
+	    room->naps++ < MOST_NAPS) {
+		VTIM_sleep(NAP_SECONDS);
+		waited = true;
+	}
+	return (waited);
+}
+
+/*
+ * An eviction frees the body at once, and leaves the headers to the expiry
+ * thread. Among small objects those split the free space into single pages, so
+ * evicting on without waiting could empty the store and still find no room.
+ */
+static bool
+evict_one(struct worker *wrk, const struct store *store, struct room *room)
+{
+	unsigned before = removals;
+
+	if (!LRU_NukeOne(wrk, store->lru))
+		return (wait_for_removals(room, 0));
+	if ((int)(room->awaited_removals - before) < 0)
+		room->awaited_removals = before;
+	room->awaited_removals++;
+	(void)wait_for_removals(room, EVICTIONS_AHEAD);
+	return (true);
+}
+
+/* Returns the size of the piece that it added, or 0. */
+static uint64_t
+take_piece(
+    struct worker *wrk, VCL_STEVEDORE storage, struct room *room, uint64_t most)
+{
+	const struct store *store = (const void *)storage;
+	uint64_t bytes;
+	void *piece;
+
+	if (room->count == room->capacity) {
+		size_t capacity = 2 * room->capacity + 8;
+		void **pieces = realloc(room->pieces, capacity * sizeof piece);
+
+		if (pieces == NULL)
+			return (0);
+		room->pieces = pieces;
+		room->capacity = capacity;
+	}
+	do {
+		bytes = most < LARGEST_PIECE_BYTES ? most : LARGEST_PIECE_BYTES;
+		while ((piece = store->allocate(storage, bytes)) == NULL &&
+		    bytes > SMALLEST_PIECE_BYTES)
+			bytes /= 2;
+	} while (piece == NULL && evict_one(wrk, store, room));
+	if (piece == NULL)
+		return (0);
+	room->pieces[room->count++] = piece;
+	return (bytes);
+}
+
+void
+store_make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes)
+{
+	const struct store *store = (const void *)storage;
+	struct room room = {.awaited_removals = removals};
+	bool in_pages = store_kind(storage) == STORE_FILE;
+	uint64_t taken = 1;
+
+	store_lift_nuke_limit(wrk);
+	if (in_pages)
+		taken = take_piece(wrk, storage, &room, FOOTPRINT_PAGE_BYTES);
+	for (int64_t left = body_bytes; left > 0 && taken > 0; left -= taken) {
+		taken = take_piece(wrk, storage, &room, left);
+		if (in_pages)
+			taken = footprint_round_up(taken);
+	}
+	while (room.count > 0)
+		store->release(room.pieces[--room.count]);
+	free(room.pieces);
+}
+
+/* struct storage and struct object. */
+struct segment {
+	unsigned magic;
+#define SEGMENT_MAGIC 0x1a4e51c0
+	VTAILQ_ENTRY(segment) list;
+	void *owner;
+	const char *bytes;
+	unsigned length, space;
+};
+
+struct stored_object {
+	unsigned magic;
+#define STORED_OBJECT_MAGIC 0x32851d42
+	struct segment *own_segment;
+#define OBJ_FIXATTR(NAME, name, size) uint8_t fixed_##name[size];
+#include "tbl/obj_attr.h"
+#define OBJ_VARATTR(NAME, name) void *variable_##name;
+#include "tbl/obj_attr.h"
+#define OBJ_VARATTR(NAME, name) unsigned length_##name;
+#include "tbl/obj_attr.h"
+#define OBJ_AUXATTR(NAME, name) void *auxiliary_##name;
+#include "tbl/obj_attr.h"
+	VTAILQ_HEAD(segments, segment) body;
+};
+
+void
+store_end_body(struct objcore *oc, const void *next, uint64_t last_bytes)
+{
+	struct stored_object *object = oc->stobj->priv;
+	struct segment *segment;
+	uint64_t length;
+
+	if (store_kind(oc->stobj->stevedore) != STORE_FILE)
+		return;
+	CHECK_OBJ_NOTNULL(object, STORED_OBJECT_MAGIC);
+	segment = NEWEST_SEGMENT(&object->body, segments);
+	CHECK_OBJ_ORNULL(segment, SEGMENT_MAGIC);
+	if (segment == NULL || segment->bytes + segment->length != next)
+		return;
+	/* File storage frees by its own record of the size. */
+	length = segment->length + last_bytes;
+	if (footprint_round_up(length) == segment->space)
+		segment->space = length;
+}
+
+#if !HAVE_TRANSIT_BUFFER
+uint64_t
+store_held_bytes(const struct objcore *oc)
+{
+	const struct stored_object *object = oc->stobj->priv;
+	const struct segment *segment;
+	uint64_t bytes = 0;
+
+	if (store_kind(oc->stobj->stevedore) == STORE_OTHER)
+		return (0);
+	CHECK_OBJ_NOTNULL(object, STORED_OBJECT_MAGIC);
+	Lck_Lock(&oc->boc->mtx);
+	VTAILQ_FOREACH (segment, &object->body, list) {
+		CHECK_OBJ(segment, SEGMENT_MAGIC);
+		bytes += segment->length;
+	}
+	Lck_Unlock(&oc->boc->mtx);
+	return (bytes);
+}
+#endif

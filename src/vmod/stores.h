@@ -1,0 +1,41 @@
+/* Varnish's file and malloc storage, from the inside. */
+
+#ifndef ADMIT_VMOD_STORES_H
+#define ADMIT_VMOD_STORES_H
+
+#include "vmod/compat.h"
+
+enum store_kind {
+	STORE_FILE,
+	STORE_MEMORY,
+	STORE_OTHER,
+};
+
+enum store_kind store_kind(VCL_STEVEDORE);
+VCL_STEVEDORE store_transient(void);
+
+/* Lets this worker's current object evict as much as it needs. */
+void store_lift_nuke_limit(struct worker *);
+
+/*
+ * Evicts until a file or malloc store has room for this much body and a page of
+ * headers. Others may yet take the room.
+ */
+void store_make_room(struct worker *, VCL_STEVEDORE, uint64_t body_bytes);
+
+/*
+ * The body ends with these bytes, at this address. Varnish copies an allocation
+ * that ends short of its last page, and so dirties its pages twice; this
+ * shrinks it in place instead, if the copy would free no page.
+ */
+void store_end_body(struct objcore *, const void *next, uint64_t last_bytes);
+
+/* To be called at every removal of an object. */
+void store_note_removal(void);
+
+#if !HAVE_TRANSIT_BUFFER
+/* The bytes of an uncacheable body that its client has not yet let go. */
+uint64_t store_held_bytes(const struct objcore *);
+#endif
+
+#endif
