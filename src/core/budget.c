@@ -36,7 +36,8 @@ balance_of(const struct budget *budget)
 	    .rate_bytes_per_second = rate,
 	    .earned_bytes = budget->earned_bytes,
 	    .burst_bytes = rate * budget->burst_seconds,
-	    .held_bytes = budget->placed_bytes + budget->earmark.saved_bytes,
+	    .held_bytes = (double)budget->aside_bytes + budget->placed_bytes +
+		budget->earmark.saved_bytes,
 	    .written_bytes = budget->written_bytes,
 	    .reserved_bytes = budget->reserved_bytes,
 	});
@@ -242,4 +243,12 @@ budget_set_ceiling(struct budget *budget, uint64_t ceiling_bytes)
 	pthread_mutex_lock(&budget->lock);
 	budget->ceiling_bytes = ceiling_bytes;
 	pthread_mutex_unlock(&budget->lock);
+}
+
+void
+budget_set_aside(struct budget *budget, uint64_t bytes)
+{
+	pthread_mutex_lock(&budget->lock);
+	budget->aside_bytes = bytes;
+	publish_and_unlock(budget);
 }

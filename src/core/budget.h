@@ -47,6 +47,7 @@ struct budget {
 	uint64_t written_bytes;
 	uint64_t reserved_bytes;
 	uint64_t ceiling_bytes;
+	uint64_t aside_bytes;
 	struct earmark earmark;
 };
 
@@ -91,5 +92,7 @@ struct balance budget_balance(struct budget *, double now);
 void budget_restore(
     struct budget *, double earned_bytes, uint64_t written_bytes, double now);
 void budget_set_ceiling(struct budget *, uint64_t ceiling_bytes);
+
+void budget_set_aside(struct budget *, uint64_t bytes);
 
 #endif

@@ -336,6 +336,12 @@ drive_set_ceiling(struct drive *drive, uint64_t ceiling_bytes)
 	budget_set_ceiling(&drive->learner.budget, ceiling_bytes);
 }
 
+void
+drive_set_aside(struct drive *drive, uint64_t bytes)
+{
+	budget_set_aside(&drive->learner.budget, bytes);
+}
+
 size_t
 drive_save_history(struct drive *drive, void *bytes, size_t room, double now)
 {

@@ -115,7 +115,7 @@ void drive_settle(struct drive *, uint64_t reserved_bytes,
 
 struct drive_report drive_report(struct drive *, double now);
 
-/* Adds an earlier run's account to a new drive. */
+/* Adds to the account, as from an earlier run. Earnings may be negative. */
 void drive_restore(
     struct drive *, double earned_bytes, uint64_t written_bytes, double now);
 
@@ -124,6 +124,9 @@ void drive_restore(
  * UINT64_MAX at first. The ledger uses it to stay ahead of the writes.
  */
 void drive_set_ceiling(struct drive *, uint64_t ceiling_bytes);
+
+/* Credit that no decision may touch, for writes to come. It is 0 at first. */
+void drive_set_aside(struct drive *, uint64_t bytes);
 
 /*
  * The ghost and what the policy has learned, as versioned, checksummed bytes.

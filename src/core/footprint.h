@@ -7,6 +7,9 @@
 
 #define FOOTPRINT_PAGE_BYTES 4096
 
+/* Varnish's malloc store takes about this much beside the body. */
+#define RAM_OVERHEAD_BYTES 1024
+
 static inline uint64_t
 footprint_round_up(uint64_t bytes)
 {

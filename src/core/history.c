@@ -304,8 +304,8 @@ load_object(struct ghost *ghost, const uint8_t **cursor, uint64_t old_buckets,
 	    .kind = fields >> 18 & 7,
 	};
 
-	if (tag == 0 || record.kind == RECORD_NONE || record.kind > RECORD_RUSHED ||
-	    index >= (double)old_buckets)
+	if (tag == 0 || record.kind == RECORD_NONE ||
+	    record.kind > RECORD_RUSHED || index >= (double)old_buckets)
 		return;
 	for (uint64_t i = (uint64_t)(index * growth); (double)i < end; i++) {
 		struct ghost_visit visit;

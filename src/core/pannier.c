@@ -7,6 +7,9 @@
 /* Past the quota, the threshold doubles this many times in a further quota. */
 #define DOUBLINGS_PER_QUOTA 4
 
+/* With no income left, the quota is this share of the savings. */
+#define SAVINGS_QUOTA_SHARE (1.0 / 1024)
+
 #define TOP_COUNT TOP_LEVEL
 #define CLOSED_THRESHOLD (TOP_COUNT + 1)
 
@@ -23,7 +26,7 @@ find_threshold(const struct pannier *pannier, const struct budget *budget)
 	if (over_bytes < 0)
 		return (0);
 	doublings =
-	    DOUBLINGS_PER_QUOTA * over_bytes / PEEK(budget->quota_bytes);
+	    DOUBLINGS_PER_QUOTA * over_bytes / PEEK(pannier->quota_bytes);
 	return (doublings < 9 ? 1U << (unsigned)doublings : CLOSED_THRESHOLD);
 }
 
@@ -58,10 +61,7 @@ count_request(struct learner *learner, const struct request *request)
 	uint32_t weight = sampler_pick(&learner->traffic, request->random_bits);
 	uint64_t earlier;
 	unsigned count = count_requests(learner, candidate->key,
-	    1 +
-		(candidate->earlier_hits < TOP_COUNT ? candidate->earlier_hits :
-						       TOP_COUNT),
-	    request->tick, &earlier);
+	    request_count(request), request->tick, &earlier);
 
 	if (weight > 0) {
 		learner_lock(learner, request->tick);
@@ -90,7 +90,7 @@ struct verdict
 pannier_judge(const struct pannier *pannier, struct learner *learner,
     const struct request *request)
 {
-	unsigned count = request->candidate->uncounted ?
+	unsigned count = request_count(request) == 0 ?
 	    peek_count(learner, request) :
 	    count_request(learner, request);
 	float score = (float)(count * request->candidate->weight);
@@ -122,7 +122,7 @@ pannier_step(struct pannier *pannier, const struct settings *settings,
 {
 	double interval = settings->interval_seconds;
 	double rate = balance->rate_bytes_per_second;
-	double free_bytes;
+	double free_bytes, quota_bytes;
 
 	if (now < pannier->interval_ends_at &&
 	    now + interval >= pannier->interval_ends_at)
@@ -132,11 +132,14 @@ pannier_step(struct pannier *pannier, const struct settings *settings,
 	/* What keeps the average within the rate when the interval ends. */
 	free_bytes = balance_credit_bytes(balance) - balance->burst_bytes +
 	    rate * (pannier->interval_ends_at - now);
+	quota_bytes =
+	    rate > 0 ? rate * interval : SAVINGS_QUOTA_SHARE * free_bytes;
+	PUBLISH(pannier->quota_bytes, fmax(1, quota_bytes));
 	PUBLISH(pannier->free_until_bytes,
 	    free_bytes < 1 ? -1 :
 			     (double)balance->written_bytes +
 		    (double)balance->reserved_bytes +
-		    fmin(free_bytes, rate * interval));
+		    fmin(free_bytes, quota_bytes));
 }
 
 struct aim

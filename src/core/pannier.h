@@ -13,6 +13,7 @@
 struct pannier {
 	/* The account's level where the free part ends; negative in debt. */
 	_Atomic double free_until_bytes;
+	_Atomic double quota_bytes;
 	double interval_ends_at; /* under the learner's lock */
 };
 

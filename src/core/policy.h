@@ -10,15 +10,13 @@
 
 #include "core/budget.h"
 #include "core/cover.h"
+#include "core/footprint.h"
 #include "core/ghost.h"
 #include "core/sampler.h"
 
 /* Requests that stand for all traffic in one step, two steps an interval. */
 #define TRAFFIC_SAMPLES_PER_STEP 512
 #define STEPS_PER_INTERVAL 2
-
-/* Varnish's malloc store takes about this much beside the body. */
-#define RAM_OVERHEAD_BYTES 1024
 
 /* One object may push out this share of the RAM tier. */
 #define RAM_LARGEST_SHARE 0.125
@@ -72,6 +70,15 @@ static inline void
 learner_unlock(struct learner *learner)
 {
 	pthread_mutex_unlock(&learner->lock);
+}
+
+/* How many requests the ghost has yet to count. */
+static inline uint64_t
+request_count(const struct request *request)
+{
+	uint64_t hits = request->candidate->earlier_hits;
+
+	return (hits + (!request->candidate->uncounted && hits < UINT64_MAX));
 }
 
 /* Whether the request asks the policy for a write. */

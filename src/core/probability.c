@@ -7,9 +7,9 @@
 /* Demand is averaged over this many intervals. Longer is steadier. */
 #define WINDOW_INTERVALS 4
 
-/* The credit to keep for peaks. A gap to it is closed in about as long. */
+/* The credit to keep for peaks, and how much of a gap to it a window closes. */
 #define RESERVE_BURSTS 0.3
-#define LEAST_CORRECTION_INTERVALS 2
+#define CORRECTION_SHARE 0.75
 
 static bool
 is_large_and_back(struct probability *probability, const struct budget *budget,
@@ -67,14 +67,13 @@ probability_step(struct probability *probability,
 	    RESERVE_BURSTS * balance->burst_bytes;
 	double allowed_bytes;
 
-	probability->target_bytes_per_second = fmax(0,
-	    balance->rate_bytes_per_second +
-		surplus_bytes /
-		    fmax(RESERVE_BURSTS * settings->burst_seconds,
-			LEAST_CORRECTION_INTERVALS * interval));
 	probability->window_seconds += seconds;
-	allowed_bytes =
-	    probability->target_bytes_per_second * probability->window_seconds;
+	allowed_bytes = fmax(0,
+	    balance->rate_bytes_per_second * probability->window_seconds +
+		CORRECTION_SHARE * surplus_bytes);
+	probability->target_bytes_per_second =
+	    fmin(settings->max_rate_bytes_per_second,
+		allowed_bytes / fmax(probability->window_seconds, interval));
 	PUBLISH(probability->refusal,
 	    probability->offered_bytes > allowed_bytes ?
 		(float)(1 - allowed_bytes / probability->offered_bytes) :

@@ -18,8 +18,8 @@ enum record_kind {
 	RECORD_COUNTED, /* pannier's: long_level is a plain count */
 	RECORD_ONCE, /* value's, after one request */
 	RECORD_REPEATED,
-RECORD_HURRIED, /* the last gap was very short */
-RECORD_RUSHED, /* and so was the one before */
+	RECORD_HURRIED, /* the last gap was very short */
+	RECORD_RUSHED, /* and so was the one before */
 };
 
 struct record {
@@ -28,7 +28,7 @@ struct record {
 	uint32_t short_level : 9; /* requests, fading fast */
 	uint32_t peak : 9; /* its best rank; see raise_peak() */
 	uint32_t kind : 3;
-uint32_t stored : 1; /* on flash, as far as we know */
+	uint32_t stored : 1; /* on flash, as far as we know */
 	uint32_t watched : 1; /* the forecast waits for its next request */
 };
 

@@ -49,6 +49,6 @@ tally_add_many(const struct tally *tally, struct record record,
 		(double)ticks * PEEK(tally->short_levels_per_tick)),
 	    .peak = record.peak,
 	    .kind = RECORD_REPEATED,
-.stored = record.stored,
+	    .stored = record.stored,
 	});
 }

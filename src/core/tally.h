@@ -62,8 +62,9 @@ tally_add(const struct tally *tally, struct record record, uint32_t gap_ticks,
 		    gap * PEEK(tally->short_levels_per_tick),
 		rounding),
 	    .peak = record.peak,
-	    .kind = RECORD_REPEATED + hurried + (hurried & (record.kind >= RECORD_HURRIED)),
-.stored = record.stored,
+	    .kind = RECORD_REPEATED + hurried +
+		(hurried & (record.kind >= RECORD_HURRIED)),
+	    .stored = record.stored,
 	});
 }
 

@@ -37,19 +37,19 @@ void
 threshold_note(struct threshold *threshold, double weight,
     double footprint_bytes, unsigned old_peak, unsigned new_peak)
 {
-	double bytes = weight * fmin(footprint_bytes, LARGEST_OFFER_RESERVES * threshold->reserve_bytes);
+	double bytes =
+	    weight * fmin(footprint_bytes, threshold->largest_offer_bytes);
 
 	threshold->fresh_requests += weight;
 	if (new_peak <= old_peak)
 		return;
 
-	
 	threshold->offered_bytes[old_peak] -= bytes;
 	threshold->offered_bytes[new_peak] += bytes;
 	if (old_peak == 0) {
-threshold->trial.offers += weight;
-threshold->trial.offered_bytes += bytes;
-}
+		threshold->trial.offers += weight;
+		threshold->trial.offered_bytes += bytes;
+	}
 }
 
 static double
@@ -128,11 +128,13 @@ is_stale(struct threshold *threshold, const struct balance *balance,
 
 	if (trial.offers < TRIAL_OFFERS || seconds < interval_seconds / 4)
 		return (false);
-	threshold->trial = (struct trial){
-	    .began_at = now, .committed_bytes = committed_bytes};
-	return (balance_credit_bytes(balance) > STALE_RESERVES * threshold->reserve_bytes &&
+	threshold->trial =
+	    (struct trial){.began_at = now, .committed_bytes = committed_bytes};
+	return (balance_credit_bytes(balance) >
+		STALE_RESERVES * threshold->reserve_bytes &&
 	    trial.offered_bytes > 2 * income_bytes &&
-	    committed_bytes - trial.committed_bytes < STALE_SPENT * income_bytes);
+	    committed_bytes - trial.committed_bytes <
+		STALE_SPENT * income_bytes);
 }
 
 static void
@@ -169,6 +171,9 @@ threshold_step(struct threshold *threshold, const struct settings *settings,
 	    threshold->fresh_requests / fmax(seconds, interval / 2);
 	threshold->reserve_bytes =
 	    1 + rate * find_reserve_seconds(threshold, settings, now);
+
+	threshold->largest_offer_bytes = fmax(
+	    credit_bytes, LARGEST_OFFER_RESERVES * threshold->reserve_bytes);
 
 	window_seconds = fmax(threshold->window_seconds, interval / 4);
 	publish_table(threshold, credit_bytes, rate * window_seconds);

@@ -23,10 +23,10 @@
 
 /* A stretch of time in which writes are compared with offers. */
 struct trial {
-double began_at;
-double committed_bytes; /* when it began */
-double offers;
-double offered_bytes;
+	double began_at;
+	double committed_bytes; /* when it began */
+	double offers;
+	double offered_bytes;
 };
 
 struct threshold {
@@ -38,6 +38,7 @@ struct threshold {
 	double window_seconds; /* the time that they were offered in */
 	double requests, requests_squared; /* for the unevenness of traffic */
 	double reserve_bytes;
+	double largest_offer_bytes;
 	double target_bytes_per_second;
 
 	/* Since the last step. */

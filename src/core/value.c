@@ -141,7 +141,7 @@ count_request(const struct value *value, const struct learner *learner,
     const struct request *request, struct sighting *sighting)
 {
 	struct record record = value_adopt(sighting->before);
-	uint64_t hits = request->candidate->earlier_hits;
+	uint64_t requests = request_count(request);
 	uint32_t gap = record_age_ticks(record, request->tick);
 
 	sighting->gap_ticks = gap;
@@ -149,13 +149,15 @@ count_request(const struct value *value, const struct learner *learner,
 	    !cover_includes(&learner->cover, request->tick - gap)) {
 		record = (struct record){
 		    .tick = (uint32_t)request->tick, .kind = RECORD_ONCE};
-		if (hits == 0)
+		if (requests <= 1)
 			return (record);
+		requests--;
 		gap = 0;
 	}
-	if (hits > 0)
-		return (tally_add_many(
-		    &value->tally, record, hits + (hits < UINT64_MAX), gap));
+	if (requests == 0)
+		return (record);
+	if (request->candidate->earlier_hits > 0)
+		return (tally_add_many(&value->tally, record, requests, gap));
 	return (tally_add(&value->tally, record, gap,
 	    (uint8_t)(request->random_bits >> ROUNDING_SHIFT)));
 }
@@ -172,10 +174,11 @@ raise_peak(const struct value *value, const struct request *request, float rank,
 	enum place wish = request->candidate->place;
 
 	if (request->found == PLACE_NOWHERE && !request->candidate->duplicate) {
-if (sighting->after.stored || request->candidate->refresh || (float)sighting->gap_ticks > PEEK(value->flash_lease.ticks))
-peak = 0;
-sighting->after.stored = false;
-}
+		if (sighting->after.stored || request->candidate->refresh ||
+		    (float)sighting->gap_ticks > PEEK(value->flash_lease.ticks))
+			peak = 0;
+		sighting->after.stored = false;
+	}
 	sighting->old_peak = peak;
 	if (wish == PLACE_FLASH)
 		rank = TOP_RANK;
@@ -198,7 +201,7 @@ value_judge(
 
 	if (request->found == PLACE_FLASH && !PEEK(value->sees_hits))
 		PUBLISH(value->sees_hits, true);
-	if (request->candidate->uncounted)
+	if (request_count(request) == 0 && !request->candidate->refresh)
 		return (judge_uncounted(value, learner, request));
 
 	ghost_open(&learner->ghost, request->candidate->key, &visit);
@@ -216,17 +219,19 @@ value_judge(
 		sighting.after.stored = true;
 
 	/* Without drive_hit(), we would wait in vain for a stored object. */
-	sighting.after.watched =
-	    sampler_pick(&value->forecast.samplers[class],
-		request->random_bits >> CLASS_SAMPLER_SHIFT) > 0 &&
-	    (!sighting.after.stored || PEEK(value->sees_hits));
+	if (request_count(request) > 0)
+		sighting.after.watched =
+		    sampler_pick(&value->forecast.samplers[class],
+			request->random_bits >> CLASS_SAMPLER_SHIFT) > 0 &&
+		    (!sighting.after.stored || PEEK(value->sees_hits));
 	*visit.record = sighting.after;
 	ghost_close(&visit);
 
 	sighting.traffic_weight =
 	    sampler_pick(&learner->traffic, request->random_bits);
 	if (sighting.traffic_weight > 0 || sighting.before.watched ||
-	    sighting.after.watched || sighting.displaced.watched)
+	    sighting.after.watched || sighting.displaced.watched ||
+	    is_unseen_return(value, request, &sighting))
 		value_learn(value, learner, request, &sighting);
 	return (pass_verdict(appraisal, price, sighting.after));
 }

@@ -83,6 +83,16 @@ struct sighting {
 void value_learn(struct value *, struct learner *, const struct request *,
     const struct sighting *);
 
+/* A stored object is back for a refresh, and its hits went unreported. */
+static inline bool
+is_unseen_return(const struct value *value, const struct request *request,
+    const struct sighting *sighting)
+{
+	return (request->candidate->refresh && sighting->before.stored &&
+	    !sighting->before.watched && !PEEK(value->sees_hits) &&
+	    request_count(request) > 0);
+}
+
 /* Turns a record of pannier's into one of ours. */
 static inline struct record
 value_adopt(struct record record)

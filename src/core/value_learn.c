@@ -4,7 +4,6 @@
 
 #include <math.h>
 
-#include "core/footprint.h"
 #include "core/value.h"
 
 /*
@@ -196,16 +195,22 @@ value_learn(struct value *value, struct learner *learner,
     const struct request *request, const struct sighting *sighting)
 {
 	struct class_id class = forecast_class(sighting->after);
+	uint64_t requests = request_count(request);
 
 	learner_lock(learner, request->tick);
 	if (sighting->displaced.watched)
 		stop_watching(
 		    value, learner, sighting->displaced, request->tick);
-	if (sighting->before.watched)
+	if (is_unseen_return(value, request, sighting))
+		forecast_add_wait(&value->forecast,
+		    forecast_class(sighting->before),
+		    (float)sighting->gap_ticks / (float)requests, true,
+		    learner->tick);
+	if (sighting->before.watched && requests > 0)
 		forecast_returned(&value->forecast,
 		    forecast_class(sighting->before), class,
 		    request->tick - sighting->gap_ticks, learner->tick);
-	if (sighting->after.watched)
+	if (sighting->after.watched && requests > 0)
 		forecast_watch(&value->forecast, class,
 		    request->tick -
 			record_age_ticks(sighting->after, request->tick),
