@@ -2,10 +2,12 @@
 
 #include "config.h"
 
+#include <errno.h>
 #include <getopt.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "cli/commands.h"
 #include "cli/message.h"
@@ -33,6 +35,7 @@ static const char usage[] =
     "  --verify             compare every byte with admit origin's\n"
     "  -n NAME              varnishd's -n: report the module's count of "
     "writes\n"
+    "  --record FILE        write a new trace with the times of sending\n"
     "  --dry-run            send nothing; say what would be sent\n"
     "  --json               print the result as JSON\n"
     "  --quiet              do not describe the trace or broken responses\n"
@@ -52,6 +55,7 @@ static const struct option options[] = {
     {"max-bytes", required_argument, NULL, 'b'},
     {"timeout", required_argument, NULL, 't'},
     {"verify", no_argument, NULL, 'v'},
+    {"record", required_argument, NULL, 'R'},
     {"dry-run", no_argument, NULL, 'D'},
     {"json", no_argument, NULL, 'j'},
     {"quiet", no_argument, NULL, 'q'},
@@ -65,6 +69,7 @@ struct arguments {
 	struct client_options client;
 	double duration_seconds; /* 0 if not given */
 	const char *instance;
+	const char *record_path;
 	bool dry_run;
 	bool json;
 };
@@ -123,6 +128,9 @@ take_option(struct arguments *arguments, int option, char **argv)
 	case 'n':
 		arguments->instance = optarg;
 		break;
+	case 'R':
+		arguments->record_path = optarg;
+		break;
 	case 'D':
 		arguments->dry_run = true;
 		break;
@@ -158,6 +166,26 @@ parse_arguments(struct arguments *arguments, int argc, char **argv)
 		die_usage("give --speedup or --duration, not both");
 }
 
+/* Only a new file: an existing one might be the trace itself. */
+static FILE *
+open_record(const char *path)
+{
+	FILE *file = fopen(path, "wx");
+
+	if (file == NULL)
+		die("--record: cannot create %s: %s", path, strerror(errno));
+	return (file);
+}
+
+static void
+close_record(FILE *file, const char *path)
+{
+	bool failed = ferror(file) != 0;
+
+	if (fclose(file) != 0 || failed)
+		die("--record: cannot write %s: %s", path, strerror(errno));
+}
+
 static int
 replay(struct plan *plan, struct arguments *arguments)
 {
@@ -177,6 +205,9 @@ replay(struct plan *plan, struct arguments *arguments)
 		    "option out",
 		    arguments->instance);
 
+	if (arguments->record_path != NULL)
+		arguments->client.record = open_record(arguments->record_path);
+
 	client_run(plan, &arguments->client, &tally);
 
 	if (arguments->instance != NULL) {
@@ -187,6 +218,8 @@ replay(struct plan *plan, struct arguments *arguments)
 			note("the module's counters were reset meanwhile");
 	}
 	tally_print(&tally, arguments->json);
+	if (arguments->record_path != NULL)
+		close_record(arguments->client.record, arguments->record_path);
 	return (tally.interrupted || tally_broken(&tally) > 0 ? EXIT_FAILURE :
 								EXIT_SUCCESS);
 }

@@ -198,6 +198,19 @@ send_request(struct client *client, const struct object *object, double now)
 	check_multi(curl_multi_add_handle(client->multi, connection->easy));
 }
 
+/* On the trace's clock, so that the same settings simulate both. */
+static void
+record(const struct client_options *options, const struct object *object,
+    double seconds)
+{
+	if (options->record == NULL)
+		return;
+	if (isfinite(options->speedup))
+		seconds *= options->speedup;
+	fprintf(options->record, "%.6f %" PRIu64 " %" PRIu64 "\n", seconds,
+	    object->id, object->body_bytes);
+}
+
 static enum fault
 judge(const struct connection *connection, CURLcode result, long status)
 {
@@ -312,6 +325,7 @@ client_run(struct plan *plan, const struct client_options *options,
 				tally->lag_seconds =
 				    fmax(tally->lag_seconds, late_seconds);
 			send_request(&client, next.object, now);
+			record(options, next.object, now - start);
 			more = plan_next(plan, &next);
 		}
 		make_progress(&client, wait_seconds);

@@ -4,6 +4,7 @@
 #define ADMIT_CLI_REPLAY_CLIENT_H
 
 #include <stdbool.h>
+#include <stdio.h>
 
 #include "cli/replay_plan.h"
 #include "cli/replay_tally.h"
@@ -13,6 +14,7 @@ struct client_options {
 	unsigned connections;
 	double speedup; /* INFINITY for no pauses */
 	double timeout_seconds;
+	FILE *record; /* for the requests as they were sent, or NULL */
 	bool verify;
 	bool quiet;
 };

@@ -1,6 +1,7 @@
 """Replays a trace through Varnish, and holds the result against the simulator.
 
-Usage: agreement.py [--trace FILE] [--seconds N] [POLICY/SETUP]...
+The gap is live less simulated, in points. A replay that lags smooths the
+trace's bursts; the gap "as sent" simulates the times that Varnish saw instead.
 """
 
 import argparse
@@ -41,14 +42,14 @@ class Experiment:
         self.interval = span / 1000
         self.burst = span / 100
         self.rate = 1  # any will do for stock Varnish
-        everything = self.simulate("stock")["written_bytes"]
+        everything = self.simulate(trace, "stock")["written_bytes"]
         self.rate = BUDGET_SHARE * everything / span
 
-    def simulate(self, policy, *flags):
+    def simulate(self, trace, policy, *flags):
         return admit_json(
             *("simulate", "--policy", policy, "--size", self.size),
             *("--rate", self.rate, "--interval", self.interval),
-            *("--burst", self.burst, *flags, self.trace),
+            *("--burst", self.burst, *flags, trace),
         )["results"][0]
 
     def replay(self, lab, policy, setup):
@@ -75,6 +76,7 @@ class Experiment:
         report = lab.replay(
             cache.port,
             *("--quiet", "--verify", "--speedup", self.speedup),
+            *("--record", lab.directory / "sent"),
             *("--connections", 2, "-n", cache.workdir, self.trace),
         )
         cache.stop()
@@ -83,13 +85,14 @@ class Experiment:
     def compare(self, lab, name):
         policy, setup = name.split("/")
         flags = {"admit": ["--admit-only"], "hit": [], "ram": ["--ram", self.ram]}
-        model = self.simulate(policy, *flags[setup])
         live = self.replay(lab, policy, setup)
+        model = self.simulate(self.trace, policy, *flags[setup])
+        as_sent = self.simulate(lab.directory / "sent", policy, *flags[setup])
         row, agrees = f"{name:18}", live["broken"] == 0
         for ratio in ("hit_ratio", "byte_hit_ratio"):
-            gap = 100 * (live[ratio] - model[ratio])
-            row += f"{live[ratio]:8.2%}{model[ratio]:8.2%}{gap:+7.2f}  "
-            agrees &= abs(gap) <= SETUPS[setup]
+            gaps = [100 * (live[ratio] - m[ratio]) for m in (model, as_sent)]
+            row += f"{live[ratio]:8.2%}{gaps[0]:+7.2f}{gaps[1]:+8.2f}  "
+            agrees &= abs(gaps[0]) <= SETUPS[setup]
         row += f"{live['written_bytes'] / model['written_bytes']:8.1%}"
         row += f"{live['lag_seconds']:7.1f} s{live['broken']:7}"
         print(row if agrees else row + "  TOO FAR APART", flush=True)
@@ -111,7 +114,7 @@ def main():
     experiment = Experiment(options.trace, options.seconds)
     print(f"{Path(options.trace).name}, {experiment.speedup:,.0f} times as fast")
     print(f"{'':18}{'hit ratio':^25}{'byte hit ratio':^25}")
-    columns = f"{'live':>8}{'model':>8}{'gap':>7}  "
+    columns = f"{'live':>8}{'gap':>7}{'as sent':>8}  "
     print(f"{'':18}{columns * 2}{'writes':>8}{'lag':>9}{'broken':>7}", flush=True)
     # The labs close first, so that Ctrl-C does not wait for the replays.
     with ThreadPoolExecutor(options.jobs) as pool, ExitStack() as stack:

@@ -78,6 +78,15 @@ class ReplayTest(unittest.TestCase):
             report = self.replay(self.origin.port, *pace, self.trace)
             self.assertGreaterEqual(report["elapsed_seconds"], 0.4)
 
+    def test_the_record_has_the_times_of_sending_on_the_traces_clock(self):
+        record = self.lab.directory / "record"
+        self.replay(self.origin.port, "--speedup=20", "--record", record, self.trace)
+        sent = [line.split() for line in record.read_text().splitlines()]
+        planned = [line.split() for line in TRACE.splitlines()]
+        self.assertEqual([row[1:] for row in sent], [row[1:] for row in planned])
+        for offset, row in enumerate(sent):
+            self.assertGreaterEqual(float(row[0]), offset)
+
     def test_latency_includes_the_origins_delay(self):
         slow = self.lab.origin("--delay", "50ms", self.trace)
         latency = self.replay(slow.port, self.trace)["latency_seconds"]
@@ -126,6 +135,7 @@ class ReplayTest(unittest.TestCase):
             ([*url, "--speedup=2", "--duration=2", self.trace], 2, "not both"),
             ([*url, "--connections", "0", self.trace], 2, "from 1 to"),
             ([*url, "--max-bytes", "1", self.trace], 1, "--max-bytes"),
+            ([*url, "--record", self.trace, self.trace], 1, "File exists"),
             ([*url, self.trace, "/no/such/trace"], 1, "/no/such/trace"),
             (["--url", f"ftp://{self.url}", self.trace], 2, "neither http"),
             (["--url", f"{HOST}:{stopped.port}", self.trace], 1, "no answer"),
