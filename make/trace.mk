@@ -25,7 +25,7 @@ libtrace_la_SOURCES = \
 	src/trace/text.c src/trace/text.h \
 	src/trace/trace.c src/trace/trace.h \
 	src/trace/window.c src/trace/window.h
-libtrace_la_LIBADD = $(TRACE_LIBS) -lz -lm
+libtrace_la_LIBADD = $(TRACE_LIBS) -lm
 
 admit_SOURCES += src/cli/generate.c
 admit_LDADD += libtrace.la
