@@ -15,7 +15,6 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/lengths.c src/vmod/lengths.h \
 	src/vmod/markers.c src/vmod/markers.h \
 	src/vmod/memo.h \
-	src/vmod/no_prefetch.c \
 	src/vmod/pages.c src/vmod/pages.h \
 	src/vmod/pins.c src/vmod/pins.h \
 	src/vmod/removal.c src/vmod/removal.h \

@@ -12,6 +12,8 @@
 
 import admit;
 
+include "./prefetch.vcl";
+
 sub vcl_hit {
 	admit.hit();
 }

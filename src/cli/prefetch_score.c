@@ -8,6 +8,7 @@
 #include <uthash.h>
 
 #include "cli/prefetch_score.h"
+#include "core/hash.h"
 #include "core/prefetch/learner.h"
 
 /* A trace has no paths; the learner is charged for ones of a usual length. */
@@ -69,7 +70,7 @@ prefetch_score_free(struct prefetch_score *score)
 static unsigned
 hash_of(struct recipient to)
 {
-	return ((unsigned)scramble(scramble(to.client) ^ to.key));
+	return ((unsigned)hash_mix(hash_mix(to.client) ^ to.key));
 }
 
 static bool

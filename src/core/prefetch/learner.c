@@ -12,6 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/hash.h"
 #include "core/prefetch/learner.h"
 #include "core/prefetch/learner_tables.h"
 
@@ -100,7 +101,7 @@ age_trail(struct trail *trail, double now)
 static unsigned
 find_known(const struct trail *trail, uint64_t key)
 {
-	uint32_t tag = (uint32_t)scramble(key);
+	uint32_t tag = (uint32_t)hash_mix(key);
 	unsigned at = 0;
 
 	while (at < trail->known_count && trail->known[at].tag != tag)
@@ -118,7 +119,7 @@ make_known(struct trail *trail, uint64_t key)
 	else if (at == trail->known_count)
 		trail->known_count++;
 	memmove(trail->known + 1, trail->known, at * sizeof *trail->known);
-	trail->known[0] = (struct known){.tag = (uint32_t)scramble(key)};
+	trail->known[0] = (struct known){.tag = (uint32_t)hash_mix(key)};
 }
 
 /*
@@ -157,8 +158,7 @@ take_step(struct learner *learner, struct trail *trail,
 	return (is_new);
 }
 
-/* Returns how many successors pass the rule, added or not. */
-static unsigned
+static void
 add_hints(struct learner *learner, const struct successors *object,
     struct hint_rule rule, struct trail *trail, struct hints *hints)
 {
@@ -182,17 +182,14 @@ add_hints(struct learner *learner, const struct successors *object,
 		if (trail != NULL)
 			make_known(trail, hint.key);
 	}
-	return (count);
 }
 
 void
 learner_observe(struct learner *learner, const struct visit *visit,
     struct hint_rule rule, double now, struct hints *hints)
 {
-	struct trail *trail = recent_claim(
-	    learner->trails, scramble(visit->client) ^ visit->host);
+	struct trail *trail = recent_claim(learner->trails, visit->client);
 	struct successors *object;
-	unsigned hint_count;
 
 	age_trail(trail, now);
 	if (find_known(trail, visit->key) < trail->known_count)
@@ -201,8 +198,10 @@ learner_observe(struct learner *learner, const struct visit *visit,
 	if (!take_step(learner, trail, visit, rule, now))
 		return;
 	object = recent_claim(learner->objects, visit->key);
-	hint_count = add_hints(learner, object, rule, trail, hints);
-	successors_visit(object, visit->through_edge && hint_count > 0);
+	add_hints(learner, object, rule, trail, hints);
+	if (visit->through_edge)
+		successors_presume(object, rule);
+	successors_visit(object);
 }
 
 void

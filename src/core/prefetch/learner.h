@@ -13,7 +13,6 @@
 #include <stdint.h>
 
 #include "core/prefetch/hints.h"
-#include "core/prefetch/scramble.h"
 #include "core/prefetch/successors.h"
 
 #define LEARNER_DEFAULT_MEMORY_BYTES ((size_t)16 << 20)
@@ -22,8 +21,7 @@
 
 /* One real request for an object that anyone may be told about. */
 struct visit {
-	uint64_t client;
-	uint64_t host; /* only objects of one host follow each other */
+	uint64_t client; /* differs by host, so that hints never cross hosts */
 	uint64_t key; /* of the host and the path */
 	const char *path; /* has passed hint_path_is_safe() */
 	bool through_edge; /* a cache in front will fetch what is hinted */

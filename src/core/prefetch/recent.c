@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/hash.h"
 #include "core/prefetch/recent.h"
-#include "core/prefetch/scramble.h"
 
 #define WAYS 8
 
@@ -58,8 +58,9 @@ recent_free(struct recent *table)
 static size_t
 slot_for(const struct recent *table, uint64_t key)
 {
+	/* The secret salt keeps a client from aiming its URLs at one bucket. */
 	size_t first =
-	    WAYS * scramble_to_bucket(key, table->salt, table->bucket_count);
+	    WAYS * (hash_mix(key ^ table->salt) % table->bucket_count);
 	size_t oldest = first;
 
 	for (size_t slot = first; slot < first + WAYS; slot++) {

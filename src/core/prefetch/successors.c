@@ -3,18 +3,18 @@
 #include <math.h>
 #include <stddef.h>
 
+#include "core/hash.h"
 #include "core/prefetch/hints.h"
-#include "core/prefetch/scramble.h"
 #include "core/prefetch/successors.h"
 
 /* Counts are in fractions of a request, so that they can fade. */
 #define VISIT_WEIGHT 64
 
 /*
- * A muted visit counts a little against the hints: wrong ones lapse in time,
- * and right ones lapse just long enough to be seen followed again.
+ * What is presumed counts for less than what is seen: wrong hints lapse in
+ * time, and right ones lapse just long enough to be seen followed again.
  */
-#define MUTED_VISIT_WEIGHT 2
+#define PRESUMED_WEIGHT (VISIT_WEIGHT * 0.9)
 
 /* Counts halve here. More is steadier; less follows a new order sooner. */
 #define MEMORY_VISITS 32
@@ -28,9 +28,9 @@
 #define DELAY_SMOOTHING 4
 
 void
-successors_visit(struct successors *all, bool muted)
+successors_visit(struct successors *all)
 {
-	all->visits += muted ? MUTED_VISIT_WEIGHT : VISIT_WEIGHT;
+	all->visits += VISIT_WEIGHT;
 	if (all->visits < MEMORY_VISITS * VISIT_WEIGHT)
 		return;
 	all->visits /= 2;
@@ -38,11 +38,29 @@ successors_visit(struct successors *all, bool muted)
 		all->slot[i].follows /= 2;
 }
 
-static void
-follow_again(struct successor *known, uint16_t fingerprint, int milliseconds)
+static bool
+is_hint(const struct successors *all, const struct successor *slot,
+    struct hint_rule rule)
 {
-	if (known->follows < MEMORY_VISITS * VISIT_WEIGHT)
-		known->follows += VISIT_WEIGHT;
+	return (slot->follows >= rule.share * (all->visits + DOUBT_WEIGHT) &&
+	    successor_clients(slot) >= rule.threshold);
+}
+
+void
+successors_presume(struct successors *all, struct hint_rule rule)
+{
+	for (int i = 0; i < SUCCESSORS_MAX; i++) {
+		struct successor *slot = &all->slot[i];
+
+		if (is_hint(all, slot, rule))
+			slot->follows += (uint16_t)(PRESUMED_WEIGHT *
+			    slot->follows / fmax(slot->follows, all->visits));
+	}
+}
+
+static void
+note_follower(struct successor *known, uint16_t fingerprint, int milliseconds)
+{
 	if (fingerprint != known->first_client)
 		known->other_clients |= 1U << fingerprint % 16;
 	known->delay_milliseconds +=
@@ -54,7 +72,7 @@ successors_follow(
     struct successors *all, uint64_t key, uint64_t client, double delay_seconds)
 {
 	/* With the key mixed in, no two clients look alike everywhere. */
-	uint16_t fingerprint = (uint16_t)scramble(scramble(client) ^ key);
+	uint16_t fingerprint = (uint16_t)hash_mix(hash_mix(client) ^ key);
 	int milliseconds =
 	    (int)(1000 * fmin(fmax(delay_seconds, 0), HINT_LIFE_SECONDS));
 	struct successor *weakest = all->slot;
@@ -63,7 +81,9 @@ successors_follow(
 		struct successor *slot = &all->slot[i];
 
 		if (slot->follows > 0 && slot->key == key) {
-			follow_again(slot, fingerprint, milliseconds);
+			slot->follows = (uint16_t)fmin(
+			    slot->follows + VISIT_WEIGHT, all->visits);
+			note_follower(slot, fingerprint, milliseconds);
 			return (slot);
 		}
 		if (slot->follows < weakest->follows)
@@ -108,15 +128,13 @@ unsigned
 successors_rank(const struct successors *all, struct hint_rule rule,
     const struct successor *ranked[SUCCESSORS_MAX])
 {
-	double least_follows = rule.share * (all->visits + DOUBT_WEIGHT);
 	unsigned count = 0;
 
 	for (int i = 0; i < SUCCESSORS_MAX; i++) {
 		const struct successor *slot = &all->slot[i];
 		unsigned at;
 
-		if (slot->follows < least_follows ||
-		    successor_clients(slot) < rule.threshold)
+		if (!is_hint(all, slot, rule))
 			continue;
 		for (at = count++; at > 0 && ranks_before(slot, ranked[at - 1]);
 		     at--)

@@ -15,6 +15,9 @@
 /* One client alone must never make a hint: its URLs may be private. */
 #define HINT_THRESHOLD_MIN 2
 
+/* Doubt keeps every share below 1; this one can still be reached. */
+#define HINT_SHARE_MAX 0.95
+
 /* When a successor is a hint. */
 struct hint_rule {
 	unsigned threshold; /* different clients that have followed it */
@@ -34,11 +37,14 @@ struct successors {
 	struct successor slot[SUCCESSORS_MAX];
 };
 
+/* The object was asked for. */
+void successors_visit(struct successors *);
+
 /*
- * The object was asked for. A muted visit is one whose sequel we will not see
- * if the hints are right, since a cache in front will have fetched it.
+ * The next visit is through a cache that will fetch the hints ahead, so we
+ * will not see them followed. Takes it that they will be, much as before.
  */
-void successors_visit(struct successors *, bool muted);
+void successors_presume(struct successors *, struct hint_rule);
 
 /* The client went on to key. NULL if there is no room to note that. */
 const struct successor *successors_follow(

@@ -5,8 +5,8 @@
  * clock.
  */
 
-#ifndef ADMIT_CORE_PREFETCH_SCHEDULE_H
-#define ADMIT_CORE_PREFETCH_SCHEDULE_H
+#ifndef ADMIT_CORE_PREFETCH_AGENDA_H
+#define ADMIT_CORE_PREFETCH_AGENDA_H
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -14,10 +14,10 @@
 
 #include "core/prefetch/hints.h"
 
-#define SCHEDULE_QUEUE_MAX 256
+#define AGENDA_QUEUE_MAX 256
 #define JOB_HOST_MAX_BYTES 255
 
-struct schedule_limits {
+struct agenda_limits {
 	/* A prefetch starts while prefetches and real misses are fewer. */
 	unsigned concurrency;
 	/* Fetched and not yet used; so also the most wasted in a hint's life.
@@ -32,7 +32,7 @@ struct job {
 };
 
 /* Each fetched object ends as used or as wasted. */
-struct schedule_report {
+struct agenda_report {
 	uint64_t queued; /* now */
 	uint64_t running; /* now */
 	uint64_t ahead_bytes; /* now */
@@ -43,42 +43,42 @@ struct schedule_report {
 	uint64_t wasted_bytes;
 };
 
-struct schedule;
+struct agenda;
 
 /* Starts nothing until it has limits. NULL when memory runs out. */
-struct schedule *schedule_new(uint64_t seed);
-void schedule_free(struct schedule *);
+struct agenda *agenda_new(uint64_t seed);
+void agenda_free(struct agenda *);
 
-void schedule_set_limits(struct schedule *, struct schedule_limits);
+void agenda_set_limits(struct agenda *, struct agenda_limits);
 
 /* Queues a hint that has its key, unless it was tried a moment ago. */
-void schedule_offer(
-    struct schedule *, const char *host, const struct hint *, double now);
+void agenda_offer(
+    struct agenda *, const char *host, const struct hint *, double now);
 
-/* Whether schedule_start() may have something to give. */
-bool schedule_is_ready(const struct schedule *);
+/* Whether agenda_start() may have something to give. */
+bool agenda_is_ready(const struct agenda *);
 
-/* Takes the best hint if one may start. Each is owed one schedule_finish(). */
-bool schedule_start(struct schedule *, double now, struct job *);
+/* Takes the best hint if one may start. Each is owed one agenda_finish(). */
+bool agenda_start(struct agenda *, double now, struct job *);
 
 /* The job's object is not cached, and the backend is being asked. */
-void schedule_fetching(struct schedule *, uint64_t key, double now);
+void agenda_fetching(struct agenda *, uint64_t key, double now);
 
 /* The backend has told its length. False if there is no room for it. */
-bool schedule_reserve(struct schedule *, uint64_t key, uint64_t body_bytes);
+bool agenda_reserve(struct agenda *, uint64_t key, uint64_t body_bytes);
 
-void schedule_finish(
-    struct schedule *, uint64_t key, uint64_t received_bytes, double now);
+void agenda_finish(
+    struct agenda *, uint64_t key, uint64_t received_bytes, double now);
 
 /* A real request has been answered, from the cache or not. */
-void schedule_served(struct schedule *, uint64_t key, bool hit);
+void agenda_served(struct agenda *, uint64_t key, bool hit);
 
-void schedule_miss_begins(struct schedule *);
-void schedule_miss_ends(struct schedule *);
+void agenda_miss_begins(struct agenda *);
+void agenda_miss_ends(struct agenda *);
 
 /* Gives up what has waited too long. Call it every second or so. */
-void schedule_expire(struct schedule *, double now);
+void agenda_expire(struct agenda *, double now);
 
-struct schedule_report schedule_report(const struct schedule *);
+struct agenda_report agenda_report(const struct agenda *);
 
 #endif
