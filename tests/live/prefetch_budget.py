@@ -1,0 +1,46 @@
+"""The budget test again, while every response has the next object prefetched."""
+
+import unittest
+
+from lab import HOST, admit_vcl, free_port
+from live import budget
+
+# The budget test asks for its objects in the order of their ids.
+HINT_THE_NEXT = """
+    import std;
+    sub vcl_backend_response {
+        set beresp.http.Link = "</" +
+            (std.integer(regsub(bereq.url, "^/", ""), 0) + 1) +
+            ">; rel=prefetch";
+    }
+"""
+
+
+class PrefetchBudgetTest(budget.BudgetTest):
+    def setUp(self):
+        self.caches = []
+
+    def start_cache(self, lab, origin_port, stores, drive_line, vcl):
+        port = free_port()
+        init = (
+            drive_line,
+            "admit.ram(storage.ram, size = 16MB);",
+            f'admit.prefetch(listener = "{HOST}:{port}");',
+        )
+        cache = lab.varnish(
+            admit_vcl(*init, before=vcl + HINT_THE_NEXT),
+            origin_port,
+            stores | {"ram": "malloc,16M"},
+            port=port,
+        )
+        self.caches.append(cache)
+        return cache
+
+    def check_policy(self, policy):
+        super().check_policy(policy)
+        for cache in self.caches:
+            self.assertGreater(cache.counter("ADMIT_PREFETCH.used"), 10)
+
+
+if __name__ == "__main__":
+    unittest.main()
