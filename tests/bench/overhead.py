@@ -16,7 +16,7 @@ from lab import HOST, Lab, admit_vcl, drive
 
 BODY_BYTES = 4000
 STORE_BYTES = 64 << 20
-HOT_URLS = 1000
+HOT_URLS = 200
 
 PLENTY = drive(size=STORE_BYTES, rate="10GB", max_rate="10GB", policy="pannier")
 NOTHING = drive(size=STORE_BYTES, rate="1B", burst=1, interval=1)

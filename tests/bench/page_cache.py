@@ -13,15 +13,15 @@ from pathlib import Path
 
 from lab import ADMIT, SHARED, Lab, admit_vcl, drive
 
-MEMORY_MB = 256
-STORE_BYTES = 800 << 20
-REQUESTS = 10_000
-GENERATE = f"--requests {REQUESTS} --median-size 128KB --max-size 2MB"
+MEMORY_MB = 128
+STORE_BYTES = 250 << 20
+REQUESTS = 3000
+GENERATE = f"--requests {REQUESTS} --median-size 64KB --max-size 512KB"
 
 # The name, and the flags for admit generate or a trace in ../shared.
 TRAFFIC = {
     "generated": "",
-    "many one-hits": "--one-hit 0.5 --objects 500",
+    "many one-hits": "--one-hit 0.5 --objects 200",
     "fast drift": "--drift 2h",
     "cran_week1": SHARED / "traces/cran_week1.tr.zst",
     "gen_tragen_social": SHARED / "traces/gen_tragen_social.tr.zst",
