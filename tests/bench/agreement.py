@@ -8,6 +8,7 @@ import argparse
 import json
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -102,8 +103,8 @@ class Experiment:
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trace", default=SHARED / "traces/bu_proxy_1995.tr.zst")
-    parser.add_argument("--seconds", type=float, default=180)
-    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--seconds", type=float, default=300)
+    parser.add_argument("--jobs", type=int, default=3)
     parser.add_argument("names", nargs="*", metavar="POLICY/SETUP")
     options = parser.parse_args()
     names = options.names or [f"{p}/{s}" for s in SETUPS for p in POLICIES]
@@ -119,8 +120,14 @@ def main():
     # The labs close first, so that Ctrl-C does not wait for the replays.
     with ThreadPoolExecutor(options.jobs) as pool, ExitStack() as stack:
         stack.callback(pool.shutdown, wait=False, cancel_futures=True)
-        labs = [stack.enter_context(Lab()) for _ in names]
-        return 0 if all(list(pool.map(experiment.compare, labs, names))) else 1
+        runs = []
+        for name in names:
+            # Staggered, so that their peaks do not meet.
+            if 0 < len(runs) < options.jobs:
+                time.sleep(options.seconds / options.jobs)
+            lab = stack.enter_context(Lab())
+            runs.append(pool.submit(experiment.compare, lab, name))
+        return 0 if all([run.result() for run in runs]) else 1
 
 
 if __name__ == "__main__":

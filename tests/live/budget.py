@@ -12,7 +12,6 @@ from live.rig import TOLERANCE, Line, footprint, repeating, write_trace
 DEMAND = 10
 ROUNDS = 8
 ROUND_SECONDS = 0.75
-BURST_SECONDS = 0.25
 INTERVAL_SECONDS = 0.05
 
 # Several times what any budget below allows, so that no space is used twice.
@@ -24,16 +23,23 @@ class Kind:
     name: str
     sizes: range
     rate: int
-    origin_flags: tuple = ()
-    revalidated: bool = False
+    burst_seconds: float
+
+    @property
+    def revalidated(self):
+        return self.name == "revalidated"
 
 
+# The file system dirties a few blocks of its own at the start, and about 20 KB
+# after each sync. Each budget is large enough for 2% of its line to cover them.
 KINDS = (
-    Kind("tiny", range(1, 200), 300_000),
-    Kind("large", range(300_000, 1_200_000), 8_000_000),
-    Kind("chunked", range(5_000, 40_000), 1_000_000, ("--chunked",)),
-    Kind("revalidated", range(20_000, 80_000), 1_500_000, ("--validators",), True),
+    Kind("tiny", range(1, 200), 300_000, 2),
+    Kind("large", range(300_000, 1_200_000), 8_000_000, 0.25),
+    Kind("chunked", range(5_000, 80_000), 1_500_000, 1),
+    Kind("revalidated", range(50_000, 250_000), 5_000_000, 0.25),
 )
+
+ORIGIN_FLAGS = {"chunked": ["--chunked"], "revalidated": ["--validators"]}
 
 # Fresh for the rest of its round, and stale in the next.
 REVALIDATE = f"""
@@ -80,8 +86,8 @@ class BudgetTest(unittest.TestCase):
             for number, rows in enumerate(rounds)
         ]
         everything = write_trace(lab.directory / "all", sum(rounds, []))
-        origin = lab.origin(*kind.origin_flags, everything)
-        line = Line(kind.rate, BURST_SECONDS)
+        origin = lab.origin(*ORIGIN_FLAGS.get(kind.name, ()), everything)
+        line = Line(kind.rate, kind.burst_seconds)
         cache = self.start_cache(
             lab,
             origin.port,
@@ -99,7 +105,7 @@ class BudgetTest(unittest.TestCase):
                     cache.port, "--quiet", "--verify", "--speedup", 1, trace
                 )
                 self.assertEqual(report["broken"], 0)
-            budget_bytes = line.bytes_now() - kind.rate * BURST_SECONDS
+            budget_bytes = line.bytes_now() - kind.rate * kind.burst_seconds
         wait_until(
             lambda: cache.counter("ADMIT.flash.reserved_bytes") == 0,
             "all fetches are settled",

@@ -24,7 +24,7 @@ def example(name, replacements):
 
 class ShardTest(unittest.TestCase):
     def start_node(self, origin, rate):
-        line = Line(rate, 0.25)
+        line = Line(rate, 1)
         vcl = example(
             "shard-node.vcl",
             {
