@@ -10,6 +10,8 @@ from lab import Lab, admit_vcl, wait_until
 from live.rig import TOLERANCE, Line, footprint, repeating, write_trace
 
 DEMAND = 10
+PLANNED_DEMAND = 11.5  # the pauses between rounds dilute it
+LEAST_USE = 0.9
 ROUNDS = 8
 ROUND_SECONDS = 0.75
 INTERVAL_SECONDS = 0.05
@@ -33,7 +35,7 @@ class Kind:
 # The file system dirties a few blocks of its own at the start, and about 20 KB
 # after each sync. Each budget is large enough for 2% of its line to cover them.
 KINDS = (
-    Kind("tiny", range(1, 200), 300_000, 2),
+    Kind("tiny", range(1, 200), 600_000, 1),
     Kind("large", range(300_000, 1_200_000), 8_000_000, 0.25),
     Kind("chunked", range(5_000, 80_000), 1_500_000, 1),
     Kind("revalidated", range(50_000, 250_000), 5_000_000, 0.25),
@@ -41,22 +43,24 @@ KINDS = (
 
 ORIGIN_FLAGS = {"chunked": ["--chunked"], "revalidated": ["--validators"]}
 
-# Fresh for the rest of its round, and stale in the next.
-REVALIDATE = f"""
-    sub vcl_backend_response {{
-        set beresp.ttl = {ROUND_SECONDS / 2}s;
-        set beresp.grace = 0s;
-        set beresp.keep = 1h;
-    }}
-"""
+
+def revalidating_vcl(speed):
+    """Objects stay fresh for their repeats, and are stale by the next round."""
+    return f"""
+        sub vcl_backend_response {{
+            set beresp.ttl = {ROUND_SECONDS / 2 / speed:.3f}s;
+            set beresp.grace = 0s;
+            set beresp.keep = 1h;
+        }}
+    """
 
 
 def make_round(kind, number):
-    """Objects worth ten times a round's budget. Some are asked for again."""
+    """A round's demand in distinct objects. Some are asked for again."""
     # Objects to revalidate come back in every round, at the same moment.
     seed = 0 if kind.revalidated else number
     chance = random.Random(seed)
-    demand_bytes = DEMAND * kind.rate * ROUND_SECONDS
+    demand_bytes = PLANNED_DEMAND * kind.rate * ROUND_SECONDS
     rows, offered_bytes, key = [], 0, seed * 1_000_000
     while offered_bytes < demand_bytes:
         key += 1
@@ -79,7 +83,8 @@ class BudgetTest(unittest.TestCase):
         """A subclass may add to the set-up. `vcl` goes before the module's."""
         return lab.varnish(admit_vcl(drive_line, before=vcl), origin_port, stores)
 
-    def run_kind(self, lab, kind, policy):
+    def measure(self, lab, kind, policy, speed):
+        """Checks the line and the count. Returns the use and the demand."""
         rounds = [make_round(kind, number) for number in range(ROUNDS)]
         traces = [
             write_trace(lab.directory / f"round{number}", rows)
@@ -87,13 +92,15 @@ class BudgetTest(unittest.TestCase):
         ]
         everything = write_trace(lab.directory / "all", sum(rounds, []))
         origin = lab.origin(*ORIGIN_FLAGS.get(kind.name, ()), everything)
-        line = Line(kind.rate, kind.burst_seconds)
+        line = Line(kind.rate * speed, kind.burst_seconds / speed)
         cache = self.start_cache(
             lab,
             origin.port,
             {"flash": f"file,{STORE_BYTES}"},
-            line.drive(size=STORE_BYTES, policy=policy, interval=INTERVAL_SECONDS),
-            Line.VCL + (REVALIDATE if kind.revalidated else ""),
+            line.drive(
+                size=STORE_BYTES, policy=policy, interval=INTERVAL_SECONDS / speed
+            ),
+            Line.VCL + (revalidating_vcl(speed) if kind.revalidated else ""),
         )
         line.attach(cache)
 
@@ -102,7 +109,7 @@ class BudgetTest(unittest.TestCase):
                 if kind.revalidated:
                     write_back(cache.directory / "flash.bin")
                 report = lab.replay(
-                    cache.port, "--quiet", "--verify", "--speedup", 1, trace
+                    cache.port, "--quiet", "--verify", "--speedup", speed, trace
                 )
                 self.assertEqual(report["broken"], 0)
             budget_bytes = line.bytes_now() - kind.rate * kind.burst_seconds
@@ -112,17 +119,26 @@ class BudgetTest(unittest.TestCase):
         )
         kernel_bytes = cache.write_bytes()
         used = kernel_bytes / budget_bytes
+        demand = PLANNED_DEMAND * kind.rate * ROUND_SECONDS * ROUNDS / budget_bytes
         counted = cache.counter("ADMIT.flash.written_bytes") / kernel_bytes
         print(
-            f"{policy:12}{kind.name:12} at most {line.highest_share:6.1%} of "
-            f"the line, {used:6.1%} of the budget used, written_bytes "
-            f"{counted - 1:+.2%}"
+            f"{policy:12}{kind.name:12}{demand:5.1f}x demand: at most "
+            f"{line.highest_share:6.1%} of the line, {used:6.1%} of the budget "
+            f"used, written_bytes {counted - 1:+.2%}"
         )
         self.assertTrue(line.held, line.highest_share)
-        self.assertGreaterEqual(used, 0.9)
         self.assertAlmostEqual(counted, 1, delta=TOLERANCE)
         if kind.revalidated:
             self.assertGreater(origin.stats()["not_modified"], 20)
+        return used, demand
+
+    def run_kind(self, lab, kind, policy):
+        used, demand = self.measure(lab, kind, policy, speed=1)
+        if used < LEAST_USE and demand < DEMAND:
+            # The machine was too busy to make the demand: again, more slowly.
+            speed = demand / PLANNED_DEMAND / 2
+            used, demand = self.measure(lab, kind, policy, speed)
+        self.assertGreaterEqual(used, LEAST_USE)
 
     def check_policy(self, policy):
         labs = [self.enterContext(Lab()) for _ in KINDS]
