@@ -17,13 +17,16 @@ VARNISH_PREREQ([6.0.0])
 AC_CHECK_PROGS([RST2MAN], [rst2man rst2man.py])
 AS_IF([test -z "$RST2MAN"],
 	[AC_MSG_ERROR([rst2man is missing: install python3-docutils])])
-VARNISH_VMODS_GENERATED([admit])
+VARNISH_VMODS([admit])
 VARNISH_COUNTERS([admit])
 
 varnish_release=$(echo "$VARNISH_VERSION" |
 	awk -F. '{ print $[]1 * 100 + $[]2 }')
 AC_DEFINE_UNQUOTED([VARNISH_RELEASE], [$varnish_release], [701 for 7.1])
-# On 6.0 the module has admit() and its policies, and no delivery filters.
+AS_IF([grep -q vinyl_vsc "$VSCTOOL"],
+	[VSC_DIRECTIVE=vinyl_vsc], [VSC_DIRECTIVE=varnish_vsc])
+AC_SUBST([VSC_DIRECTIVE])
+# 6.0 gets no admit.vcl and no prefetch.
 AM_CONDITIONAL([FULL_MODULE], [test "$varnish_release" -ge 701])
 
 AC_CHECK_HEADER([uthash.h], [],

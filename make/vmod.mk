@@ -7,6 +7,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/compat.h \
 	src/vmod/counters.h \
 	src/vmod/decide.c src/vmod/decide.h \
+	src/vmod/declare.c \
 	src/vmod/fetch.c src/vmod/fetch.h \
 	src/vmod/flash.c src/vmod/flash.h \
 	src/vmod/headers.c src/vmod/headers.h \
@@ -17,6 +18,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/memo.h \
 	src/vmod/pages.c src/vmod/pages.h \
 	src/vmod/pins.c src/vmod/pins.h \
+	src/vmod/read_ahead.c src/vmod/read_ahead.h \
 	src/vmod/removal.c src/vmod/removal.h \
 	src/vmod/setup.c src/vmod/setup.h \
 	src/vmod/stores.c src/vmod/stores.h \
@@ -56,10 +58,12 @@ vmod_admit.3: vmod_admit.man.rst
 vpath %.vsc $(srcdir)/src/vmod $(srcdir)/src/vmod/prefetch
 
 VSC_%.c VSC_%.h: %.vsc
-	$(AM_V_GEN)$(PYTHON) $(VSCTOOL) -ch $<
+	$(AM_V_GEN)sed 's/varnish_vsc/$(VSC_DIRECTIVE)/' $< >VSC_$*.in && \
+		$(PYTHON) $(VSCTOOL) -ch VSC_$*.in && rm VSC_$*.in
 
 admit_vcldir = $(vcldir)/admit
-dist_admit_vcl_DATA = vcl/admit.vcl
+dist_admit_vcl_DATA = vcl/admit.vcl vcl/classes.vcl vcl/minimal.vcl \
+	vcl/two-tiers.vcl vcl/webtracereplay.vcl
 
 EXTRA_DIST += tests/run-vtc $(MODULE_TESTS) $(TIER_TESTS)
 TESTS += $(MODULE_TESTS)
@@ -72,6 +76,7 @@ MODULE_TESTS = \
 	tests/vtc/bodies_are_charged_in_pages.vtc \
 	tests/vtc/crowd_on_a_rejected_url_is_served_together.vtc \
 	tests/vtc/debt_is_repaid_first.vtc \
+	tests/vtc/drives_share_the_objects.vtc \
 	tests/vtc/dry_run_rejects_nothing.vtc \
 	tests/vtc/failed_fetch_is_charged_what_it_wrote.vtc \
 	tests/vtc/gzip_and_esi_are_charged_as_stored.vtc \
@@ -86,15 +91,18 @@ MODULE_TESTS = \
 	tests/vtc/slow_client_holds_back_a_rejected_body.vtc \
 	tests/vtc/unwritten_admissions_are_refunded.vtc \
 	tests/vtc/variants_and_refreshes_are_no_duplicates.vtc \
+	tests/vtc/viewer_who_left_early_counts_once.vtc \
 	tests/vtc/writes_past_the_module_are_charged.vtc
 
 TIER_TESTS = \
 	tests/vtc/tiers/classes_are_placed_and_counted.vtc \
+	tests/vtc/tiers/examples_do_what_they_say.vtc \
 	tests/vtc/tiers/failed_move_leaves_the_object_in_ram.vtc \
 	tests/vtc/tiers/hot_object_moves_to_flash_unchanged.vtc \
 	tests/vtc/tiers/include_decides_after_the_users_vcl.vtc \
 	tests/vtc/tiers/pinned_class_outlasts_eviction.vtc \
 	tests/vtc/tiers/purge_or_ban_during_a_move_wins.vtc \
 	tests/vtc/tiers/ram_coalesces_and_is_not_flushed.vtc \
+	tests/vtc/tiers/ranges_of_one_viewer_count_once.vtc \
 	tests/vtc/tiers/read_ahead_delivers_the_right_bytes.vtc \
 	tests/vtc/tiers/revalidation_from_ram_does_not_panic.vtc

@@ -108,7 +108,7 @@ filter_pull(struct vfp_ctx *filters, struct vfp_entry *entry, void *bytes,
 {
 	struct fetch *fetch = entry->priv1;
 	VCL_STEVEDORE storage = filters->oc->stobj->stevedore;
-	uint64_t fetched_bytes = compat_fetched_bytes(filters->oc->boc);
+	uint64_t fetched_bytes = FETCHED_BYTES(filters->oc->boc);
 	enum vfp_status status;
 
 	if (fetch->try.outcome == OUTCOME_REJECTED)
@@ -163,7 +163,8 @@ struct layout {
 };
 
 static int
-survey_segment(void *arg, unsigned flags, const void *bytes, ssize_t length)
+survey_segment(
+    void *arg, segment_flags flags, const void *bytes, ssize_t length)
 {
 	struct layout *layout = arg;
 

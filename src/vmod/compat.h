@@ -22,7 +22,10 @@
 
 /* configure sets VARNISH_RELEASE to 701 for 7.1. */
 
+#if VARNISH_RELEASE >= 701
+
 #define ARGUMENTS(function) VARGS(function)
+#define EVENT_FUNCTION vmod_admit_event
 
 /* Has finish(state) called when a vmod_priv ends. */
 #define DEFINE_PRIV_METHODS(name, finish)              \
@@ -41,31 +44,67 @@
 #define FETCH_FILTER_INIT_PARAMETERS                          \
 	const struct vrt_ctx *unused __attribute__((unused)), \
 	    struct vfp_ctx *filters, struct vfp_entry *entry
+#define HAVE_DELIVERY_FILTERS 1
+
+typedef unsigned segment_flags;
+#define NEWEST_SEGMENT(list, type) VTAILQ_FIRST(list)
+#define EXTEND_OBJECT(wrk, oc, bytes) ObjExtend(wrk, oc, bytes, 0)
+
+/* Whether other fetches of this object may be running beside this one. */
+#define IS_UNCOALESCED(bo) ((bo)->is_hitmiss)
+
+#else /* 6.0 LTS */
+
+#define ARGUMENTS(function) vmod_##function##_arg
+#define EVENT_FUNCTION admit_event
+
+#define DEFINE_PRIV_METHODS(name, finish)    \
+	static void name##_fini(void *state) \
+	{                                    \
+		finish(state);               \
+	}                                    \
+	static vmod_priv_free_f *const name = name##_fini
+#define SET_PRIV_METHODS(priv, name) ((priv)->free = (name))
+
+#define FETCH_FILTER_INIT_PARAMETERS \
+	struct vfp_ctx *filters, struct vfp_entry *entry
+#define HAVE_DELIVERY_FILTERS 0
+
+typedef int segment_flags;
+#define NEWEST_SEGMENT(list, type) VTAILQ_LAST(list, type)
+#define EXTEND_OBJECT(wrk, oc, bytes) ObjExtend(wrk, oc, bytes)
+
+#define IS_UNCOALESCED(bo) \
+	((bo)->stale_oc != NULL && ((bo)->stale_oc->flags & OC_F_HFM) != 0)
+
+#define OC_F_CANCEL OC_F_ABANDON
+
+#endif
 
 #if VARNISH_RELEASE >= 703
+#define HAVE_TRANSIT_BUFFER 1
+#define FETCHED_BYTES(boc) ((boc)->fetched_so_far)
 #define NO_TRANSACTION NO_VXID
 #else
+#define HAVE_TRANSIT_BUFFER 0
+#define FETCHED_BYTES(boc) ((boc)->len_so_far)
 #define NO_TRANSACTION 0
 #endif
 
-#define HAVE_TRANSIT_BUFFER (VARNISH_RELEASE >= 703)
-
-static inline uint64_t
-compat_fetched_bytes(const struct boc *boc)
-{
-#if HAVE_TRANSIT_BUFFER
-	return (boc->fetched_so_far);
+#if VARNISH_RELEASE >= 706
+#define DELIVERY_FILTER_INIT_PARAMETERS \
+	VRT_CTX, struct vdp_ctx *filters, void **priv
 #else
-	return (boc->len_so_far);
+#define DELIVERY_FILTER_INIT_PARAMETERS                \
+	VRT_CTX, struct vdp_ctx *filters, void **priv, \
+	    struct objcore *unused __attribute__((unused))
 #endif
-}
 
-/* Whether other fetches of this object may be running beside this one. */
-static inline bool
-compat_is_uncoalesced(const struct busyobj *bo)
-{
-	return (bo->is_hitmiss);
-}
+#if VARNISH_RELEASE >= 705
+#define DELIVERY_FILTERS(req) ((req)->vdp_filter_list)
+#else
+#define DELIVERY_FILTERS(req) ((req)->filter_list)
+#endif
 
 #if VARNISH_RELEASE >= 800
 #define DEREF_OBJCORE_PARAMETERS struct worker *, struct objcore **
@@ -74,12 +113,5 @@ compat_is_uncoalesced(const struct busyobj *bo)
 #define DEREF_OBJCORE_PARAMETERS struct worker *, struct objcore **, int
 #define DEREF_OBJCORE(wrk, oc) HSH_DerefObjCore(wrk, oc, 0)
 #endif
-
-#define NEWEST_SEGMENT(list, type) VTAILQ_FIRST(list)
-#define EXTEND_OBJECT(wrk, oc, bytes) ObjExtend(wrk, oc, bytes, 0)
-
-#define DELIVERY_FILTER_INIT_PARAMETERS                \
-	VRT_CTX, struct vdp_ctx *filters, void **priv, \
-	    struct objcore *unused __attribute__((unused))
 
 #endif

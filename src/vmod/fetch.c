@@ -104,7 +104,7 @@ fetch_end_try(struct fetch *fetch)
 	bool stored = oc->stobj->stevedore != NULL;
 	bool finished = oc->boc->state == BOS_FINISHED;
 	bool cached = finished && (oc->flags & OC_F_HFM) == 0;
-	uint64_t body_bytes = stored ? compat_fetched_bytes(oc->boc) : 0;
+	uint64_t body_bytes = stored ? FETCHED_BYTES(oc->boc) : 0;
 
 	if (stored)
 		decide_tally(fetch);
@@ -140,7 +140,7 @@ fetch_current(const struct busyobj *bo)
 	struct fetch *fetch = current;
 
 	if (fetch == NULL || fetch->bo != bo ||
-	    fetch->try.number != bo->retries)
+	    fetch->try.number != (unsigned)bo->retries)
 		return (NULL);
 	return (fetch);
 }
@@ -190,7 +190,7 @@ fetch_get(struct busyobj *bo)
 {
 	if (current == NULL)
 		current = fetch_new(bo);
-	else if (current->try.number != bo->retries)
+	else if (current->try.number != (unsigned)bo->retries)
 		abandon_earlier_try(current);
 	return (current);
 }

@@ -20,6 +20,13 @@ static unsigned declared_count;
 static struct flash *running[FLASH_LIMIT];
 static atomic_uint running_count;
 
+void
+flash_options_free(struct flash_options *options)
+{
+	REPLACE(options->state, NULL);
+	REPLACE(options->device, NULL);
+}
+
 static uint64_t
 as_counter(double value)
 {

@@ -30,6 +30,8 @@ struct flash_options {
 	uint64_t transit_buffer_bytes;
 };
 
+void flash_options_free(struct flash_options *);
+
 struct flash {
 	unsigned magic;
 #define FLASH_MAGIC 0x6f1a5bd3

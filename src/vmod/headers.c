@@ -83,3 +83,10 @@ header_range(
 	}
 	return (true);
 }
+
+bool
+headers_are_conditional(const struct http *http)
+{
+	return (header_value(http, "If-None-Match") != NULL ||
+	    header_value(http, "If-Modified-Since") != NULL);
+}

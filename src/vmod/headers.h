@@ -18,4 +18,7 @@ uint64_t headers_hash(const struct http *, const char *names, uint64_t hash);
 bool header_range(
     const struct http *, uint64_t body_bytes, uint64_t *from, uint64_t *to);
 
+/* Whether the request may be answered with a 304. */
+bool headers_are_conditional(const struct http *);
+
 #endif

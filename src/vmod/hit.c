@@ -7,11 +7,28 @@
 #include "vmod/internals.h"
 #include "vmod/pages.h"
 #include "vmod/prefetch/prefetch.h"
+#include "vmod/read_ahead.h"
 #include "vmod/tag.h"
 #include "vmod/tender.h"
 #include "vmod/viewers.h"
 
 #include "vcc_admit_if.h"
+
+/*
+ * A hit costs the ghost a cache miss, which is 2% of a small hit. An object
+ * that is hit all the time is far above any threshold, so a sample of its hits
+ * does.
+ */
+#define HOT_HITS 32
+#define HOT_SAMPLE 16
+#define HOT_IDLE_SECONDS 4 /* the LRU's clock steps by lru_interval, 2 s */
+
+static bool
+is_worth_reporting(VRT_CTX, const struct objcore *oc)
+{
+	return (oc->hits <= HOT_HITS || oc->hits % HOT_SAMPLE == 0 ||
+	    !(ctx->now - oc->last_lru < HOT_IDLE_SECONDS));
+}
 
 static struct candidate
 describe(VRT_CTX, const struct tag *tag)
@@ -86,7 +103,6 @@ vmod_hit(VRT_CTX, struct vmod_priv *priv)
 {
 	const struct setup *setup =
 	    setup_for_call(ctx, priv, "hit", VCL_MET_HIT, "vcl_hit");
-	struct candidate candidate;
 	struct objcore *oc;
 	struct flash *flash;
 	struct tag tag;
@@ -105,10 +121,14 @@ vmod_hit(VRT_CTX, struct vmod_priv *priv)
 		return;
 	}
 	COUNT(flash->counters->flash_hits, 1);
-	candidate = describe(ctx, &tag);
-	(void)drive_hit(flash->drive, &candidate, PLACE_FLASH, keeper_now());
+	if (is_worth_reporting(ctx, oc)) {
+		struct candidate candidate = describe(ctx, &tag);
+
+		(void)drive_hit(
+		    flash->drive, &candidate, PLACE_FLASH, keeper_now());
+	}
 	if (flash->read_ahead)
-		pages_read_first_window(ctx->req, flash, candidate.body_bytes);
+		pages_read_first_window(ctx->req, flash);
 }
 
 /* The object to be fetched has no store yet, so its tag can carry a message. */
@@ -125,18 +145,17 @@ vmod_miss(VRT_CTX, struct vmod_priv *priv)
 }
 
 VCL_VOID
-vmod_deliver(VRT_CTX, struct vmod_priv *priv)
+vmod_deliver(VRT_CTX)
 {
 	struct objcore *oc;
 	struct flash *flash;
 	struct tag tag;
 
-	if (setup_for_call(
-		ctx, priv, "deliver", VCL_MET_DELIVER, "vcl_deliver") == NULL)
+	if (!called_from(ctx, "deliver", VCL_MET_DELIVER, "vcl_deliver"))
 		return;
 	oc = ctx->req->objcore;
 	flash = flash_of_object(oc, &tag);
 	if (flash != NULL && flash->read_ahead &&
 	    oc->stobj->stevedore == flash->storage)
-		pages_keep_reading_ahead(ctx);
+		read_ahead_follow_delivery(ctx);
 }

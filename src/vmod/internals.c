@@ -144,7 +144,8 @@ object_is_idle(const struct objcore *oc)
 }
 
 static int
-stop_at_once(void *unused, unsigned flags, const void *bytes, ssize_t length)
+stop_at_once(
+    void *unused, segment_flags flags, const void *bytes, ssize_t length)
 {
 	(void)unused, (void)flags, (void)bytes, (void)length;
 	return (1);
@@ -195,7 +196,7 @@ struct body_copy {
 };
 
 static int
-copy_segment(void *arg, unsigned flags, const void *bytes, ssize_t length)
+copy_segment(void *arg, segment_flags flags, const void *bytes, ssize_t length)
 {
 	struct body_copy *copy = arg;
 	const uint8_t *from = bytes;

@@ -21,7 +21,7 @@ has_rival(const struct fetch *fetch)
 	struct writers *writers;
 	bool found;
 
-	if (!compat_is_uncoalesced(fetch->bo))
+	if (!IS_UNCOALESCED(fetch->bo))
 		return (false);
 	writers = writers_lock(fetch->key);
 	found = writers_has_rival(writers, fetch->bo, fetch->key);
@@ -109,7 +109,7 @@ marker_pace(struct fetch *fetch)
 {
 	const struct objcore *oc = fetch->bo->fetch_objcore;
 	uint64_t limit_bytes = fetch->try.flash->transit_buffer_bytes;
-	uint64_t fetched_bytes = compat_fetched_bytes(oc->boc), held_bytes;
+	uint64_t fetched_bytes = FETCHED_BYTES(oc->boc), held_bytes;
 	double nap = PACE_FIRST_NAP_SECONDS, waited = 0;
 
 	if (limit_bytes == 0 || fetched_bytes < limit_bytes ||

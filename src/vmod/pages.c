@@ -14,9 +14,6 @@
 
 #include "vmod/headers.h"
 
-/* At most two are asked for ahead of the client. */
-#define WINDOW_BYTES (UINT64_C(2) << 20)
-
 /* The kernel cuts each request to the device's limit, often this. */
 #define PIECE_BYTES (128 << 10)
 
@@ -30,8 +27,6 @@
 #define SMALL_BODY_BYTES (256 << 10)
 #define CALM_STREAK 64
 #define CALM_SAMPLE 16
-
-#define FILTER_NAME "admit_read_ahead"
 
 /* mincore() calls every page resident to the jailed child, which owns no file.
  */
@@ -92,7 +87,7 @@ cool_part(struct walk *walk)
 }
 
 static int
-walk_segment(void *arg, unsigned flags, const void *bytes, ssize_t length)
+walk_segment(void *arg, segment_flags flags, const void *bytes, ssize_t length)
 {
 	struct walk *walk = arg;
 	uint64_t first = walk->offset, last = walk->offset + length;
@@ -137,9 +132,9 @@ pages_cool(struct worker *wrk, struct objcore *oc)
 	(void)walk_body(wrk, oc, 0, UINT64_MAX, cool_part);
 }
 
-/* Returns false if it was in memory already. */
-static bool
-read_window(struct req *req, struct flash *flash, uint64_t from, uint64_t to)
+bool
+pages_read_window(
+    struct req *req, struct flash *flash, uint64_t from, uint64_t to)
 {
 	uint64_t asked_bytes = walk_body(req->wrk, req->objcore, from,
 	    from + WINDOW_BYTES < to ? from + WINDOW_BYTES : to, read_part);
@@ -149,19 +144,12 @@ read_window(struct req *req, struct flash *flash, uint64_t from, uint64_t to)
 	return (asked_bytes > 0);
 }
 
-static bool
-is_conditional(const struct req *req)
-{
-	return (header_value(req->http, "If-None-Match") != NULL ||
-	    header_value(req->http, "If-Modified-Since") != NULL);
-}
-
 void
-pages_read_first_window(
-    struct req *req, struct flash *flash, uint64_t body_bytes)
+pages_read_first_window(struct req *req, struct flash *flash)
 {
 	static __thread unsigned hits;
 	unsigned streak = atomic_load(&flash->found_in_memory);
+	uint64_t body_bytes = ObjGetLen(req->wrk, req->objcore);
 	uint64_t from = 0, to = body_bytes;
 
 	if (body_bytes < LEAST_BODY_BYTES ||
@@ -170,118 +158,11 @@ pages_read_first_window(
 		return;
 	/* These are likely to be answered without the body. */
 	if (strcmp(req->http->hd[HTTP_HDR_METHOD].b, "HEAD") == 0 ||
-	    is_conditional(req))
+	    headers_are_conditional(req->http))
 		return;
 	(void)header_range(req->http, body_bytes, &from, &to);
-	if (read_window(req, flash, from, to))
+	if (pages_read_window(req, flash, from, to))
 		flash->found_in_memory = 0;
 	else if (streak < CALM_STREAK)
 		flash->found_in_memory++;
-}
-
-/* The delivery filter. Offsets are into the stored body. */
-struct progress {
-	struct req *req;
-	struct flash *flash;
-	uint64_t from, to;
-	uint64_t sent, next_window;
-};
-
-static int
-filter_init(DELIVERY_FILTER_INIT_PARAMETERS)
-{
-	struct progress *progress = WS_Alloc(ctx->ws, sizeof *progress);
-	struct objcore *oc = ctx->req->objcore;
-
-	(void)filters;
-	if (progress == NULL)
-		return (1);
-	*progress = (struct progress){
-	    .req = ctx->req,
-	    .flash = flash_of_storage(oc->stobj->stevedore),
-	    .to = ObjGetLen(ctx->req->wrk, oc),
-	};
-	if (progress->flash == NULL)
-		return (1);
-	(void)header_range(
-	    ctx->req->http, progress->to, &progress->from, &progress->to);
-	progress->next_window = progress->from;
-	*priv = progress;
-	return (0);
-}
-
-static int
-filter_bytes(struct vdp_ctx *filters, enum vdp_action action, void **priv,
-    const void *bytes, ssize_t length)
-{
-	struct progress *p = *priv;
-	const char *piece = bytes;
-	int status = 0;
-
-	/* At each window's start: send what is queued, ask for the next one. */
-	while (status == 0 && p->next_window < p->to &&
-	    p->next_window < p->sent + length) {
-		uint64_t before = p->next_window - p->sent;
-
-		status = VDP_bytes(filters, VDP_FLUSH, piece, before);
-		if (p->next_window == p->from)
-			(void)read_window(p->req, p->flash, p->from, p->to);
-		p->next_window += WINDOW_BYTES;
-		if (status == 0)
-			(void)read_window(
-			    p->req, p->flash, p->next_window, p->to);
-		p->sent += before;
-		piece += before;
-		length -= before;
-	}
-	p->sent += length;
-	return (
-	    status != 0 ? status : VDP_bytes(filters, action, piece, length));
-}
-
-static int
-filter_fini(struct vdp_ctx *filters, void **priv)
-{
-	(void)filters;
-	*priv = NULL;
-	return (0);
-}
-
-static const struct vdp filter = {
-    .name = FILTER_NAME,
-    .init = filter_init,
-    .bytes = filter_bytes,
-    .fini = filter_fini,
-};
-
-void
-pages_event(VRT_CTX, enum vcl_event_e event)
-{
-	if (event == VCL_EVENT_LOAD)
-		AZ(VRT_AddFilter(ctx, NULL, &filter));
-	else if (event == VCL_EVENT_DISCARD)
-		VRT_RemoveFilter(ctx, NULL, &filter);
-}
-
-void
-pages_keep_reading_ahead(VRT_CTX)
-{
-	struct req *req = ctx->req;
-	const char *others;
-
-	if (req->objcore->boc != NULL ||
-	    ObjGetLen(req->wrk, req->objcore) <= WINDOW_BYTES)
-		return;
-	others = VRT_r_resp_filters(ctx);
-	if (others == NULL)
-		return;
-	others += strspn(others, " ");
-	/*
-	 * Other filters need to come first. And a fixed list would keep the
-	 * range filter on a response that Varnish then turns into a 304.
-	 */
-	if (*others == '\0')
-		req->filter_list = FILTER_NAME;
-	else if (strcmp(others, "range") == 0 && !is_conditional(req))
-		req->filter_list = FILTER_NAME " range";
 }

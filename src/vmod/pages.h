@@ -5,14 +5,17 @@
 
 #include "vmod/flash.h"
 
+/* At most two are asked for ahead of the client. */
+#define WINDOW_BYTES (UINT64_C(2) << 20)
+
 void pages_start(void);
-void pages_event(VRT_CTX, enum vcl_event_e);
+
+/* Starts to read a window of the request's object. False if it is in memory. */
+bool pages_read_window(
+    struct req *, struct flash *, uint64_t from, uint64_t to);
 
 /* On a hit: starts to read the beginning of what the request asks for. */
-void pages_read_first_window(struct req *, struct flash *, uint64_t body_bytes);
-
-/* At the end of vcl_deliver: has the rest of a large body read as it goes. */
-void pages_keep_reading_ahead(VRT_CTX);
+void pages_read_first_window(struct req *, struct flash *);
 
 /* Makes a complete object's pages the first to leave memory. */
 void pages_cool(struct worker *, struct objcore *);

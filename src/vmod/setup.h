@@ -1,4 +1,4 @@
-/* What one VCL declared in vcl_init. It does not change after that. */
+/* What one VCL declared in vcl_init, which applies while the VCL is warm. */
 
 #ifndef ADMIT_VMOD_SETUP_H
 #define ADMIT_VMOD_SETUP_H
@@ -20,10 +20,11 @@ struct setup {
 	VTAILQ_ENTRY(setup) warm_list;
 };
 
-/*
- * Fails the VCL, and returns NULL, unless the call comes from one of these
- * subroutines and a drive is declared.
- */
+/* Fails the VCL unless the call comes from one of these subroutines. */
+bool called_from(
+    VRT_CTX, const char *function, unsigned methods, const char *names);
+
+/* The same, and a drive must be declared. NULL on failure. */
 const struct setup *setup_for_call(VRT_CTX, const struct vmod_priv *,
     const char *function, unsigned methods, const char *method_names);
 

@@ -53,7 +53,7 @@ writers_has_rival(struct writers *group, const struct busyobj *bo, uint64_t key)
 	uint64_t variant;
 
 	/* Any other fetch is meant to replace what is there. */
-	if (!compat_is_uncoalesced(bo))
+	if (!IS_UNCOALESCED(bo))
 		return (false);
 	variant = variant_of(bo, key);
 	for (unsigned i = 0; i < GROUP_ENTRIES; i++)

@@ -1,0 +1,13 @@
+# A drive rated for 150 TB that must last three years.
+#
+#	varnishd -s flash=file,/srv/flash/varnish.bin,200G ...
+
+import admit;
+
+sub vcl_init {
+	admit.drive(storage.flash, size = 200GB, tbw = 150, lifetime = 3y);
+}
+
+sub vcl_backend_response {
+	admit.admit();
+}
