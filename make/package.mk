@@ -16,6 +16,11 @@ PACKAGE_CHECKS = \
 	tests/package/install-and-purge \
 	tests/package/replay-as-a-service
 
+# Whole folders are distributed, with whatever a build left in them.
+dist-hook:
+	chmod -R u+w $(distdir)
+	rm -rf $(distdir)/man/*.[0-9] $(distdir)/scripts/__pycache__
+
 UNPACK_TARBALL = rm -rf $@ && mkdir $@ && tar -xzf $(distdir).tar.gz -C $@
 
 package: dist
