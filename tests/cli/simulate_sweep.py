@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import unittest
 
+from lab import Lab
 from simulation import SimulateTest, run, simulate
 
 YEAR_SECONDS = 365 * 86400
@@ -139,20 +140,22 @@ class ReportTest(SimulateTest):
         page, _ = self.report(trace, "--size=1MB", "--policy=rate-limit")
         self.assertNotRegex(page, r"(?i)(?<![a-z])[ML]?(nan|inf)(?![a-z])")
 
-    def test_the_vcl_carries_the_settings_and_compiles(self):
+    def test_the_vcl_carries_the_settings_and_loads_in_varnish(self):
         trace = self.generate(1000)
+        lab = self.enterContext(Lab())
+        stores = {"flash": "file,15M", "ram": "malloc,2M"}
         for flags, expected in (
             (
-                "--size=1536MB --tbw=1.5 --lifetime=3y --written=0.25 --admit-only",
-                "size = 1536MB, tbw = 1.5, lifetime = 3y, written = 0.25);",
+                "--size=15MB --tbw=1.5 --lifetime=3y --written=0.25 --admit-only",
+                "size = 15MB, tbw = 1.5, lifetime = 3y, written = 0.25);",
             ),
             (
-                "--size=1GB --dwpd=0.3 --lifetime=18w --capacity=2GB --optimize=hits",
+                "--size=15MB --dwpd=0.3 --lifetime=18w --capacity=2GB --optimize=hits",
                 "dwpd = 0.3, capacity = 2GB, lifetime = 126d, optimize = hits);",
             ),
             (
-                "--size=1GB --tbw=0.0001 --lifetime=1d --burst=90 --ram=64MB",
-                "rate = 1158B, burst = 90s); admit.ram(storage.ram, 64MB);",
+                "--size=15MB --tbw=0.0001 --lifetime=1d --burst=90 --ram=2MB",
+                "rate = 1158B, burst = 90s); admit.ram(storage.ram, 2MB);",
             ),
         ):
             with self.subTest(flags):
@@ -161,6 +164,9 @@ class ReportTest(SimulateTest):
                 vcl = re.search("<pre>(.*?)</pre>", page, re.DOTALL)[1]
                 words = re.sub(r",\s+ghost_memory = 64KB", "", vcl).split()
                 self.assertIn(expected, " ".join(words))
+                varnish = lab.varnish(f"backend origin none;\n{vcl}", stores=stores)
+                self.assertEqual(varnish.counter("ADMIT.flash.written_bytes"), 0)
+                varnish.stop()
 
 
 if __name__ == "__main__":

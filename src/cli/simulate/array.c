@@ -7,7 +7,6 @@
 #include "cli/message.h"
 #include "cli/simulate/array.h"
 
-#define CACHE_LINE_BYTES 64
 #define HUGE_PAGE_BYTES (2 << 20)
 #define LEAST_ITEMS 1024
 

@@ -5,6 +5,8 @@
 
 #include <stddef.h>
 
+#define CACHE_LINE_BYTES 64 /* every array starts on one */
+
 /* Both die when memory runs out. free() releases the array. */
 void *array_new(size_t count, size_t item_bytes);
 

@@ -144,8 +144,6 @@ enter_store(struct cache *cache, uint32_t index, enum place place, double now)
 		evict_oldest(cache, place, now);
 	cache->free_bytes[place] -= space_bytes;
 	entry->place = place;
-	entry->hits = 0;
-	entry->stored_at = entry->used_at = now;
 	link_as_newest(cache->entries, BY_USE, place, index);
 }
 
@@ -172,7 +170,8 @@ cache_insert(struct cache *cache, enum place place, uint32_t object,
 
 	entry->object = object;
 	entry->body_bytes = body_bytes;
-	entry->fetched_at = now;
+	entry->hits = 0;
+	entry->fetched_at = entry->used_at = now;
 	cache->index_of[object] = index;
 	if (expires(cache))
 		link_as_newest(cache->entries, BY_FETCH, FETCH_RING, index);

@@ -10,6 +10,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "cli/simulate/array.h"
 #include "core/drive.h"
 
 /* Indexes of entries, in a ring. */
@@ -29,11 +30,10 @@ struct entry {
 	uint32_t object;
 	enum place place;
 	uint64_t body_bytes;
-	uint64_t hits; /* since it came to this store */
+	uint64_t hits;
 	double fetched_at;
-	double stored_at; /* later than fetched_at once it has moved */
 	double used_at;
-};
+} __attribute__((aligned(CACHE_LINE_BYTES)));
 
 /* Told of each entry that is about to leave its store. */
 typedef void cache_listener(

@@ -44,7 +44,7 @@ tell_drive_of_removal(
 	    .hits_reported = !run->setup.admit_only,
 	    .evicted = evicted,
 	    .place = entry->place,
-	    .age_seconds = now - entry->stored_at,
+	    .age_seconds = now - entry->fetched_at,
 	    .idle_seconds = now - entry->used_at,
 	};
 
