@@ -7,9 +7,6 @@
 #include "cli/simulate/cache.h"
 #include "core/footprint.h"
 
-/* Headers and Varnish's own structures, for an object in a malloc store. */
-#define RAM_OVERHEAD_BYTES 1024
-
 /*
  * The first entries hold no object and close the rings: entry 0 that of
  * BY_FETCH, and the entry whose index is a store's place that store's BY_USE.
