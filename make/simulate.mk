@@ -40,7 +40,7 @@ EXTRA_DIST += \
 	tests/bench/figures.py \
 	tests/bench/peers.py \
 	tests/bench/ram.py \
-	tests/bench/readme_chart.py \
+	tests/bench/simulate_examples.py \
 	tests/bench/simulate_speed.py \
 	tests/simulation.py
 
@@ -55,11 +55,11 @@ bench-ram: admit$(EXEEXT)
 bench-simulate: admit$(EXEEXT)
 	@$(TEST_ENV) python3 $(srcdir)/tests/bench/simulate_speed.py $(BENCH_FLAGS)
 
-# Measures again what docs/results.md and the README's chart show.
+# Measures again docs/results.md, the README's chart and the examples.
 results: admit$(EXEEXT)
 	@$(MAKE) $(AM_MAKEFLAGS) --no-print-directory bench-peers bench-ram \
 	    BENCH_FLAGS='--update $(abs_srcdir)/docs/results.md' -j1
-	@$(TEST_ENV) python3 $(srcdir)/tests/bench/readme_chart.py \
-	    $(srcdir)/docs/hit-ratio.svg
+	@$(TEST_ENV) python3 $(srcdir)/tests/bench/simulate_examples.py \
+	    --update $(srcdir)/docs/simulate.md
 
 .PHONY: results
