@@ -44,6 +44,12 @@ struct header {
 	float body_bytes, body_weight;
 };
 
+struct saved_object {
+	uint64_t bucket;
+	uint16_t tag;
+	struct record record;
+};
+
 static uint64_t
 checksum(const uint8_t *bytes, size_t length)
 {
@@ -283,37 +289,68 @@ load_class(struct forecast *forecast, const uint8_t **cursor, double tick_ratio,
 	lessons->regret_samples = REGRET_MEMORY_SAMPLES / 4.0F;
 }
 
-/*
- * In a ghost of another size the object may belong to any bucket that overlaps
- * its old one. It goes into each; the spare copies age out.
- */
-static void
-load_object(struct ghost *ghost, const uint8_t **cursor, uint64_t old_buckets,
-    double tick_ratio, uint64_t tick)
+static struct saved_object
+unpack_object(const uint8_t *cursor, double tick_ratio, uint64_t tick)
 {
-	double index = (double)unpack(cursor, 4);
-	uint16_t tag = (uint16_t)unpack(cursor, 2);
-	double age_ticks = (double)unpack(cursor, 4) * tick_ratio;
-	uint64_t fields = unpack(cursor, 3);
-	double growth = (double)ghost->bucket_count / (double)old_buckets;
-	double end = fmin((index + 1) * growth, (double)ghost->bucket_count);
-	struct record record = {
+	struct saved_object object;
+	double age_ticks;
+	uint64_t fields;
+
+	object.bucket = unpack(&cursor, 4);
+	object.tag = (uint16_t)unpack(&cursor, 2);
+	age_ticks = (double)unpack(&cursor, 4) * tick_ratio;
+	fields = unpack(&cursor, 3);
+	object.record = (struct record){
 	    .tick = (uint32_t)tick - (uint32_t)fmin(age_ticks, INT32_MAX),
 	    .long_level = fields & TOP_LEVEL,
 	    .short_level = fields >> 9 & TOP_LEVEL,
 	    .kind = fields >> 18 & 7,
 	};
+	return (object);
+}
 
-	if (tag == 0 || record.kind == RECORD_NONE ||
-	    record.kind > RECORD_RUSHED || index >= (double)old_buckets)
+/*
+ * In a ghost of another size the object may belong to any bucket that overlaps
+ * its old one. It goes into each; the spare copies age out.
+ */
+static void
+load_object(
+    struct ghost *ghost, struct saved_object object, uint64_t old_buckets)
+{
+	double growth = (double)ghost->bucket_count / (double)old_buckets;
+	double first = (double)object.bucket * growth;
+	double end = fmin(first + growth, (double)ghost->bucket_count);
+
+	if (object.tag == 0 || object.bucket >= old_buckets ||
+	    object.record.kind == RECORD_NONE ||
+	    object.record.kind > RECORD_RUSHED)
 		return;
-	for (uint64_t i = (uint64_t)(index * growth); (double)i < end; i++) {
+	for (uint64_t i = (uint64_t)first; (double)i < end; i++) {
 		struct ghost_visit visit;
 
-		ghost_open_at(ghost, i, tag, &visit);
-		*visit.record = record;
+		ghost_open_at(ghost, i, object.tag, &visit);
+		*visit.record = object.record;
 		ghost_close(&visit);
 	}
+}
+
+/* A smaller ghost drops what came first, so there the cold ones go first. */
+static void
+load_objects(struct ghost *ghost, const uint8_t *start,
+    const struct header *header, double tick_ratio, uint64_t tick)
+{
+	unsigned band = ghost->bucket_count < header->buckets ?
+	    LEVELS_PER_DOUBLING * 2 :
+	    TOP_LEVEL + 1;
+
+	for (unsigned level = 0; level <= TOP_LEVEL; level += band)
+		for (uint64_t i = 0; i < header->objects; i++) {
+			struct saved_object object = unpack_object(
+			    start + i * OBJECT_BYTES, tick_ratio, tick);
+
+			if (record_level(object.record) - level < band)
+				load_object(ghost, object, header->buckets);
+		}
 }
 
 bool
@@ -343,8 +380,6 @@ history_load(struct value *value, struct learner *learner, const void *bytes,
 	learner_unlock(learner);
 
 	PUBLISH(learner->ghost.salt, header.salt);
-	for (uint64_t i = 0; i < header.objects; i++)
-		load_object(
-		    &learner->ghost, &cursor, header.buckets, tick_ratio, tick);
+	load_objects(&learner->ghost, cursor, &header, tick_ratio, tick);
 	return (true);
 }

@@ -18,7 +18,7 @@
  */
 #define RESERVE_BURSTS 0.3
 #define RESERVE_BURSTS_PER_UNEVENNESS 0.55
-#define RESERVE_LEAST_INTERVALS 2
+#define RESERVE_LEAST_INTERVALS 1
 #define RESERVE_MOST_INCOME_SHARE 0.07
 
 /* One giant must not price everything else out. */
@@ -27,12 +27,11 @@
 /* Of the credit above the reserve, one window may spend this much. */
 #define SURPLUS_SHARE 0.25
 
-/* See is_stale(), and what is kept of offers that it finds so. */
-#define TRIAL_OFFERS 256
-#define STALE_RESERVES 1.5
-#define STALE_SPENT 0.125
-#define STALE_KEEP 0.5
-
+/* See end_trial(). Smaller trials act sooner, and more often by mistake. */
+#define TRIAL_LEAST_REQUESTS 8
+#define TRIAL_WINDOW_SHARE 0.05
+#define SPARE_RESERVES 1.125
+#define LULL_SHARE 0.75
 void
 threshold_note(struct threshold *threshold, double weight,
     double footprint_bytes, unsigned old_peak, unsigned new_peak)
@@ -41,15 +40,14 @@ threshold_note(struct threshold *threshold, double weight,
 	    weight * fmin(footprint_bytes, threshold->largest_offer_bytes);
 
 	threshold->fresh_requests += weight;
+	threshold->trial.requests += weight;
 	if (new_peak <= old_peak)
 		return;
 
 	threshold->offered_bytes[old_peak] -= bytes;
 	threshold->offered_bytes[new_peak] += bytes;
-	if (old_peak == 0) {
-		threshold->trial.offers += weight;
+	if (old_peak == 0)
 		threshold->trial.offered_bytes += bytes;
-	}
 }
 
 static double
@@ -112,12 +110,13 @@ publish_table(
 }
 
 /*
- * Credit to spare, plenty on offer, and yet little written: the scores have
- * fallen, and the old ones hold the threshold too high. Each trial lasts until
- * it has seen enough for that not to be chance.
+ * Credit to spare, the usual traffic, plenty on offer, and yet less written
+ * than earned: the scores have fallen, and the old ones hold the threshold too
+ * high. Returns by how many ranks to lower them. Each trial lasts until it has
+ * seen enough for that not to be chance.
  */
-static bool
-is_stale(struct threshold *threshold, const struct balance *balance,
+static int
+end_trial(struct threshold *threshold, const struct balance *balance,
     double interval_seconds, double now)
 {
 	struct trial trial = threshold->trial;
@@ -125,16 +124,34 @@ is_stale(struct threshold *threshold, const struct balance *balance,
 	double income_bytes = balance->rate_bytes_per_second * seconds;
 	double committed_bytes =
 	    (double)balance->written_bytes + (double)balance->reserved_bytes;
+	double spent_bytes = committed_bytes - trial.committed_bytes;
 
-	if (trial.offers < TRIAL_OFFERS || seconds < interval_seconds / 4)
-		return (false);
+	if (trial.requests < TRIAL_LEAST_REQUESTS +
+		    TRIAL_WINDOW_SHARE * threshold->requests ||
+	    seconds < interval_seconds / 4)
+		return (0);
 	threshold->trial =
 	    (struct trial){.began_at = now, .committed_bytes = committed_bytes};
-	return (balance_credit_bytes(balance) >
-		STALE_RESERVES * threshold->reserve_bytes &&
-	    trial.offered_bytes > 2 * income_bytes &&
-	    committed_bytes - trial.committed_bytes <
-		STALE_SPENT * income_bytes);
+	if (balance_credit_bytes(balance) <
+		SPARE_RESERVES * threshold->reserve_bytes ||
+	    trial.requests * threshold->window_seconds <
+		LULL_SHARE * threshold->requests * seconds ||
+	    trial.offered_bytes < 2 * income_bytes ||
+	    spent_bytes >= income_bytes)
+		return (0);
+	return (
+	    (int)(RANKS_PER_DOUBLING * pow(1 - spent_bytes / income_bytes, 2) +
+		0.75));
+}
+
+static void
+lower_scores(struct threshold *threshold, int ranks)
+{
+	for (int rank = 2; ranks > 0 && rank < TOP_RANK; rank++) {
+		threshold->offered_bytes[rank > ranks ? rank - ranks : 1] +=
+		    threshold->offered_bytes[rank];
+		threshold->offered_bytes[rank] = 0;
+	}
 }
 
 static void
@@ -175,6 +192,8 @@ threshold_step(struct threshold *threshold, const struct settings *settings,
 	threshold->largest_offer_bytes = fmax(
 	    credit_bytes, LARGEST_OFFER_RESERVES * threshold->reserve_bytes);
 
+	lower_scores(threshold, end_trial(threshold, balance, interval, now));
+
 	window_seconds = fmax(threshold->window_seconds, interval / 4);
 	publish_table(threshold, credit_bytes, rate * window_seconds);
 	threshold->target_bytes_per_second =
@@ -183,8 +202,6 @@ threshold_step(struct threshold *threshold, const struct settings *settings,
 		    rate * window_seconds) /
 		    window_seconds);
 
-	if (is_stale(threshold, balance, interval, now))
-		keep *= STALE_KEEP;
 	fade(threshold, keep);
 	threshold->stepped_at = now;
 	threshold->fresh_requests = 0;

@@ -25,7 +25,7 @@
 struct trial {
 	double began_at;
 	double committed_bytes; /* when it began */
-	double offers;
+	double requests;
 	double offered_bytes;
 };
 

@@ -11,7 +11,7 @@
 #define RAM_CREDIT 0.7F
 
 /* Below these odds all objects rank alike, so that junk has a steady price. */
-#define LEAST_ODDS (1.0F / 256)
+#define LEAST_ODDS (1.0F / 64)
 #define LEAST_WASTE 1e-6F
 
 /* Spreads equal scores, so that a threshold can admit a part of them. */
@@ -22,6 +22,12 @@
 
 /* Credit is saved up only for an object with three requests or so. */
 #define PROVEN_LEVEL (LEVELS_PER_DOUBLING * 3 / 2)
+
+/* Of each so many rushes admitted unseen, a few well after the first wait. */
+#define RUSH_CYCLE 4096
+#define RUSH_TESTS_FROM 64
+#define RUSH_TESTS_UNTIL 192
+#define RUSH_TEST_SPACING 8
 
 /* Where a request's random bits go; the traffic sampler takes the lowest. */
 #define CLASS_SAMPLER_SHIFT SAMPLER_BITS
@@ -188,6 +194,23 @@ raise_peak(const struct value *value, const struct request *request, float rank,
 	sighting->after.peak = peak;
 }
 
+/*
+ * A rush is taken for a flash crowd until it proves otherwise, and without
+ * drive_hit() an admitted one proves nothing. So where rushes are common, a
+ * few wait for one more request.
+ */
+static bool
+is_put_to_the_test(struct value *value, struct record record)
+{
+	unsigned number = atomic_fetch_add_explicit(
+			      &value->blind_rushes[forecast_class(record).row],
+			      1, memory_order_relaxed) %
+	    RUSH_CYCLE;
+
+	return (number >= RUSH_TESTS_FROM && number < RUSH_TESTS_UNTIL &&
+	    number % RUSH_TEST_SPACING == 0);
+}
+
 struct verdict
 value_judge(
     struct value *value, struct learner *learner, const struct request *request)
@@ -215,6 +238,12 @@ value_judge(
 	    (request_is_open(request) && appraisal.rank > price &&
 		(double)request->candidate->footprint_bytes <=
 		    request->credit_bytes);
+	if (to_flash && sighting.after.kind == RECORD_RUSHED && price > 0 &&
+	    !request->forced && !PEEK(value->sees_hits) &&
+	    is_put_to_the_test(value, sighting.after)) {
+		to_flash = false;
+		appraisal.rank = 0;
+	}
 	if (to_flash)
 		sighting.after.stored = true;
 

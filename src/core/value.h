@@ -43,6 +43,8 @@ struct value {
 	struct threshold threshold;
 	struct forecast forecast;
 
+	_Atomic unsigned blind_rushes[FORECAST_ROWS];
+
 	/* Under the learner's lock. */
 	struct space flash_space, ram_space;
 	struct running_mean gap_ticks, body_bytes;

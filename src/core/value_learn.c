@@ -177,9 +177,10 @@ learn_traffic(struct value *value, struct learner *learner,
 	    known ? request->tick - sighting->gap_ticks : 0, request->tick);
 	mean_add(
 	    &value->body_bytes, (double)candidate->body_bytes, weight, weight);
-	if (known)
-		mean_add(
-		    &value->gap_ticks, sighting->gap_ticks, weight, weight);
+	if (known && request_count(request) > 0)
+		mean_add(&value->gap_ticks,
+		    sighting->gap_ticks / (double)request_count(request),
+		    weight, weight);
 
 	/* A young drive learns too fast to wait for the interval. */
 	if (++value->samples > 8 + value->samples_at_step * 5 / 4) {
