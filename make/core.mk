@@ -27,3 +27,49 @@ libcore_la_SOURCES = \
 	src/core/value_learn.c
 libcore_la_LIBADD = -lm
 admit_LDADD += libcore.la
+
+CORE_TESTS = \
+	tests/unit/budget_test \
+	tests/unit/history_test \
+	tests/unit/policies_test \
+	tests/unit/threads_test \
+	tests/unit/tiers_test \
+	tests/unit/value_test \
+	tests/unit/ghost_test \
+	tests/unit/ghost_portable_test \
+	tests/unit/settings_test
+check_PROGRAMS += $(CORE_TESTS)
+TESTS += $(CORE_TESTS)
+EXTRA_DIST += tests/data/example.history
+
+CORE_TEST_LIBS = libcore.la $(CHECK_LIBS)
+DRIVE_RIG = tests/unit/drive_rig.c tests/unit/drive_rig.h \
+	tests/unit/exact_lru.h
+tests_unit_budget_test_SOURCES = tests/unit/budget_test.c $(DRIVE_RIG)
+tests_unit_budget_test_LDADD = $(CORE_TEST_LIBS)
+tests_unit_history_test_SOURCES = tests/unit/history_test.c $(DRIVE_RIG)
+tests_unit_history_test_LDADD = $(CORE_TEST_LIBS)
+tests_unit_policies_test_SOURCES = tests/unit/policies_test.c $(DRIVE_RIG)
+tests_unit_policies_test_LDADD = $(CORE_TEST_LIBS)
+tests_unit_threads_test_SOURCES = tests/unit/threads_test.c $(DRIVE_RIG)
+tests_unit_threads_test_LDADD = $(CORE_TEST_LIBS)
+tests_unit_tiers_test_SOURCES = tests/unit/tiers_test.c $(DRIVE_RIG)
+tests_unit_tiers_test_LDADD = $(CORE_TEST_LIBS)
+tests_unit_value_test_SOURCES = tests/unit/value_test.c $(DRIVE_RIG)
+tests_unit_value_test_LDADD = $(CORE_TEST_LIBS)
+tests_unit_settings_test_LDADD = $(CORE_TEST_LIBS)
+tests_unit_ghost_test_LDADD = $(CORE_TEST_LIBS)
+
+# The ghost without vector instructions or huge pages.
+tests_unit_ghost_portable_test_SOURCES = tests/unit/ghost_test.c \
+	src/core/ghost.c
+tests_unit_ghost_portable_test_CPPFLAGS = $(AM_CPPFLAGS) -DGHOST_PORTABLE
+tests_unit_ghost_portable_test_LDADD = $(CHECK_LIBS) -lm
+
+EXTRA_PROGRAMS += tests/bench/core_bench
+CLEANFILES += tests/bench/core_bench
+tests_bench_core_bench_LDADD = libcore.la
+
+BENCHMARKS += bench-core
+bench-core: tests/bench/core_bench
+	@tests/bench/core_bench
