@@ -57,3 +57,15 @@ tests_unit_spread_test_LDADD = $(KEEPER_TEST_LIBS)
 check_PROGRAMS += $(KEEPER_UNIT_TESTS)
 TESTS += $(KEEPER_UNIT_TESTS)
 EXTRA_DIST += tests/data/example.ledger tests/unit/run_tests.h
+
+KEEPER_LIVE_TESTS = \
+	tests/live/crashes.py \
+	tests/live/restarts.py \
+	tests/live/warm_start.py \
+	tests/live/wear.py
+TESTS += $(KEEPER_LIVE_TESTS)
+EXTRA_DIST += $(KEEPER_LIVE_TESTS) tests/bench/warm_start.py
+
+BENCHMARKS += bench-warm-start
+bench-warm-start: all
+	@$(TEST_ENV) python3 $(srcdir)/tests/bench/warm_start.py

@@ -11,5 +11,8 @@ admit_SOURCES += \
 admit_LDADD += $(TRACE_LIBS) $(VARNISHAPI_LIBS)
 man_MANS += man/admit-smart.1 man/admit-status.1
 
-TESTS += tests/cli/smart.py
-EXTRA_DIST += tests/cli/smart.py
+prometheusdir = $(pkgdatadir)
+dist_prometheus_DATA = prometheus/admit.rules.yml
+
+TESTS += tests/cli/smart.py tests/live/monitoring.py
+EXTRA_DIST += tests/cli/smart.py tests/live/monitoring.py

@@ -16,9 +16,8 @@ format_wear(double bytes)
 	struct quantity quantity;
 	double terabytes = bytes / BYTES_PER_TBW;
 
-	snprintf(quantity.text, sizeof quantity.text,
-	    terabytes >= 1 || terabytes == 0 ? "%.2f TB" : "%.3g TB",
-	    terabytes);
+	snprintf(quantity.text, sizeof quantity.text, "%.*f TB",
+	    terabytes >= 1 ? 2 : 4, terabytes);
 	return (quantity);
 }
 

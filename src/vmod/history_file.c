@@ -16,7 +16,7 @@
 
 /* Upper bounds on what drive_save_history() needs. */
 #define BYTES_PER_OBJECT 16
-#define POLICY_BYTES (64 << 10)
+#define POLICY_BYTES (192 << 10)
 
 /* Then the section, then the drive's bytes, which carry their own checksum. */
 struct header {

@@ -245,7 +245,6 @@ void
 keeper_apply(struct keeper *keeper, const struct keeper_options *options)
 {
 	struct orders *orders = &keeper->orders;
-	bool log_on_disk = !kernel_is_in_memory(options->instance_path);
 	bool other_disks = kernel_mapped_disks() > count_drives();
 	bool warned = keeper->running && *orders->ledger_path == '\0';
 	char message[KEEPER_MESSAGE_SIZE];
@@ -262,7 +261,6 @@ keeper_apply(struct keeper *keeper, const struct keeper_options *options)
 		remember_place(keeper, options->state, file.path, &device);
 	orders->serial++;
 	orders->settings = options->settings;
-	orders->log_on_disk = log_on_disk;
 	orders->other_disks = other_disks;
 	orders->log = options->log;
 	orders->tick = options->tick;

@@ -21,7 +21,6 @@ struct orders {
 	struct settings settings;
 	char ledger_path[PATH_MAX]; /* empty for memory */
 	struct block_device device;
-	bool log_on_disk; /* Varnish's shared log */
 	bool other_disks; /* the process writes to more disks than drives */
 	struct keeper_section section;
 	void (*log)(const char *line);

@@ -124,9 +124,6 @@ keep_lease(struct keeper *keeper)
 	    keeper->ledger_failing ? UINT64_MAX : lease->recorded_bytes);
 }
 
-/* Until drive.h has it. */
-#define drive_set_aside(drive, bytes) (void)(bytes)
-
 /* Leaves room under the line for the writes that no decision reserves. */
 static void
 plan_ahead(struct keeper *keeper, const struct drive_report *report)

@@ -14,8 +14,7 @@
  * The process's count includes the file system's own blocks, and Varnish's
  * shared log if that is on the disk. Neither is charged until it adds up.
  */
-#define METADATA_SLACK_BYTES (256 << 10)
-#define SHARED_LOG_SLACK_BYTES (4 << 20)
+#define PROCESS_SLACK_BYTES (512 << 10)
 
 /* The process's count when the first drive read it. */
 static _Atomic uint64_t process_origin_bytes = UINT64_MAX;
@@ -34,9 +33,7 @@ keeper_choose_count(struct keeper *keeper)
 	if (has_device(keeper))
 		meter_restart(&keeper->meter, WRITEBACK_SECONDS, 0);
 	else
-		meter_restart(&keeper->meter, 0,
-		    keeper->obeyed.log_on_disk ? SHARED_LOG_SLACK_BYTES :
-						 METADATA_SLACK_BYTES);
+		meter_restart(&keeper->meter, 0, PROCESS_SLACK_BYTES);
 }
 
 /* A device goes on counting while Varnish is down, from zero at each boot. */

@@ -124,21 +124,16 @@ kernel_find_device(struct block_device *device, const char *given, char *error,
 	return (true);
 }
 
-bool
-kernel_is_in_memory(const char *directory)
-{
-	struct statfs status;
-
-	return (statfs(directory, &status) == 0 &&
-	    (status.f_type == TMPFS_MAGIC || status.f_type == RAMFS_MAGIC));
-}
-
 /* Asks about the directory, as the file may have been unlinked. */
 static bool
 is_in_memory(char *path)
 {
+	struct statfs status;
+
 	return (strncmp(path, "/memfd:", strlen("/memfd:")) == 0 ||
-	    kernel_is_in_memory(dirname(path)));
+	    (statfs(dirname(path), &status) == 0 &&
+		(status.f_type == TMPFS_MAGIC ||
+		    status.f_type == RAMFS_MAGIC)));
 }
 
 unsigned

@@ -25,8 +25,6 @@ bool kernel_find_device(
 bool kernel_device_bytes(const struct block_device *, uint64_t *bytes);
 bool kernel_process_bytes(uint64_t *bytes);
 
-bool kernel_is_in_memory(const char *directory);
-
 /*
  * On how many disks the process has files mapped for writing: the stores, and
  * the shared log unless that is in memory.

@@ -99,7 +99,7 @@ class ReadingTest(SmartCase):
         )
         self.assertEqual(reading["vcl"], line)
         text = smart(nvme(), *arguments)[1]
-        for part in (line, "10.00 TB", "0.1 TB a day", "on 2026-06-19"):
+        for part in (line, "10.00 TB", "0.1000 TB a day", "on 2026-06-19"):
             self.assertIn(part, text)
 
     def test_dwpd_is_of_the_whole_drive(self):

@@ -1,0 +1,97 @@
+# Prometheus rules for libvmod-admit, on prometheus-varnish-exporter's metrics.
+groups:
+  - name: admit
+    rules:
+      # The exporter puts the storage in each metric's name. These give the
+      # alerts, and dashboards, one name for all drives.
+      - record: admit:written_bytes
+        expr: '{__name__=~"varnish_main_admit_.+_written_bytes", id=~"admit[.].+"}'
+      - record: admit:budget_bytes
+        expr: '{__name__=~"varnish_main_admit_.+_budget_bytes", id=~"admit[.].+"}'
+      - record: admit:debt_bytes
+        expr: '{__name__=~"varnish_main_admit_.+_debt_bytes", id=~"admit[.].+"}'
+      - record: admit:bypassed_bytes
+        expr: '{__name__=~"varnish_main_admit_.+_bypassed_bytes", id=~"admit[.].+"}'
+      - record: admit:endurance_bytes
+        expr: '{__name__=~"varnish_main_admit_.+_endurance_bytes", id=~"admit[.].+"}'
+      - record: admit:worn_bytes
+        expr: '{__name__=~"varnish_main_admit_.+_worn_bytes", id=~"admit[.].+"}'
+      - record: admit:lifetime_left_seconds
+        expr: '{__name__=~"varnish_main_admit_.+_lifetime_left_seconds", id=~"admit[.].+"}'
+      - record: admit:dry_run
+        expr: '{__name__=~"varnish_main_admit_.+_dry_run", id=~"admit[.].+"}'
+      - record: admit:ledger_on_disk
+        expr: '{__name__=~"varnish_main_admit_.+_ledger_on_disk", id=~"admit[.].+"}'
+      - record: admit:ledger_errors
+        expr: '{__name__=~"varnish_main_admit_.+_ledger_errors", id=~"admit[.].+"}'
+      - record: admit:measured
+        expr: '{__name__=~"varnish_main_admit_.+_measured", id=~"admit[.].+"}'
+      - record: admit:amplification_permille
+        expr: '{__name__=~"varnish_main_admit_.+_amplification_permille", id=~"admit[.].+"}'
+
+      - alert: AdmitOverBudget
+        expr: admit:debt_bytes > 0 and admit:dry_run == 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.id }} on {{ $labels.instance }} is written past its budget, so nothing is admitted"
+          description: Look for writes that admit() cannot refuse, in bypassed_bytes and unmodelled_bytes.
+
+      - alert: AdmitDryRunWearsOutEarly
+        expr: >-
+          rate(admit:written_bytes[1d]) * admit:lifetime_left_seconds
+          > admit:endurance_bytes - admit:worn_bytes
+          and admit:endurance_bytes > 0 and admit:dry_run == 1
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.id }} on {{ $labels.instance }} will wear out before its lifetime ends"
+          description: Remove dry_run to enforce the budget.
+
+      - alert: AdmitLifetimeEnding
+        expr: admit:lifetime_left_seconds < 30 * 86400 and admit:endurance_bytes > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.id }} on {{ $labels.instance }} has under 30 days of lifetime left"
+          description: Admissions stop when its budget ends. Replace the drive, or raise tbw and lifetime.
+
+      - alert: AdmitDriveNearlyWornOut
+        expr: admit:worn_bytes > 0.95 * admit:endurance_bytes and admit:endurance_bytes > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.id }} on {{ $labels.instance }} has used 95% of its endurance"
+          description: Check it with admit smart, and plan its replacement.
+
+      - alert: AdmitLedgerNotSaved
+        expr: admit:ledger_on_disk == 0 or increase(admit:ledger_errors[15m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.id }} on {{ $labels.instance }} cannot save its ledger or its history"
+          description: A restart may forget its wear. Varnish's log names the file and the cause.
+
+      - alert: AdmitWearUnmeasured
+        expr: admit:measured == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.id }} on {{ $labels.instance }} has no measured count of its writes"
+          description: Only the model is charged. Varnish's log gives the cause.
+
+      - alert: AdmitWriteAmplification
+        expr: admit:amplification_permille > 2000
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.id }} on {{ $labels.instance }} takes over twice the writes that its objects need"
+          description: The excess comes out of the budget. Look for other writers, such as Varnish's shared log.
+
+      - alert: AdmitBypassed
+        expr: rate(admit:bypassed_bytes[1h]) > 0.1 * rate(admit:written_bytes[1h])
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.id }} on {{ $labels.instance }} gets over a tenth of its writes without admit()"
+          description: Call admit.admit() on every path through vcl_backend_response.
