@@ -41,10 +41,11 @@ entry(struct keeper *keeper, uint64_t charged_bytes)
 	if (charged_bytes < ledger.charged_bytes)
 		charged_bytes = ledger.charged_bytes;
 	*ledger.device = '\0';
-	ledger.device_paid_bytes = 0;
+	ledger.device_seen_bytes = ledger.device_paid_bytes = 0;
 	if (*keeper->obeyed.device.name != '\0' && keeper->meter.anchored) {
 		memcpy(ledger.device, keeper->obeyed.device.name,
 		    sizeof ledger.device);
+		ledger.device_seen_bytes = keeper->raw_count_bytes;
 		ledger.device_paid_bytes =
 		    paid_bytes + (charged_bytes - ledger.charged_bytes);
 	}

@@ -46,11 +46,14 @@ keeper_resume_count(struct keeper *keeper, double now)
 	if (!has_device(keeper) ||
 	    strcmp(ledger->device, keeper->obeyed.device.name) != 0)
 		return;
-	if (schedule_same_boot(&ledger->saved, &moment))
-		meter_resume(&keeper->meter, ledger->device_paid_bytes, now);
-	else if (moment.wall_seconds - moment.boot_seconds >=
-	    ledger->saved.wall_seconds)
-		meter_resume(&keeper->meter, 0, now);
+	if (schedule_same_boot(&ledger->saved, &moment)) {
+		keeper->raw_count_bytes = ledger->device_seen_bytes;
+		meter_resume(&keeper->meter, ledger->device_seen_bytes,
+		    ledger->device_paid_bytes, now);
+	} else if (moment.wall_seconds - moment.boot_seconds >=
+	    ledger->saved.wall_seconds) {
+		meter_resume(&keeper->meter, 0, 0, now);
+	}
 }
 
 static double

@@ -46,6 +46,7 @@ static const struct field {
     {"boot_id", KIND_WORD, AT(saved.boot_id)},
     {"boot_seconds", KIND_REAL, AT(saved.boot_seconds)},
     {"device", KIND_WORD, AT(device)},
+    {"device_seen_bytes", KIND_COUNT, AT(device_seen_bytes)},
     {"device_paid_bytes", KIND_COUNT, AT(device_paid_bytes)},
 };
 

@@ -37,7 +37,8 @@ struct ledger {
 	uint64_t charged_bytes; /* written, or allowed to be */
 	uint64_t history_bytes;
 	char device[LEDGER_WORD_SIZE]; /* empty for none */
-	uint64_t device_paid_bytes; /* its count, as far as it is charged */
+	uint64_t device_seen_bytes; /* its count */
+	uint64_t device_paid_bytes; /* the same, once it shows all charges */
 };
 
 /* Returns the length. */

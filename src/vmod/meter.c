@@ -91,11 +91,12 @@ meter_fail(struct meter *meter, const char *trouble, double now)
 }
 
 void
-meter_resume(struct meter *meter, uint64_t paid_bytes, double now)
+meter_resume(
+    struct meter *meter, uint64_t seen_bytes, uint64_t paid_bytes, double now)
 {
 	meter->anchored = true;
 	meter->origin_bytes = (int64_t)paid_bytes - charged_bytes(meter);
-	meter->count_bytes = paid_bytes;
+	meter->count_bytes = seen_bytes;
 	meter->moved_at = meter->sampled_at = meter->snapshot_at = now;
 	meter->modelled_when_moved = meter->modelled_snapshots[0] =
 	    meter->modelled_snapshots[1] = meter->modelled_bytes;
@@ -171,7 +172,7 @@ meter_sample(struct meter *meter, uint64_t count_bytes, uint64_t reserved_bytes,
 	int64_t owed, excess, proven;
 
 	if (!meter->anchored)
-		meter_resume(meter, count_bytes, now);
+		meter_resume(meter, count_bytes, count_bytes, now);
 	follow_count(meter, count_bytes, now);
 	owed = (int64_t)count_bytes - meter->origin_bytes;
 	proven = owed - (int64_t)surely_counted_bytes(meter, now);

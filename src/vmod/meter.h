@@ -49,8 +49,9 @@ uint64_t meter_expect(struct meter *, uint64_t footprint_bytes);
 /* The next count is of another source. */
 void meter_restart(struct meter *, double lag_seconds, uint64_t slack_bytes);
 
-/* Says how much of the next count an earlier run has charged. */
-void meter_resume(struct meter *, uint64_t paid_bytes, double now);
+/* Goes on from an earlier run: the count that it saw, and that it paid for. */
+void meter_resume(
+    struct meter *, uint64_t seen_bytes, uint64_t paid_bytes, double now);
 
 /*
  * Takes a count that was read before reserved_bytes was. Returns the bytes to

@@ -434,6 +434,20 @@ START_TEST(a_device_count_that_is_reset_or_unreadable_is_unavailable)
 }
 END_TEST
 
+START_TEST(a_reset_while_down_does_not_hide_later_writes)
+{
+	set_device_count(500);
+	earlier_run(0, NULL);
+	set_device_count(3);
+	start();
+	ck_assert(!keeper_report(keeper).measured);
+	AWAIT(ticks > 0);
+	set_device_count(23);
+	AWAIT(keeper_report(keeper).measured_bytes == 20 * MB);
+	assert_written(30 * MB);
+}
+END_TEST
+
 START_TEST(a_device_that_does_not_exist_is_refused)
 {
 	options.device = "/dev/no-such-drive";
@@ -549,6 +563,7 @@ main(void)
 	    tests, a_device_is_charged_for_all_writers_also_while_down);
 	tcase_add_loop_test(tests,
 	    a_device_count_that_is_reset_or_unreadable_is_unavailable, 0, 2);
+	tcase_add_test(tests, a_reset_while_down_does_not_hide_later_writes);
 	tcase_add_test(tests, a_device_that_does_not_exist_is_refused);
 	tcase_add_test(
 	    tests, past_its_lifetime_a_drive_spends_what_is_left_and_no_more);

@@ -149,8 +149,9 @@ END_TEST
 START_TEST(what_an_earlier_run_paid_is_not_charged_again)
 {
 	start(WRITEBACK_SECONDS, 0);
-	meter_resume(&meter, ORIGIN + 10 * MB, 0);
+	meter_resume(&meter, ORIGIN, ORIGIN + 10 * MB, 0);
 	ck_assert_uint_eq(count(4, 0, 1), 0);
+	ck_assert_uint_eq(meter.measured_bytes, 4 * MB);
 	ck_assert_uint_eq(count(15, 0, 2), 5);
 	ck_assert_uint_eq(meter_paid_bytes(&meter), ORIGIN + 15 * MB);
 }
