@@ -29,9 +29,9 @@
 
 /* See end_trial(). Smaller trials act sooner, and more often by mistake. */
 #define TRIAL_LEAST_REQUESTS 8
-#define TRIAL_WINDOW_SHARE 0.05
+#define TRIAL_WINDOW_SHARE 0.1
 #define SPARE_RESERVES 1.125
-#define LULL_SHARE 0.75
+#define LULL_SHARE 0.9
 void
 threshold_note(struct threshold *threshold, double weight,
     double footprint_bytes, unsigned old_peak, unsigned new_peak)

@@ -32,6 +32,12 @@
 /* For `hits`, scores are hits for each write of this size. */
 #define GAIN_PER_HIT_BYTES 65536
 
+/*
+ * For `balanced`, a point of hit ratio counts this much against one of byte
+ * hit ratio. The sum of both is flat around 1; less protects origin traffic.
+ */
+#define BALANCED_HIT_WEIGHT 0.6
+
 #define MEAN_SAMPLES 16384
 
 /* Adds `count` requests, at a time when one in `sampling` is looked at. */
@@ -64,7 +70,6 @@ publish_lease(struct lease *lease, double stay_ticks, double rent)
 	PUBLISH(lease->rent, (float)rent);
 }
 
-/* For `balanced`, a mean request weighs as much in hits as in bytes. */
 static void
 publish_gain(struct value *value, enum optimize optimize)
 {
@@ -74,9 +79,10 @@ publish_gain(struct value *value, enum optimize optimize)
 		per_hit = 1;
 		per_byte = 1;
 	} else if (optimize == OPTIMIZE_BALANCED) {
-		per_hit =
-		    1 + mean_or(&value->body_bytes, GAIN_PER_HIT_BYTES) / 2;
-		per_byte = 0.5;
+		per_hit = 1 +
+		    BALANCED_HIT_WEIGHT *
+			mean_or(&value->body_bytes, GAIN_PER_HIT_BYTES);
+		per_byte = 1;
 	}
 	PUBLISH(value->gain_per_hit, (float)per_hit);
 	PUBLISH(value->gain_per_byte, (float)per_byte);
