@@ -172,8 +172,11 @@ restore(struct keeper *keeper, const struct settings *settings)
 	if (keeper->file.fd < 0)
 		start_account(ledger, &moment);
 	schedule_resume(ledger, &moment);
-	drive_restore(
-	    keeper->drive, ledger->earned_bytes, ledger->charged_bytes, now);
+	/* What the drive has earned since it was made is in the ledger too. */
+	drive_restore(keeper->drive,
+	    ledger->earned_bytes -
+		drive_report(keeper->drive, now).earned_bytes,
+	    ledger->charged_bytes, now);
 	if (*keeper->file.path != '\0')
 		keeper->history_length = history_file_load(keeper->file.path,
 		    keeper->drive,

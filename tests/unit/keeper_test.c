@@ -247,8 +247,10 @@ START_TEST(time_down_earns_budget_and_a_restart_grants_none)
 	double began = keeper_now();
 
 	earlier_run(0, NULL);
+	drive = drive_new(&options.settings, keeper_now(), 1);
 	usleep(200000);
-	start();
+	keeper = keeper_open(drive, &options, error, sizeof error);
+	keeper_apply(keeper, &options);
 	ck_assert_double_ge(account().earned_bytes, 0.2 * MB);
 	ck_assert_double_le(
 	    account().earned_bytes, (keeper_now() - began) * MB + 4096);
