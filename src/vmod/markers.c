@@ -77,8 +77,10 @@ marker_start_pacing(struct fetch *fetch)
 {
 	struct boc *boc = fetch->bo->fetch_objcore->boc;
 
+	/* Varnish holds up to four allocations of this size. */
 	if (boc->transit_buffer == 0)
-		boc->transit_buffer = fetch->try.flash->transit_buffer_bytes;
+		boc->transit_buffer =
+		    fetch->try.flash->transit_buffer_bytes / 4;
 }
 
 void
