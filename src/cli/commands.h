@@ -3,11 +3,11 @@
 #ifndef ADMIT_CLI_COMMANDS_H
 #define ADMIT_CLI_COMMANDS_H
 
-int cmd_generate(int argc, char **argv) __attribute__((weak));
-int cmd_origin(int argc, char **argv) __attribute__((weak));
-int cmd_replay(int argc, char **argv) __attribute__((weak));
-int cmd_simulate(int argc, char **argv) __attribute__((weak));
-int cmd_smart(int argc, char **argv) __attribute__((weak));
-int cmd_status(int argc, char **argv) __attribute__((weak));
+int cmd_generate(int argc, char **argv);
+int cmd_origin(int argc, char **argv);
+int cmd_replay(int argc, char **argv);
+int cmd_simulate(int argc, char **argv);
+int cmd_smart(int argc, char **argv);
+int cmd_status(int argc, char **argv);
 
 #endif
