@@ -102,12 +102,13 @@ claim_flash(struct drive *drive, const struct request *request,
 	if (request->found == PLACE_FLASH || candidate->place == PLACE_RAM ||
 	    candidate->place == PLACE_NOWHERE)
 		return (REASON_PLACED);
+	/* In a dry run too: it would empty the store, and be cut off. */
+	if (bytes > PEEK(drive->size_bytes))
+		return (REASON_TOO_LARGE);
 	if (dry_run)
 		claim = CLAIM_FORCED;
 	else if (candidate->duplicate)
 		return (REASON_DUPLICATE);
-	else if (bytes > PEEK(drive->size_bytes))
-		return (REASON_TOO_LARGE);
 	else if (candidate->place == PLACE_FLASH)
 		claim = CLAIM_PLACED;
 	else if (!verdict.flash)
