@@ -35,6 +35,9 @@ removal_report(struct worker *wrk, struct objcore *oc)
 
 	if (flash == NULL)
 		return;
+	/* Expiry may skip this in a race. Pins and moves rely on the mark. */
+	if ((oc->flags & OC_F_DYING) == 0)
+		object_kill(oc);
 	removal = describe(wrk, oc, &tag);
 	removal.evicted = (tag.flags & (TAG_REPLACED | TAG_PINNED)) == 0 &&
 	    object_was_evicted(wrk, oc);
