@@ -50,7 +50,10 @@ lru_insert(struct exact_lru *lru, struct lru_entry *entry)
 static inline void
 lru_remove(struct exact_lru *lru, struct lru_entry *entry)
 {
-	if (lru->table == NULL)
+	/* Tells the static analyser what the table and the list ensure. */
+	if (lru->table == NULL ||
+	    (entry == lru->oldest && entry->next == NULL &&
+		entry->prev != entry))
 		abort();
 	HASH_DELETE(hh, lru->table, entry);
 	DL_DELETE(lru->oldest, entry);

@@ -156,14 +156,16 @@ open_transfer(struct transfer *transfer, const struct job *job)
 	struct listener listener;
 	uint64_t random[2];
 	bool has_token = getrandom(random, sizeof random, 0) == sizeof random;
+	char token[TOKEN_LENGTH + 1] = "";
 
+	if (has_token)
+		snprintf(token, sizeof token, "%016" PRIx64 "%016" PRIx64,
+		    random[0], random[1]);
 	lock();
 	listener = fetcher.listener;
 	transfer->key = job->key;
 	transfer->recognized = false;
-	if (has_token)
-		snprintf(transfer->token, sizeof transfer->token,
-		    "%016" PRIx64 "%016" PRIx64, random[0], random[1]);
+	memcpy(transfer->token, token, sizeof token);
 	unlock();
 
 	transfer->request_bytes =
@@ -173,7 +175,7 @@ open_transfer(struct transfer *transfer, const struct job *job)
 		"User-Agent: " PACKAGE_NAME "\r\n"
 		"Accept-Encoding: gzip\r\n" PREFETCH_HEADER ": %s\r\n"
 		"Connection: close\r\n\r\n",
-		job->path, job->host, transfer->token);
+		job->path, job->host, token);
 	assert(transfer->request_bytes < sizeof transfer->request);
 	transfer->sent_bytes = 0;
 	transfer->received_bytes = 0;
