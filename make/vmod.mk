@@ -16,10 +16,12 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/lengths.c src/vmod/lengths.h \
 	src/vmod/markers.c src/vmod/markers.h \
 	src/vmod/memo.h \
+	src/vmod/pacing.c src/vmod/pacing.h \
 	src/vmod/pages.c src/vmod/pages.h \
 	src/vmod/pins.c src/vmod/pins.h \
 	src/vmod/read_ahead.c src/vmod/read_ahead.h \
 	src/vmod/removal.c src/vmod/removal.h \
+	src/vmod/revalidation.c src/vmod/revalidation.h \
 	src/vmod/setup.c src/vmod/setup.h \
 	src/vmod/stores.c src/vmod/stores.h \
 	src/vmod/tag.h \
@@ -65,10 +67,10 @@ admit_vcldir = $(vcldir)/admit
 dist_admit_vcl_DATA = vcl/admit.vcl vcl/classes.vcl vcl/minimal.vcl \
 	vcl/two-tiers.vcl vcl/webtracereplay.vcl
 
-EXTRA_DIST += tests/run-vtc $(MODULE_TESTS) $(TIER_TESTS)
+EXTRA_DIST += tests/run-vtc $(MODULE_TESTS) $(TIER_TESTS) $(FILTER_TESTS)
 TESTS += $(MODULE_TESTS)
 if FULL_MODULE
-TESTS += $(TIER_TESTS)
+TESTS += $(TIER_TESTS) $(FILTER_TESTS)
 endif
 
 MODULE_TESTS = \
@@ -86,6 +88,7 @@ MODULE_TESTS = \
 	tests/vtc/misplaced_calls_fail_the_request.vtc \
 	tests/vtc/object_larger_than_the_quota_gets_in.vtc \
 	tests/vtc/object_larger_than_the_store_is_delivered.vtc \
+	tests/vtc/rejected_background_fetch_is_ended.vtc \
 	tests/vtc/reloads_lose_and_grant_nothing.vtc \
 	tests/vtc/revalidation_is_charged.vtc \
 	tests/vtc/slow_client_holds_back_a_rejected_body.vtc \
@@ -100,9 +103,14 @@ TIER_TESTS = \
 	tests/vtc/tiers/failed_move_leaves_the_object_in_ram.vtc \
 	tests/vtc/tiers/hot_object_moves_to_flash_unchanged.vtc \
 	tests/vtc/tiers/include_decides_after_the_users_vcl.vtc \
+	tests/vtc/tiers/named_storage_keeps_the_budget.vtc \
 	tests/vtc/tiers/pinned_class_outlasts_eviction.vtc \
 	tests/vtc/tiers/purge_or_ban_during_a_move_wins.vtc \
 	tests/vtc/tiers/ram_coalesces_and_is_not_flushed.vtc \
 	tests/vtc/tiers/ranges_of_one_viewer_count_once.vtc \
 	tests/vtc/tiers/read_ahead_delivers_the_right_bytes.vtc \
 	tests/vtc/tiers/revalidation_from_ram_does_not_panic.vtc
+
+FILTER_TESTS = \
+	tests/vtc/filters/another_filter_may_lengthen_the_body.vtc \
+	tests/vtc/filters/body_that_outgrew_the_store_is_remembered.vtc

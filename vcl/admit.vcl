@@ -31,7 +31,13 @@ sub vcl_backend_error {
 	set beresp.storage = storage.Transient;
 }
 
-# This runs after your vcl_deliver, unless that returns.
+# These two run after your own subroutine, unless that returns.
+sub vcl_builtin_backend_response {
+	if (beresp.was_304) {
+		admit.defer();
+	}
+}
+
 sub vcl_builtin_deliver {
 	admit.deliver();
 }

@@ -9,10 +9,9 @@
 
 #include "vmod/allocation.h"
 
-#include "core/footprint.h"
 #include "vmod/decide.h"
 #include "vmod/internals.h"
-#include "vmod/markers.h"
+#include "vmod/pacing.h"
 
 /* Room is made in steps: a large one delays the bytes that are waiting. */
 #define LEAST_ROOM_BYTES (16 << 10)
@@ -84,10 +83,8 @@ filter_init(FETCH_FILTER_INIT_PARAMETERS)
 	/* VCL may have asked for gzip or ESI since the decision. */
 	fetch->try.length = length_expect(bo, fetch->key);
 	if (fetch->try.outcome == OUTCOME_REJECTED && bo->uncacheable &&
-	    bo->do_stream && marker_needs_pacing(fetch)) {
-		marker_start_pacing(fetch);
+	    pacing_start(fetch))
 		return (VFP_OK);
-	}
 	storage = destination(fetch);
 	if (storage == NULL)
 		return (VFP_NULL);
@@ -102,6 +99,18 @@ filter_init(FETCH_FILTER_INIT_PARAMETERS)
 	return (VFP_OK);
 }
 
+/* A filter above may use the rest of the buffer that it has passed down. */
+static bool
+body_ends_here(const struct vfp_ctx *filters, const struct vfp_entry *entry)
+{
+	for (const struct vfp_entry *above = VTAILQ_FIRST(&filters->vfp);
+	     above != entry; above = VTAILQ_NEXT(above, list))
+		if (strcmp(above->vfp->name, "testgunzip") != 0 &&
+		    strcmp(above->vfp->name, "esi") != 0)
+			return (false);
+	return (true);
+}
+
 static enum vfp_status
 filter_pull(struct vfp_ctx *filters, struct vfp_entry *entry, void *bytes,
     ssize_t *length)
@@ -112,7 +121,7 @@ filter_pull(struct vfp_ctx *filters, struct vfp_entry *entry, void *bytes,
 	enum vfp_status status;
 
 	if (fetch->try.outcome == OUTCOME_REJECTED)
-		marker_pace(fetch);
+		pacing_step(fetch);
 	if (fetch->try.staged && fetched_bytes > LEAST_STAGING_LIMIT_BYTES &&
 	    fetched_bytes > fetch->setup->ram_bytes)
 		return (VFP_Error(filters,
@@ -120,7 +129,7 @@ filter_pull(struct vfp_ctx *filters, struct vfp_entry *entry, void *bytes,
 	status = VFP_Suck(filters, bytes, length);
 	if (fetch->try.room_bytes > 0 && storage != store_transient()) {
 		store_lift_nuke_limit(filters->wrk);
-		if (status == VFP_END)
+		if (status == VFP_END && body_ends_here(filters, entry))
 			store_end_body(filters->oc, bytes, *length);
 		else if (status == VFP_OK &&
 		    needs_more_room(fetch, fetched_bytes + *length))
@@ -153,70 +162,4 @@ allocation_add_filter(struct fetch *fetch)
 		fetch->try.filtered =
 		    fetch_push_filter(fetch->bo, &filter, fetch);
 	return (fetch->try.filtered || fetch->bo->was_304);
-}
-
-/* How the body of the object being revalidated lies in its store. */
-struct layout {
-	unsigned segments;
-	bool last_is_uneven;
-	bool other_is_uneven;
-};
-
-static int
-survey_segment(
-    void *arg, segment_flags flags, const void *bytes, ssize_t length)
-{
-	struct layout *layout = arg;
-
-	(void)flags, (void)bytes;
-	layout->segments++;
-	layout->other_is_uneven |= layout->last_is_uneven;
-	layout->last_is_uneven = length % FOOTPRINT_PAGE_BYTES != 0;
-	return (0);
-}
-
-/* False while that object is itself being fetched. */
-static bool
-survey_stale(const struct busyobj *bo, struct layout *layout)
-{
-	*layout = (struct layout){0};
-	return (bo->stale_oc->boc == NULL &&
-	    ObjIterate(bo->wrk, bo->stale_oc, layout, survey_segment, 0) == 0);
-}
-
-/*
- * Varnish 7.1 trims the new object after each segment of the old one, and
- * panics if it has to trim twice: when a malloc store cut the old one in parts
- * that are not whole pages, and the new one goes to a file.
- */
-bool
-allocation_can_revalidate_into(
-    const struct fetch *fetch, const struct flash *flash)
-{
-	struct layout layout;
-
-	return (!flash->is_file ||
-	    store_kind(fetch->bo->stale_oc->stobj->stevedore) == STORE_FILE ||
-	    (survey_stale(fetch->bo, &layout) && !layout.other_is_uneven));
-}
-
-void
-allocation_prepare_revalidation(const struct fetch *fetch)
-{
-	store_make_room(
-	    fetch->bo->wrk, fetch->bo->storage, fetch->try.length.bytes);
-}
-
-void
-allocation_prepare_body(const struct fetch *fetch)
-{
-	struct busyobj *bo = fetch->bo;
-	struct layout layout;
-
-	store_lift_nuke_limit(bo->wrk);
-	/* Of more segments than one, only the last would be copied. */
-	if (bo->was_304 && bo->do_stream && bo->director_state != DIR_S_NULL &&
-	    survey_stale(bo, &layout) && layout.segments == 1)
-		object_allocate_exactly(bo->wrk, bo->fetch_objcore,
-		    ObjGetLen(bo->wrk, bo->stale_oc));
 }

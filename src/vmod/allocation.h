@@ -8,13 +8,6 @@
 /* Has the fetch call back when VCL is done. False if workspace is short. */
 bool allocation_add_filter(struct fetch *);
 
-/* A 304 runs no filter: these two are called at the decision. */
-bool allocation_can_revalidate_into(const struct fetch *, const struct flash *);
-void allocation_prepare_revalidation(const struct fetch *);
-
-/* When the object is inserted. */
-void allocation_prepare_body(const struct fetch *);
-
 /* The largest body that may move into RAM once its length is known. */
 uint64_t allocation_ram_limit(const struct setup *);
 

@@ -44,6 +44,7 @@
 #define FETCH_FILTER_INIT_PARAMETERS                          \
 	const struct vrt_ctx *unused __attribute__((unused)), \
 	    struct vfp_ctx *filters, struct vfp_entry *entry
+#define FETCH_FILTERS(bo) ((bo)->vfp_filter_list)
 #define HAVE_DELIVERY_FILTERS 1
 
 typedef unsigned segment_flags;
@@ -68,6 +69,7 @@ typedef unsigned segment_flags;
 
 #define FETCH_FILTER_INIT_PARAMETERS \
 	struct vfp_ctx *filters, struct vfp_entry *entry
+#define FETCH_FILTERS(bo) NULL
 #define HAVE_DELIVERY_FILTERS 0
 
 typedef int segment_flags;

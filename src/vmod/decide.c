@@ -9,6 +9,7 @@
 #include "vmod/internals.h"
 #include "vmod/markers.h"
 #include "vmod/prefetch/prefetch.h"
+#include "vmod/revalidation.h"
 #include "vmod/tag.h"
 #include "vmod/viewers.h"
 #include "vmod/writers.h"
@@ -158,7 +159,8 @@ obstacle(const struct fetch *fetch, const struct candidate *candidate)
 	if (pinned_bytes > 0 &&
 	    candidate->footprint_bytes + pinned_bytes > flash->size_bytes)
 		return (REASON_TOO_LARGE);
-	if (fetch->bo->was_304 && !allocation_can_revalidate_into(fetch, flash))
+	if (fetch->bo->was_304 && flash->is_file &&
+	    !revalidation_can_go_to_file(fetch->bo))
 		return (REASON_PLACED);
 	return (REASON_ADMITTED);
 }
@@ -217,8 +219,9 @@ act(struct fetch *fetch)
 		marker_limit_life(fetch);
 		return;
 	}
+	/* A 304 runs no filter that could do this later. */
 	if (bo->was_304)
-		allocation_prepare_revalidation(fetch);
+		store_make_room(bo->wrk, bo->storage, fetch->try.length.bytes);
 }
 
 static void
@@ -240,6 +243,16 @@ decide(struct fetch *fetch)
 	fetch->try.decision = ask_drive(fetch);
 	fetch->try.reason = reasons[fetch->try.decision.reason].word;
 	act(fetch);
+}
+
+/* A 304 is decided before the user's VCL, which may then name a store. */
+static void
+reconsider_revalidation(struct fetch *fetch)
+{
+	if (!fetch->bo->was_304 || fetch->bo->storage == fetch->try.storage)
+		return;
+	fetch_end_try(fetch);
+	decide_after_vcl(fetch);
 }
 
 void
@@ -338,14 +351,21 @@ vmod_defer(VRT_CTX, struct vmod_priv *priv)
 	    (ctx->bo->fetch_objcore->flags & OC_F_PRIVATE) != 0)
 		return;
 	fetch = begin(ctx, priv, "defer");
-	if (fetch == NULL || fetch->try.outcome != OUTCOME_UNDECIDED)
+	if (fetch == NULL)
+		return;
+	if (fetch->try.deferred) {
+		reconsider_revalidation(fetch);
+		return;
+	}
+	if (fetch->try.outcome != OUTCOME_UNDECIDED)
 		return;
 	fetch->try.deferred = true;
 	fetch->try.wish = (struct wish){.weight = 1, .place = PLACE_AUTO};
 	if (ctx->bo->was_304)
 		decide(fetch);
 	else
-		ctx->bo->storage = NULL; /* shows whether VCL sets one */
+		ctx->bo->storage = NULL;
+	fetch->try.storage = ctx->bo->storage;
 }
 
 VCL_STRING

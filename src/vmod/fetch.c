@@ -12,6 +12,7 @@
 #include "vmod/decide.h"
 #include "vmod/internals.h"
 #include "vmod/markers.h"
+#include "vmod/revalidation.h"
 #include "vmod/tag.h"
 #include "vmod/tender.h"
 #include "vmod/viewers.h"
@@ -75,11 +76,15 @@ learn_from_body(const struct fetch *fetch, uint64_t body_bytes, bool finished)
 	const struct length *expected = &fetch->try.length;
 	bool cancelled = (fetch->bo->fetch_objcore->flags & OC_F_CANCEL) != 0;
 
-	if (cancelled && expected->certain && body_bytes < expected->bytes)
-		viewer_left_early(fetch->bo, fetch->key);
-	else if (!expected->certain ||
+	if (cancelled && expected->certain && body_bytes < expected->bytes) {
+		if (!fetch->bo->is_bgfetch)
+			viewer_left_early(fetch->bo, fetch->key);
+	} else if (!finished && !expected->certain) {
+		/* What filled the store would seem to fit it the next time. */
+		length_learn(fetch->key, 2 * body_bytes, false);
+	} else if (!expected->certain ||
 	    (finished && body_bytes != expected->bytes))
-		length_learn(fetch->key, body_bytes, finished && !cancelled);
+		length_learn(fetch->key, body_bytes, !cancelled);
 }
 
 static void
@@ -113,9 +118,11 @@ fetch_end_try(struct fetch *fetch)
 	    outcome != OUTCOME_NOT_OFFERED)
 		learn_from_body(fetch, body_bytes, finished);
 	if (outcome == OUTCOME_FLASH || outcome == OUTCOME_RAM) {
-		if (cached)
+		if (cached) {
+			if (outcome == OUTCOME_RAM)
+				revalidation_guard(fetch->bo->wrk, oc);
 			hand_to_tender(fetch, body_bytes);
-		else
+		} else
 			writers_forget(oc, fetch->key);
 	}
 	fetch->try.outcome = OUTCOME_UNDECIDED;
@@ -254,8 +261,10 @@ fetch_inserted(struct busyobj *bo)
 	if (holder != NULL || is_in_ram(fetch)) {
 		tag_new_object(
 		    fetch, holder != NULL ? holder : fetch->try.flash);
-		if (fetch->try.outcome == OUTCOME_FLASH || holder == NULL)
-			allocation_prepare_body(fetch);
+		if (fetch->try.outcome == OUTCOME_FLASH || holder == NULL) {
+			store_lift_nuke_limit(bo->wrk);
+			revalidation_allocate(bo);
+		}
 	} else if (fetch->try.outcome == OUTCOME_FLASH ||
 	    fetch->try.outcome == OUTCOME_RAM)
 		writers_forget(oc, fetch->key);

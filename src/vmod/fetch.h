@@ -44,6 +44,8 @@ struct fetch {
 		unsigned number;
 		bool filtered;
 		bool deferred; /* admit.defer() stands in for admit.admit() */
+		VCL_STEVEDORE
+		storage; /* as it left it: shows if VCL sets one */
 		struct wish wish;
 		struct length length;
 		enum outcome outcome;

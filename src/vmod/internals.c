@@ -125,6 +125,22 @@ object_kill(struct objcore *oc)
 	HSH_Kill(oc);
 }
 
+void
+object_forbid_revalidation(struct worker *wrk, struct objcore *oc)
+{
+	ObjSetFlag(wrk, oc, OF_IMSCAND, 0);
+}
+
+void
+object_cancel_fetch(struct objcore *oc)
+{
+	struct hash_entry *entry = hash_entry_of(oc);
+
+	Lck_Lock(&entry->lock);
+	oc->flags |= OC_F_CANCEL;
+	Lck_Unlock(&entry->lock);
+}
+
 bool
 object_is_complete(const struct objcore *oc)
 {

@@ -22,6 +22,12 @@ void object_hold(struct objcore *);
 void object_release(struct worker *, struct objcore **);
 void object_kill(struct objcore *);
 
+/* While it has a boc. Its next fetch will not be conditional. */
+void object_forbid_revalidation(struct worker *, struct objcore *);
+
+/* Ends a marker's body where it is, as when its client leaves. */
+void object_cancel_fetch(struct objcore *);
+
 /* Whether a held object's fetch is over and it has its place in the LRU. */
 bool object_is_complete(const struct objcore *);
 

@@ -11,6 +11,19 @@
 static struct memo last_seen;
 static _Atomic uint64_t typical_bytes = 16384;
 
+static bool
+filters_keep_length(const struct busyobj *bo)
+{
+	const char *list = FETCH_FILTERS(bo);
+
+	if (bo->do_gzip || bo->do_gunzip || bo->do_esi)
+		return (false);
+	if (list == NULL)
+		return (true);
+	list += strspn(list, " ");
+	return (*list == '\0' || strcmp(list, "testgunzip") == 0);
+}
+
 struct length
 length_expect(const struct busyobj *bo, uint64_t key)
 {
@@ -23,9 +36,8 @@ length_expect(const struct busyobj *bo, uint64_t key)
 			length.bytes = ObjGetLen(bo->wrk, bo->stale_oc);
 		declared = -1;
 	} else
-		length.certain = declared == 0 ||
-		    (declared > 0 &&
-			!(bo->do_gzip || bo->do_gunzip || bo->do_esi));
+		length.certain =
+		    declared == 0 || (declared > 0 && filters_keep_length(bo));
 	if (!length.certain && !memo_get(&last_seen, key, &length.bytes))
 		length.bytes =
 		    declared < 0 ? PEEK(typical_bytes) : (uint64_t)declared;

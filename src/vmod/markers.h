@@ -13,9 +13,4 @@ bool marker_is_rejection(const struct fetch *);
  */
 void marker_limit_life(const struct fetch *);
 
-/* Holds the origin back while a slow client reads a rejected body. */
-bool marker_needs_pacing(const struct fetch *);
-void marker_start_pacing(struct fetch *);
-void marker_pace(struct fetch *);
-
 #endif

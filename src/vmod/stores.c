@@ -214,23 +214,23 @@ store_end_body(struct objcore *oc, const void *next, uint64_t last_bytes)
 		segment->space = length;
 }
 
-#if !HAVE_TRANSIT_BUFFER
-uint64_t
-store_held_bytes(const struct objcore *oc)
+struct survey
+store_survey(const struct objcore *oc)
 {
 	const struct stored_object *object = oc->stobj->priv;
 	const struct segment *segment;
-	uint64_t bytes = 0;
+	struct survey survey = {0};
 
 	if (store_kind(oc->stobj->stevedore) == STORE_OTHER)
-		return (0);
+		return (survey);
 	CHECK_OBJ_NOTNULL(object, STORED_OBJECT_MAGIC);
-	Lck_Lock(&oc->boc->mtx);
 	VTAILQ_FOREACH (segment, &object->body, list) {
 		CHECK_OBJ(segment, SEGMENT_MAGIC);
-		bytes += segment->length;
+		survey.bytes += segment->length;
+		survey.segments++;
+		if (segment->length % FOOTPRINT_PAGE_BYTES != 0 &&
+		    segment != NEWEST_SEGMENT(&object->body, segments))
+			survey.is_uneven = true;
 	}
-	Lck_Unlock(&oc->boc->mtx);
-	return (bytes);
+	return (survey);
 }
-#endif

@@ -33,9 +33,14 @@ void store_end_body(struct objcore *, const void *next, uint64_t last_bytes);
 /* To be called at every removal of an object. */
 void store_note_removal(void);
 
-#if !HAVE_TRANSIT_BUFFER
-/* The bytes of an uncacheable body that its client has not yet let go. */
-uint64_t store_held_bytes(const struct objcore *);
-#endif
+/* How a body lies in file or malloc storage; zeros for any other. */
+struct survey {
+	uint64_t bytes;
+	unsigned segments;
+	bool is_uneven; /* a segment before the last is not whole pages */
+};
+
+/* For a body that is not changing: it is whole, or its boc is locked. */
+struct survey store_survey(const struct objcore *);
 
 #endif

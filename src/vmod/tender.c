@@ -17,6 +17,7 @@
 #include "vmod/pages.h"
 #include "vmod/pins.h"
 #include "vmod/removal.h"
+#include "vmod/revalidation.h"
 #include "vmod/tag.h"
 
 /* More rides out a longer stall of the drive, and ties up more RAM. */
@@ -134,8 +135,11 @@ make_copy(struct worker *wrk, struct job *job)
 	struct tag tag;
 
 	job->copy = object_copy(wrk, job->object, job->to, &body_bytes);
-	if (!is_move_to_flash(job))
+	if (!is_move_to_flash(job)) {
+		if (job->copy != NULL)
+			revalidation_guard(wrk, job->copy);
 		return;
+	}
 	if (job->copy != NULL || body_bytes > 0)
 		bytes = object_footprint(wrk, job->object, body_bytes);
 	AN(tag_get(job->object, &tag));
