@@ -18,13 +18,15 @@ STORE_BYTES = 250 << 20
 REQUESTS = 3000
 GENERATE = f"--requests {REQUESTS} --median-size 64KB --max-size 512KB"
 
+# For the shared traces, whose own objects would take too long here.
+BODY_BYTES = 100_000
+
 # The name, and the flags for admit generate or a trace in ../shared.
 TRAFFIC = {
     "generated": "",
     "many one-hits": "--one-hit 0.5 --objects 200",
-    "fast drift": "--drift 2h",
+    "bu_proxy_1995": SHARED / "traces/bu_proxy_1995.tr.zst",
     "cran_week1": SHARED / "traces/cran_week1.tr.zst",
-    "gen_tragen_social": SHARED / "traces/gen_tragen_social.tr.zst",
 }
 
 INIT = """#!/bin/sh
@@ -79,7 +81,9 @@ def make_trace(path, source):
         subprocess.run([ADMIT, "generate", *flags, "-o", path], check=True)
     elif source.exists():
         command = f"zstdcat {shlex.quote(str(source))} | head -n {REQUESTS}"
-        path.write_bytes(subprocess.check_output(command, shell=True))
+        lines = subprocess.check_output(command, shell=True, text=True)
+        rows = (line.split()[:2] for line in lines.splitlines())
+        path.write_text("".join(f"{t} {key} {BODY_BYTES}\n" for t, key in rows))
     else:
         print(f"skipped: {source} is absent")
     return path
