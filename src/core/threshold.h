@@ -29,6 +29,7 @@ struct trial {
 	double offered_bytes;
 };
 
+/* NOLINTNEXTLINE(*.Padding): it keeps the writer off the readers' lines */
 struct threshold {
 	_Atomic float steps_per_byte;
 	_Atomic float by_credit[CREDIT_STEPS + 1];

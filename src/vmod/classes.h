@@ -13,7 +13,7 @@
 #define CLASS_NAME_LENGTH 32
 
 /* Adds the name if it is new. NULL and "" are CLASS_NONE. */
-unsigned class_index(const char *name);
+unsigned class_index(const char *given);
 
 extern struct VSC_admit_class class_counts[CLASS_SLOTS];
 

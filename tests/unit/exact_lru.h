@@ -50,12 +50,10 @@ lru_insert(struct exact_lru *lru, struct lru_entry *entry)
 static inline void
 lru_remove(struct exact_lru *lru, struct lru_entry *entry)
 {
-	/* Tells the static analyser what the table and the list ensure. */
-	if (lru->table == NULL ||
-	    (entry == lru->oldest && entry->next == NULL &&
-		entry->prev != entry))
+	if (lru->table == NULL)
 		abort();
 	HASH_DELETE(hh, lru->table, entry);
+	/* NOLINTNEXTLINE(*.NullDereference): cannot follow utlist's links */
 	DL_DELETE(lru->oldest, entry);
 }
 
