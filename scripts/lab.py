@@ -45,6 +45,10 @@ HOST = "127.0.0.1"
 # Long enough for a sanitized build on a busy machine.
 PATIENCE_SECONDS = 60
 
+# The C compiler that varnishd runs never frees its memory, and each thread
+# that ends would unmap the one signal stack that varnishd's threads share.
+ASAN_OPTIONS = "detect_leaks=0:use_sigaltstack=0"
+
 CRASH = re.compile(r"Panic at|Assert error|ERROR: \w+Sanitizer|runtime error:")
 
 Argument = str | float | Path
@@ -200,8 +204,7 @@ class Varnish:
         environment = dict(os.environ)
         if preload := environment.get("ADMIT_PRELOAD"):
             environment["LD_PRELOAD"] = preload
-            # The C compiler that varnishd runs never frees its memory.
-            environment.setdefault("ASAN_OPTIONS", "detect_leaks=0")
+            environment.setdefault("ASAN_OPTIONS", ASAN_OPTIONS)
         with open(self.directory / "log", "ab") as log:
             self._process = lab.spawn(
                 [_program("varnishd"), "-d", "-n", self.workdir, *arguments],

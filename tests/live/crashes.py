@@ -3,6 +3,7 @@
 import os
 import random
 import signal
+import threading
 import time
 import unittest
 from pathlib import Path
@@ -61,6 +62,8 @@ class CrashTest(unittest.TestCase):
             {"cc_command": QUICK_COMPILER, "thread_pool_min": 10},
             port=free_port(),
         )
+        # Varnish's manager asserts if the child dies during a discard.
+        self.discarding = threading.Lock()
         self.reloads = self.kills = self.kernel_bytes = 0
         self.highest_share = self.most_overcharged = self.overcharged = 0
 
@@ -80,7 +83,8 @@ class CrashTest(unittest.TestCase):
             self.reloads += 1
             for row in self.cache.cli("vcl.list").splitlines():
                 if row.startswith("available"):
-                    self.cache.cli(f"vcl.discard {row.split()[-1]}")
+                    with self.discarding:
+                        self.cache.cli(f"vcl.discard {row.split()[-1]}")
         except LabError as error:
             # Only for want of a child to talk to.
             self.assertRegex(str(error), "CLI communication error")
@@ -125,7 +129,8 @@ class CrashTest(unittest.TestCase):
                 due = RELOADS * (self.kills + 1) // KILLS
                 wait_until(lambda: check() or self.reloads >= due, "reloaded")
                 time.sleep(self.chance.uniform(0, 0.5))
-                self.kill()
+                with self.discarding:
+                    self.kill()
                 replay.process.kill()
         used = self.kernel_bytes / self.line_bytes()
         print(
