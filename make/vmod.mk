@@ -67,10 +67,10 @@ admit_vcldir = $(vcldir)/admit
 dist_admit_vcl_DATA = vcl/admit.vcl vcl/classes.vcl vcl/minimal.vcl \
 	vcl/two-tiers.vcl vcl/webtracereplay.vcl
 
-EXTRA_DIST += tests/run-vtc $(MODULE_TESTS) $(TIER_TESTS) $(FILTER_TESTS)
+EXTRA_DIST += tests/run-vtc $(MODULE_TESTS) $(TIER_TESTS) $(BODY_TESTS)
 TESTS += $(MODULE_TESTS)
 if FULL_MODULE
-TESTS += $(TIER_TESTS) $(FILTER_TESTS)
+TESTS += $(TIER_TESTS) $(BODY_TESTS)
 endif
 
 MODULE_TESTS = \
@@ -91,7 +91,6 @@ MODULE_TESTS = \
 	tests/vtc/rejected_background_fetch_is_ended.vtc \
 	tests/vtc/reloads_lose_and_grant_nothing.vtc \
 	tests/vtc/revalidation_is_charged.vtc \
-	tests/vtc/slow_client_holds_back_a_rejected_body.vtc \
 	tests/vtc/unwritten_admissions_are_refunded.vtc \
 	tests/vtc/variants_and_refreshes_are_no_duplicates.vtc \
 	tests/vtc/viewer_who_left_early_counts_once.vtc \
@@ -111,6 +110,7 @@ TIER_TESTS = \
 	tests/vtc/tiers/read_ahead_delivers_the_right_bytes.vtc \
 	tests/vtc/tiers/revalidation_from_ram_does_not_panic.vtc
 
-FILTER_TESTS = \
-	tests/vtc/filters/another_filter_may_lengthen_the_body.vtc \
-	tests/vtc/filters/body_that_outgrew_the_store_is_remembered.vtc
+BODY_TESTS = \
+	tests/vtc/bodies/another_filter_may_lengthen_the_body.vtc \
+	tests/vtc/bodies/body_that_outgrew_the_store_is_remembered.vtc \
+	tests/vtc/bodies/slow_client_holds_back_a_rejected_body.vtc

@@ -46,6 +46,7 @@
 	    struct vfp_ctx *filters, struct vfp_entry *entry
 #define FETCH_FILTERS(bo) ((bo)->vfp_filter_list)
 #define HAVE_DELIVERY_FILTERS 1
+#define DELIVERY_FREES_MARKERS 1
 
 typedef unsigned segment_flags;
 #define NEWEST_SEGMENT(list, type) VTAILQ_FIRST(list)
@@ -71,6 +72,7 @@ typedef unsigned segment_flags;
 	struct vfp_ctx *filters, struct vfp_entry *entry
 #define FETCH_FILTERS(bo) NULL
 #define HAVE_DELIVERY_FILTERS 0
+#define DELIVERY_FREES_MARKERS 0
 
 typedef int segment_flags;
 #define NEWEST_SEGMENT(list, type) VTAILQ_LAST(list, type)
@@ -114,6 +116,12 @@ typedef int segment_flags;
 #else
 #define DEREF_OBJCORE_PARAMETERS struct worker *, struct objcore **, int
 #define DEREF_OBJCORE(wrk, oc) HSH_DerefObjCore(wrk, oc, 0)
+#endif
+
+#if VARNISH_RELEASE >= 900
+#define ALLOCATE_LOG(log) VSL_Alloc(log)
+#else
+#define ALLOCATE_LOG(log) VSL_Setup(log, NULL, 0)
 #endif
 
 #endif

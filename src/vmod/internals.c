@@ -159,26 +159,18 @@ object_is_idle(const struct objcore *oc)
 	return (__atomic_load_n(&oc->refcnt, __ATOMIC_ACQUIRE) == 2);
 }
 
-static int
-stop_at_once(
-    void *unused, segment_flags flags, const void *bytes, ssize_t length)
-{
-	(void)unused, (void)flags, (void)bytes, (void)length;
-	return (1);
-}
-
 /*
  * A removal gives no reason, but an evicting thread frees the body itself and
  * holds a reference while it does. A ban leaves the body to the last holder.
  */
 bool
-object_was_evicted(struct worker *wrk, struct objcore *oc)
+object_was_evicted(const struct objcore *oc)
 {
 	if ((oc->flags & OC_F_FAILED) != 0 || EXP_WHEN(oc) <= VTIM_real())
 		return (false);
 	if (__atomic_load_n(&oc->refcnt, __ATOMIC_ACQUIRE) > 1)
 		return (oc->boc == NULL);
-	return (ObjIterate(wrk, oc, NULL, stop_at_once, 0) == 0);
+	return (store_survey(oc).segments == 0);
 }
 
 void
@@ -339,7 +331,7 @@ fetch_push_filter(struct busyobj *bo, const struct vfp *filter, void *state)
 void
 worker_open_log(struct worker *wrk, struct vsl_log *log)
 {
-	VSL_Setup(log, NULL, 0);
+	ALLOCATE_LOG(log);
 	wrk->vsl = log;
 }
 

@@ -99,7 +99,7 @@ pacing_start(struct fetch *fetch)
 		return (false);
 	if (fetch->bo->is_bgfetch)
 		fetch_allocate_in_chunks(fetch->bo);
-	else if (fetch->bo->do_stream)
+	else if (fetch->bo->do_stream && DELIVERY_FREES_MARKERS)
 		prepare_for_client(fetch);
 	else
 		return (false);

@@ -40,7 +40,7 @@ removal_report(struct worker *wrk, struct objcore *oc)
 		object_kill(oc);
 	removal = describe(wrk, oc, &tag);
 	removal.evicted = (tag.flags & (TAG_REPLACED | TAG_PINNED)) == 0 &&
-	    object_was_evicted(wrk, oc);
+	    object_was_evicted(oc);
 	if (oc->stobj->stevedore == flash->storage) {
 		removal.place = PLACE_FLASH;
 		COUNT(flash->counters->evicted, removal.evicted);
