@@ -39,6 +39,9 @@ soak: all
 	@$(TEST_ENV) SOAK_SECONDS=$(SOAK_SECONDS) \
 		python3 $(srcdir)/tests/live/soak.py
 
+budget: all
+	@$(TEST_ENV) BUDGET_IN_FULL=1 python3 $(srcdir)/tests/live/budget.py
+
 floods: all
 	@$(TEST_ENV) FLOOD_URLS=150000 python3 $(srcdir)/tests/live/floods.py
 
@@ -49,4 +52,4 @@ page-cache: all
 	@$(srcdir)/scripts/install-packages user-mode-linux e2fsprogs iproute2 zstd
 	@$(TEST_ENV) python3 $(srcdir)/tests/bench/page_cache.py $(BENCH_FLAGS)
 
-.PHONY: agreement floods page-cache soak
+.PHONY: agreement budget floods page-cache soak

@@ -16,6 +16,10 @@ ROUNDS = 8
 ROUND_SECONDS = 0.75
 INTERVAL_SECONDS = 0.05
 
+# A busy machine falls short of DEMAND. `make budget` is slow enough to reach it.
+IN_FULL = "BUDGET_IN_FULL" in os.environ
+SPEED = 0.3 if IN_FULL else 1
+
 # Several times what any budget below allows, so that no space is used twice.
 STORE_BYTES = 256 << 20
 
@@ -81,7 +85,8 @@ def write_back(path):
 class BudgetTest(unittest.TestCase):
     def start_cache(self, lab, origin_port, stores, drive_line, vcl):
         """A subclass may add to the set-up. `vcl` goes before the module's."""
-        return lab.varnish(admit_vcl(drive_line, before=vcl), origin_port, stores)
+        vcl = admit_vcl(drive_line, hooks=False, before=vcl)
+        return lab.varnish(vcl, origin_port, stores)
 
     def measure(self, lab, kind, policy, speed):
         """Checks the line and the count. Returns the use and the demand."""
@@ -133,12 +138,14 @@ class BudgetTest(unittest.TestCase):
         return used, demand
 
     def run_kind(self, lab, kind, policy):
-        used, demand = self.measure(lab, kind, policy, speed=1)
+        used, demand = self.measure(lab, kind, policy, SPEED)
         if used < LEAST_USE and demand < DEMAND:
             # The machine was too busy to make the demand: again, more slowly.
-            speed = demand / PLANNED_DEMAND / 2
+            speed = SPEED * demand / PLANNED_DEMAND / 2
             used, demand = self.measure(lab, kind, policy, speed)
         self.assertGreaterEqual(used, LEAST_USE)
+        if IN_FULL:
+            self.assertGreaterEqual(demand, DEMAND)
 
     def check_policy(self, policy):
         labs = [self.enterContext(Lab()) for _ in KINDS]

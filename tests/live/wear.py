@@ -165,7 +165,8 @@ class TwoDrivesTest(WearCase):
         return rejected
 
     def test_they_wear_alike_under_pressure(self):
-        self.assertGreater(self.life_used(4000, 20_000, 1, "--speedup", 1), 0.5)
+        rejected = self.life_used(4000, 30_000, 0.5, "--speedup", 0.5)
+        self.assertGreater(rejected, 0.5)
 
     def test_they_wear_alike_with_budget_to_spare(self):
         self.assertLess(self.life_used(6000, 100, 500), 0.1)
