@@ -232,6 +232,8 @@ decide(struct fetch *fetch)
 	fetch->try.flash = wish->flash != NULL ?
 	    wish->flash :
 	    setup_choose_drive(fetch->setup, fetch->key);
+	/* The ghost's line comes from memory while the object is described. */
+	drive_prefetch(fetch->try.flash->drive, fetch->key);
 	fetch->try.length = length_expect(fetch->bo, fetch->key);
 	fetch->try.reason = reason_not_to_offer(fetch);
 	if (fetch->try.reason != NULL) {

@@ -43,11 +43,17 @@ struct cost {
 	double wall_ns;
 };
 
+enum keys {
+	KEYS_RANDOM,
+	KEYS_ANNOUNCED, /* random, and each prefetched one request earlier */
+	KEYS_ONE,
+};
+
 /* One thread's part of a round. */
 struct job {
 	struct subject *subject;
 	unsigned thread, threads;
-	bool hot;
+	enum keys keys;
 	uint64_t admitted;
 	struct cost cost;
 	pthread_barrier_t *start;
@@ -139,8 +145,14 @@ run_job(void *argument)
 		uint64_t number =
 		    subject.requests + i * job->threads + job->thread;
 
+		if (job->keys == KEYS_ANNOUNCED)
+			drive_prefetch(subject.drive,
+			    hash_mix(random_below(
+				number + job->threads, subject.objects)));
 		admitted += request(subject.drive,
-		    job->hot ? 0 : random_below(number, subject.objects),
+		    job->keys == KEYS_ONE ?
+			0 :
+			random_below(number, subject.objects),
 		    number);
 	}
 	job->cost.cpu_ns = ns_each(CLOCK_THREAD_CPUTIME_ID, cpu);
@@ -151,7 +163,7 @@ run_job(void *argument)
 
 /* The time of the slowest thread, over the requests of all. */
 static struct cost
-time_decisions(struct subject *subject, unsigned threads, bool hot)
+time_decisions(struct subject *subject, unsigned threads, enum keys keys)
 {
 	struct job jobs[MOST_THREADS];
 	pthread_t ids[MOST_THREADS];
@@ -161,7 +173,7 @@ time_decisions(struct subject *subject, unsigned threads, bool hot)
 	pthread_barrier_init(&start, NULL, threads);
 	for (unsigned i = 0; i < threads; i++) {
 		jobs[i] =
-		    (struct job){subject, i, threads, hot, .start = &start};
+		    (struct job){subject, i, threads, keys, .start = &start};
 		if (pthread_create(&ids[i], NULL, run_job, &jobs[i]) != 0)
 			abort();
 	}
@@ -246,6 +258,8 @@ enum row {
 	ONE_WALL,
 	TWO_WALL,
 	MANY,
+	ANNOUNCED,
+	MANY_ANNOUNCED,
 	HOT_ONE,
 	HOT_TWO,
 	SLOWEST,
@@ -263,17 +277,24 @@ measure(
 	double rounds[ROWS][ROUNDS], figure[ROWS];
 
 	for (int round = 0; round < ROUNDS; round++) {
-		struct cost one = time_decisions(&few, 1, false);
+		struct cost one = time_decisions(&few, 1, KEYS_RANDOM);
 
 		rounds[READ][round] = time_reads(table, few.requests);
 		rounds[LRU][round] = time_lru(few.requests);
 		rounds[ONE][round] = one.cpu_ns;
 		rounds[ONE_WALL][round] = one.wall_ns;
-		rounds[MANY][round] = time_decisions(&many, 1, false).cpu_ns;
+		rounds[MANY][round] =
+		    time_decisions(&many, 1, KEYS_RANDOM).cpu_ns;
+		rounds[ANNOUNCED][round] =
+		    time_decisions(&few, 1, KEYS_ANNOUNCED).cpu_ns;
+		rounds[MANY_ANNOUNCED][round] =
+		    time_decisions(&many, 1, KEYS_ANNOUNCED).cpu_ns;
 		rounds[TWO_WALL][round] =
-		    time_decisions(&few, 2, false).wall_ns;
-		rounds[HOT_ONE][round] = time_decisions(&hot, 1, true).wall_ns;
-		rounds[HOT_TWO][round] = time_decisions(&hot, 2, true).wall_ns;
+		    time_decisions(&few, 2, KEYS_RANDOM).wall_ns;
+		rounds[HOT_ONE][round] =
+		    time_decisions(&hot, 1, KEYS_ONE).wall_ns;
+		rounds[HOT_TWO][round] =
+		    time_decisions(&hot, 2, KEYS_ONE).wall_ns;
 		rounds[SLOWEST][round] = slowest_batch_microseconds(&few);
 		rounds[SLOWEST_OF_MANY][round] =
 		    slowest_batch_microseconds(&many);
@@ -298,6 +319,10 @@ measure(
 	printf("  %5.2f x the decisions with two threads on one key (%.0f ns "
 	       "alone)\n",
 	    figure[HOT_ONE] / figure[HOT_TWO], figure[HOT_ONE]);
+	printf("  with the key announced, %.0f ns: %.2f x as fast as uthash, "
+	       "%.2f x the time in the larger ghost\n",
+	    figure[ANNOUNCED], figure[LRU] / figure[ANNOUNCED],
+	    figure[MANY_ANNOUNCED] / figure[ANNOUNCED]);
 	printf("  slowest %d decisions in a row: %.0f us, and %.0f us in the "
 	       "larger ghost\n",
 	    BATCH, figure[SLOWEST], figure[SLOWEST_OF_MANY]);
