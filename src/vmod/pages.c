@@ -12,7 +12,9 @@
 
 #include "vmod/pages.h"
 
+#include "core/hash.h"
 #include "vmod/headers.h"
+#include "vmod/memo.h"
 
 /* The kernel cuts each request to the device's limit, often this. */
 #define PIECE_BYTES (128 << 10)
@@ -27,6 +29,9 @@
 #define SMALL_BODY_BYTES (256 << 10)
 #define CALM_STREAK 64
 #define CALM_SAMPLE 16
+
+/* What was read this recently is still in memory, and needs no look. */
+#define FRESH_SECONDS 2
 
 /* mincore() calls every page resident to the jailed child, which owns no file.
  */
@@ -144,6 +149,19 @@ pages_read_window(
 	return (asked_bytes > 0);
 }
 
+static bool
+was_just_read(const struct req *req, uint64_t from, uint64_t to)
+{
+	static struct memo read_at;
+	uint64_t key = hash_mix(hash_mix((uintptr_t)req->objcore ^ from) ^ to);
+	uint64_t now = (uint64_t)req->t_req, then;
+
+	if (memo_get(&read_at, key, &then) && now - then < FRESH_SECONDS)
+		return (true);
+	memo_put(&read_at, key, now);
+	return (false);
+}
+
 void
 pages_read_first_window(struct req *req, struct flash *flash)
 {
@@ -161,6 +179,8 @@ pages_read_first_window(struct req *req, struct flash *flash)
 	    headers_are_conditional(req->http))
 		return;
 	(void)header_range(req->http, body_bytes, &from, &to);
+	if (was_just_read(req, from, to))
+		return;
 	if (pages_read_window(req, flash, from, to))
 		flash->found_in_memory = 0;
 	else if (streak < CALM_STREAK)

@@ -17,7 +17,7 @@ STORE_BYTES = 128 << 20
 COLD_OBJECTS = 100
 
 # Where its pages happen to lie moves a process's speed, so there are many.
-WARM_STARTS = 15
+WARM_STARTS = 30
 WARM_OBJECTS = 20
 WARM_ROUNDS = 20
 
@@ -103,6 +103,7 @@ def from_the_drive():
         if not all(drop_from_page_cache(cache) for cache in caches):
             print("skipped: hits from the drive: emptying memory needs root")
             return
+        time.sleep(2)  # the module takes a body just read to be in memory
         seconds = take_turns(readers, COLD_OBJECTS, 1)
         for cache in caches:
             share = cache.read_bytes() / (COLD_OBJECTS * BODY_BYTES)
