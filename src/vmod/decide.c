@@ -16,6 +16,8 @@
 
 #include "vcc_admit_if.h"
 
+#define MILLION 1000000
+
 #define REASON(word)                                               \
 	{                                                          \
 #word, offsetof(struct VSC_admit, rejected_##word) \
@@ -42,6 +44,27 @@ static const char *const place_names[] = {
     [PLACE_NOWHERE] = "nowhere",
 };
 
+static uintmax_t
+millionths(double value)
+{
+	return (value > 0 ? (uintmax_t)(fmin(value, 1e12) * MILLION) : 0);
+}
+
+/* In integers, which printf formats several times as fast. */
+void
+decide_log(struct vsl_log *log, const struct flash *flash,
+    const struct decision *decision, const char *reason, uint64_t body_bytes)
+{
+	uintmax_t score = millionths(decision->score);
+	uintmax_t threshold = millionths(decision->threshold);
+
+	VSLb(log, SLT_VCL_Log,
+	    "admit: %s %s %s bytes=%ju score=%ju.%06ju threshold=%ju.%06ju",
+	    flash->name, place_names[decision->place], reason,
+	    (uintmax_t)body_bytes, score / MILLION, score % MILLION,
+	    threshold / MILLION, threshold % MILLION);
+}
+
 void
 decide_tally(struct fetch *fetch)
 {
@@ -53,11 +76,8 @@ decide_tally(struct fetch *fetch)
 	if (outcome == OUTCOME_UNDECIDED || fetch->try.tallied)
 		return;
 	fetch->try.tallied = true;
-	VSLb(fetch->bo->vsl, SLT_VCL_Log,
-	    "admit: %s %s %s bytes=%ju score=%.3g threshold=%.3g", flash->name,
-	    place_names[decision->place], fetch->try.reason,
-	    (uintmax_t)fetch->try.length.bytes, decision->score,
-	    decision->threshold);
+	decide_log(fetch->bo->vsl, flash, decision, fetch->try.reason,
+	    fetch->try.length.bytes);
 	if (outcome == OUTCOME_NOT_OFFERED) {
 		COUNT(flash->counters->not_cacheable, 1);
 		return;

@@ -3,7 +3,7 @@
 #include "config.h"
 
 #include "core/footprint.h"
-#include "vmod/fetch.h"
+#include "vmod/decide.h"
 #include "vmod/internals.h"
 #include "vmod/pages.h"
 #include "vmod/prefetch/prefetch.h"
@@ -85,11 +85,8 @@ hit_in_ram(VRT_CTX, const struct setup *setup, struct flash *flash,
 		return;
 
 	if (tag_raise(oc, TAG_MOVING)) {
-		VSLb(ctx->vsl, SLT_VCL_Log,
-		    "admit: %s flash moving bytes=%ju score=%.3g "
-		    "threshold=%.3g",
-		    flash->name, (uintmax_t)candidate.body_bytes,
-		    decision.score, decision.threshold);
+		decide_log(
+		    ctx->vsl, flash, &decision, "moving", candidate.body_bytes);
 		if (tender_move(
 			oc, flash, flash->storage, decision.reserved_bytes))
 			return;

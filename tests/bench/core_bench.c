@@ -24,6 +24,7 @@
 #define ROUND_REQUESTS 200000
 #define MOST_THREADS 2
 #define BATCH 100
+#define ANNOUNCED_AHEAD 12 /* as in the simulator */
 
 /* The drive's own clock, and a budget far above any data sheet's. */
 #define REQUESTS_PER_SECOND 1e6
@@ -45,7 +46,7 @@ struct cost {
 
 enum keys {
 	KEYS_RANDOM,
-	KEYS_ANNOUNCED, /* random, and each prefetched one request earlier */
+	KEYS_ANNOUNCED, /* random, and each prefetched some requests earlier */
 	KEYS_ONE,
 };
 
@@ -148,7 +149,7 @@ run_job(void *argument)
 		if (job->keys == KEYS_ANNOUNCED)
 			drive_prefetch(subject.drive,
 			    hash_mix(random_below(
-				number + job->threads, subject.objects)));
+				number + ANNOUNCED_AHEAD, subject.objects)));
 		admitted += request(subject.drive,
 		    job->keys == KEYS_ONE ?
 			0 :

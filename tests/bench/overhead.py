@@ -15,7 +15,7 @@ from bench.paired import summarize
 from lab import HOST, Lab, admit_vcl, drive
 
 BODY_BYTES = 4000
-STORE_BYTES = 64 << 20
+STORE_BYTES = 16 << 20
 HOT_URLS = 200
 
 PLENTY = drive(size=STORE_BYTES, rate="10GB", max_rate="10GB", policy="pannier")
@@ -41,13 +41,17 @@ SCRIPT = """
     end
 """
 
+ADMITTED, REJECTED = "ADMIT.flash.admitted", "ADMIT.flash.rejected"
+
 # The name, stock VCL, the module's, and the counter that every request raises.
 CASES = (
     ("control", "", "", "MAIN.cache_hit"),
     ("hit/admit", "", admit_vcl(PLENTY, hooks=False), "MAIN.cache_hit"),
     ("hit/include", "", admit_vcl(PLENTY), "MAIN.cache_hit"),
-    ("admitted", "", admit_vcl(PLENTY), "ADMIT.flash.admitted"),
-    ("rejected", HIT_FOR_MISS, admit_vcl(NOTHING), "ADMIT.flash.rejected"),
+    ("admitted/admit", "", admit_vcl(PLENTY, hooks=False), ADMITTED),
+    ("admitted/include", "", admit_vcl(PLENTY), ADMITTED),
+    ("rejected/admit", HIT_FOR_MISS, admit_vcl(NOTHING, hooks=False), REJECTED),
+    ("rejected/include", HIT_FOR_MISS, admit_vcl(NOTHING), REJECTED),
 )
 
 
@@ -85,8 +89,12 @@ def measure_pair(vcls, counter, rounds, cores):
         caches = [lab.varnish(vcl, origin.port, stores) for vcl in vcls]
         for cache in caches:
             pin(cache.child_pid(), cores[-1])
-        # The first rounds fill the store, and do not count.
-        warm_up = 1 if hits else 3
+        # The first touch of a page costs far more than the module does.
+        while counter == ADMITTED and not all(
+            cache.counter("MAIN.n_lru_nuked") for cache in caches
+        ):
+            load(lab, caches, os.urandom(4).hex(), 10**9)
+        warm_up = 2 if counter == REJECTED else 1  # markers last two seconds
         for number in range(-warm_up, rounds):
             if number == 0:
                 before = [cache.counters().get(counter) for cache in caches]
@@ -104,14 +112,14 @@ def measure_pair(vcls, counter, rounds, cores):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--starts", type=int, default=2)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--starts", type=int, default=6)
+    parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("names", nargs="*", metavar="CASE")
     options = parser.parse_args()
     cores = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, cores[:-1] or cores)
 
-    print(f"{'CPU a request':14}{'stock':>10}{'admit':>10}  difference")
+    print(f"{'CPU a request':18}{'stock':>10}{'admit':>10}  difference")
     for name, *vcls, counter in CASES:
         if options.names and name not in options.names:
             continue
@@ -122,7 +130,7 @@ def main():
             pairs += [pair[::order] for pair in rounds]
         stock, module = (1e6 * statistics.median(side) for side in zip(*pairs))
         difference = summarize([b / a for a, b in pairs])
-        print(f"{name:14}{stock:7.1f} us{module:7.1f} us  {difference}", flush=True)
+        print(f"{name:18}{stock:7.1f} us{module:7.1f} us  {difference}", flush=True)
 
 
 if __name__ == "__main__":
