@@ -24,7 +24,7 @@ BURST_SHARE = 0.01
 INTERVAL_SHARE = 0.001
 
 # The module's run keeps the trace's timing, so it needs slack for the peaks.
-SLACK = 1.2
+SLACK = 1.7
 SHORTEST_RUN_SECONDS = 5
 
 # How often a drive can be filled: 600 TBW for each TB is usual for TLC flash.
