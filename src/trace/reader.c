@@ -121,6 +121,11 @@ share_size(struct reader *reader, const struct fields *fields,
 	struct pass *pass = reader->pass;
 
 	if (request->body_bytes == SIZE_FROM_LIST) {
+		if (pass->listed_sizes == NULL) {
+			complain(&reader->parser.cause,
+			    "the columns have changed, and none is the size");
+			return (LINE_FATAL);
+		}
 		if (sizes_get(
 			pass->listed_sizes, request->key, &request->body_bytes))
 			return (LINE_REQUEST);

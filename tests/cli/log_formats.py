@@ -71,6 +71,10 @@ class Webtracereplay(TraceCase):
         self.assert_refused("log1:1: the id '20' has no size in log2",
                             self.ORIGIN, self.CLIENT)
 
+    def test_a_later_header_with_no_size_is_an_error(self):
+        log = "#Fields: time id size\n1 /a 10\n#Fields: time id\n2 /a\n"
+        self.assert_refused("log1:4: .*none is the size", log, "3 /a 10\n")
+
 
 class OracleGeneral(TraceCase):
     def test_records_are_read_across_buffers(self):
