@@ -49,6 +49,13 @@ RULES = """
             bereq.url ~ "[0-4]$") {
             return (retry);
         }
+        if (beresp.status == 503) {
+            # The built-in VCL's own marker would outlast the pause.
+            set beresp.uncacheable = true;
+            set beresp.ttl = 1s;
+            set beresp.grace = 0s;
+            return (deliver);
+        }
         set beresp.http.Path = bereq.http.Path;
         set beresp.do_gzip = bereq.http.Path ~ "^/gzip/";
         set beresp.keep = 1m;
