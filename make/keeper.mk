@@ -61,7 +61,6 @@ EXTRA_DIST += tests/data/example.ledger tests/unit/run_tests.h
 KEEPER_LIVE_TESTS = \
 	tests/live/crashes.py \
 	tests/live/restarts.py \
-	tests/live/warm_start.py \
 	tests/live/wear.py
 TESTS += $(KEEPER_LIVE_TESTS)
 EXTRA_DIST += $(KEEPER_LIVE_TESTS) tests/bench/warm_start.py

@@ -1,12 +1,17 @@
 # Proofs and benchmarks that put real traffic through a real varnishd.
 
+TESTS += tests/live/budget.py
+
+# These need admit.vcl.
 LIVE_TESTS = \
-	tests/live/budget.py \
 	tests/live/demo_runs.py \
 	tests/live/floods.py \
 	tests/live/shard.py \
-	tests/live/stress.py
+	tests/live/stress.py \
+	tests/live/warm_start.py
+if FULL_MODULE
 TESTS += $(LIVE_TESTS)
+endif
 
 EXTRA_DIST += \
 	$(LIVE_TESTS) \
@@ -16,6 +21,7 @@ EXTRA_DIST += \
 	tests/bench/page_cache.py \
 	tests/bench/paired.py \
 	tests/bench/read_ahead.py \
+	tests/live/budget.py \
 	tests/live/rig.py \
 	tests/live/soak.py
 
