@@ -49,8 +49,9 @@ RULES = """
             bereq.url ~ "[0-4]$") {
             return (retry);
         }
-        if (beresp.status == 503) {
-            # The built-in VCL's own marker would outlast the pause.
+        if (beresp.ttl <= 0s) {
+            # An error, or a short ttl on a busy machine. The built-in VCL's
+            # own marker would outlast the pause.
             set beresp.uncacheable = true;
             set beresp.ttl = 1s;
             set beresp.grace = 0s;
