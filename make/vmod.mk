@@ -65,7 +65,8 @@ VSC_%.c VSC_%.h: %.vsc
 
 admit_vcldir = $(vcldir)/admit
 dist_admit_vcl_DATA = vcl/admit.vcl vcl/classes.vcl vcl/minimal.vcl \
-	vcl/two-tiers.vcl vcl/webtracereplay.vcl
+	vcl/shard-edge.vcl vcl/shard-node.vcl vcl/two-tiers.vcl \
+	vcl/webtracereplay.vcl
 
 EXTRA_DIST += tests/run-vtc $(MODULE_TESTS) $(TIER_TESTS) $(BODY_TESTS)
 TESTS += $(MODULE_TESTS)

@@ -35,7 +35,8 @@ class FloodTest(unittest.TestCase):
             )
             for times in (1, 2)
         ]
-        self.line = Line(200_000, 4)
+        # Large enough for the tolerance to cover the file system's metadata.
+        self.line = Line(600_000, 8)
         # So small a ghost that the first flood already overflows it.
         drive = self.line.drive(size=STORE_BYTES, interval=0.1, ghost_memory="64KB")
         self.cache = lab.varnish(
