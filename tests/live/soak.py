@@ -91,7 +91,9 @@ class SoakTest(unittest.TestCase):
             route(site, lab.origin(*flags, self.trace).port)
             for site, flags in SITES.items()
         )
-        self.line = Line(4_000_000, 2)
+        # Bodies of unknown length may pass the line while in flight, and one
+        # is up to 2 MB: the burst must dwarf that for the tolerance to hold.
+        self.line = Line(4_000_000, 15)
         self.vcls = [
             admit_vcl(
                 self.line.drive(size=STORE_BYTES, interval=0.2, optimize=goal),
@@ -195,7 +197,8 @@ class SoakTest(unittest.TestCase):
         print(
             f"{self.requests} requests, {reloader.count} reloads, "
             f"{counters['MAIN.n_purges']} purges, "
-            f"{counters['ADMIT.flash.moves']} moves; heap at rest:",
+            f"{counters['ADMIT.flash.moves']} moves; at most "
+            f"{self.line.highest_share:.1%} of the line; heap at rest:",
             *(f"{size / 2**20:.1f}" for size in heap_bytes),
             "MB",
         )
