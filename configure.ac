@@ -29,6 +29,9 @@ AC_SUBST([VSC_DIRECTIVE])
 # 6.0 gets no admit.vcl and no prefetch.
 AM_CONDITIONAL([FULL_MODULE], [test "$varnish_release" -ge 701])
 
+AC_ARG_VAR([ADMIT_VCLDIR], [where the VCL goes; by default on Varnish's vcl_path])
+AS_IF([test -z "$ADMIT_VCLDIR"], [ADMIT_VCLDIR='${vcldir}/admit'])
+
 AC_CHECK_HEADER([uthash.h], [],
 	[AC_MSG_ERROR([uthash.h is missing: install uthash-dev])])
 PKG_CHECK_MODULES([TRACE], [libarchive jansson libxxhash zlib])

@@ -63,7 +63,9 @@ VSC_%.c VSC_%.h: %.vsc
 	$(AM_V_GEN)sed 's/varnish_vsc/$(VSC_DIRECTIVE)/' $< >VSC_$*.in && \
 		$(PYTHON) $(VSCTOOL) -ch VSC_$*.in && rm VSC_$*.in
 
-admit_vcldir = $(vcldir)/admit
+# Varnish's vcl_path ignores the prefix, and distcheck must stay out of it.
+AM_DISTCHECK_CONFIGURE_FLAGS = ADMIT_VCLDIR="$$dc_install_base/vcl"
+admit_vcldir = $(ADMIT_VCLDIR)
 dist_admit_vcl_DATA = vcl/admit.vcl vcl/classes.vcl vcl/minimal.vcl \
 	vcl/shard-edge.vcl vcl/shard-node.vcl vcl/two-tiers.vcl \
 	vcl/webtracereplay.vcl
