@@ -7,13 +7,14 @@ import unittest
 from lab import Lab, admit_vcl, drive
 from live.rig import footprint, write_trace
 
-HOT_OBJECTS = 100
-NEW_FOR_EACH_HOT = 5
+HOT_OBJECTS = 40
+NEW_FOR_EACH_HOT = 15
 BODY_BYTES = 60_000
 ROUNDS_BEFORE = 6
 STORE_BYTES = 64 << 20
 
-# A tenth of what the objects that never return would take.
+# A tenth of what the objects that never return would take. One round's income
+# pays for all hot objects, whatever credit happens to be left at the restart.
 ROUND_BUDGET_BYTES = HOT_OBJECTS * NEW_FOR_EACH_HOT * footprint(BODY_BYTES) / 10
 
 # Time that a busy machine loses earns budget, until there is room for all. The
