@@ -20,6 +20,9 @@
 /* Wear that is not measured yet has room in this much of the burst, at most. */
 #define UNMEASURED_BURST_SHARE 0.5
 
+/* Wear too small to charge has room in this much of the burst above that. */
+#define TOLERATED_BURST_SHARE 0.25
+
 /* Between two samples, writes take no more than this part of the credit. */
 #define SAMPLES_PER_CREDIT 32
 #define LEAST_SAMPLE_BYTES (128 << 10)
@@ -131,11 +134,15 @@ plan_ahead(struct keeper *keeper, const struct drive_report *report)
 	double burst_bytes = report->line_bytes - report->earned_bytes;
 	double credit = report->line_bytes - (double)report->written_bytes;
 	double sample_bytes = keeper->lease.margin_bytes / 4;
+	double tolerated_bytes = fmin((double)keeper->meter.tolerated_bytes,
+	    TOLERATED_BURST_SHARE *
+		fmax(0, burst_bytes - (double)keeper->meter.slack_bytes));
 
 	drive_set_aside(keeper->drive,
 	    (uint64_t)(keeper_saves_need_bytes(keeper, report) +
 		fmin(2 * keeper->meter.peak_excess_bytes,
-		    burst_bytes * UNMEASURED_BURST_SHARE)));
+		    burst_bytes * UNMEASURED_BURST_SHARE) +
+		tolerated_bytes));
 	if (!keeper->obeyed.settings.dry_run)
 		sample_bytes = fmin(sample_bytes, credit / SAMPLES_PER_CREDIT);
 	keeper->wake_at_modelled_bytes = keeper->meter.modelled_bytes +

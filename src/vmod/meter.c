@@ -71,6 +71,7 @@ drop_anchor(struct meter *meter)
 	meter->proven_unmodelled_bytes = UINT64_MAX;
 	meter->reserve_factor = 0;
 	meter->peak_excess_bytes = 0;
+	meter->tolerated_bytes = 0;
 }
 
 void
@@ -179,9 +180,11 @@ meter_sample(struct meter *meter, uint64_t count_bytes, uint64_t reserved_bytes,
 	meter->proven_unmodelled_bytes = proven > 0 ? proven : 0;
 
 	excess = owed - (int64_t)reserved_bytes - charged_bytes(meter);
-	if (excess < 0 ||
-	    excess + meter->unmodelled_bytes <= meter->slack_bytes)
+	if (excess < 0)
 		excess = 0;
+	meter->tolerated_bytes =
+	    excess + meter->unmodelled_bytes <= meter->slack_bytes ? excess : 0;
+	excess -= (int64_t)meter->tolerated_bytes;
 	meter->unmodelled_bytes += excess;
 
 	meter->peak_excess_bytes = fmax((double)excess,

@@ -20,7 +20,8 @@ struct meter {
 	_Atomic double reserve_factor; /* 0 for none */
 
 	double lag_seconds; /* from a write until the count shows it */
-	uint64_t slack_bytes; /* a smaller excess is left alone */
+	uint64_t slack_bytes; /* a smaller excess is not charged */
+	uint64_t tolerated_bytes; /* that excess, at the last sample */
 
 	bool anchored;
 	int64_t origin_bytes; /* the count, less all that was charged */

@@ -35,8 +35,7 @@ class FloodTest(unittest.TestCase):
             )
             for times in (1, 2)
         ]
-        # Large enough for the tolerance to cover the file system's metadata.
-        self.line = Line(600_000, 8)
+        self.line = Line(200_000, 4)
         # So small a ghost that the first flood already overflows it.
         drive = self.line.drive(size=STORE_BYTES, interval=0.1, ghost_memory="64KB")
         self.cache = lab.varnish(

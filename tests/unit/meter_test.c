@@ -97,7 +97,9 @@ START_TEST(a_small_excess_waits_until_it_adds_up)
 {
 	start(0, 4 * MB);
 	ck_assert_uint_eq(count(3, 0, 1), 0);
+	ck_assert_uint_eq(meter.tolerated_bytes, 3 * MB);
 	ck_assert_uint_eq(count(5, 0, 2), 5);
+	ck_assert_uint_eq(meter.tolerated_bytes, 0);
 	ck_assert_uint_eq(count(6, 0, 3), 6);
 }
 END_TEST
