@@ -63,6 +63,17 @@ RULES = """
     }
 """
 
+# The promise lets a body of unknown length pass the line while in flight. So
+# those go to flash only once the tolerance covers the largest, of 2 MB.
+UNKNOWN_LENGTHS_WAIT = """
+    sub vcl_backend_response {
+        if (bereq.http.Path ~ "^/chunked/" &&
+            now < std.real2time(std.real(born.encode(), 0), now) + 25s) {
+            admit.admit(place = ram);
+        }
+    }
+"""
+
 
 def route(site, port):
     return f"""
@@ -91,14 +102,12 @@ class SoakTest(unittest.TestCase):
             route(site, lab.origin(*flags, self.trace).port)
             for site, flags in SITES.items()
         )
-        # Bodies of unknown length may pass the line while in flight, and one
-        # is up to 2 MB: the burst must dwarf that for the tolerance to hold.
-        self.line = Line(4_000_000, 15)
+        self.line = Line(4_000_000, 2)
         self.vcls = [
             admit_vcl(
                 self.line.drive(size=STORE_BYTES, interval=0.2, optimize=goal),
                 "admit.ram(storage.ram, 32MB);",
-                before=Line.VCL + routes + RULES,
+                before=Line.VCL + routes + RULES + UNKNOWN_LENGTHS_WAIT,
             )
             for goal in ("balanced", "hits", "bytes")
         ]
