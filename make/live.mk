@@ -6,6 +6,7 @@ TESTS += tests/live/budget.py
 LIVE_TESTS = \
 	tests/live/demo_runs.py \
 	tests/live/floods.py \
+	tests/live/ram_tier.py \
 	tests/live/shard.py \
 	tests/live/stress.py \
 	tests/live/warm_start.py

@@ -257,6 +257,17 @@ forecast_add_wait(struct forecast *forecast, struct class_id id, float ticks,
 }
 
 float
+forecast_returns_after(
+    const struct forecast *forecast, struct class_id id, struct age_mark age)
+{
+	float returns = 0;
+
+	for (int bin = age.bin; bin < AGE_BINS; bin++)
+		returns += forecast->classes[id.index].curve.returns[bin];
+	return (returns);
+}
+
+float
 forecast_hazard(
     const struct forecast *forecast, struct class_id id, float ticks)
 {

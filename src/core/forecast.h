@@ -32,6 +32,8 @@ struct class_id {
 	int index;
 };
 
+#define NEWCOMERS ((struct class_id){0, 0})
+
 struct outlook {
 	/* Scales the odds down where objects tend to cool before they go. */
 	_Atomic float staying_power;
@@ -39,8 +41,7 @@ struct outlook {
 	/* At the start of each age bin. */
 	struct {
 		_Atomic float absent; /* the share not back yet */
-		_Atomic float
-		    gap_ticks; /* the gaps of the others, per object */
+		_Atomic float gap_ticks; /* the others' gaps, per object */
 	} by_age[AGE_BINS + 1];
 };
 
@@ -130,6 +131,10 @@ void forecast_lost(
 /* A wait that nobody watched. */
 void forecast_add_wait(struct forecast *, struct class_id, float ticks,
     bool returned, uint64_t now);
+
+/* The watched objects that were really seen to return after so long. */
+float forecast_returns_after(
+    const struct forecast *, struct class_id, struct age_mark);
 
 /* Requests per tick for an object that has been idle so long. */
 float forecast_hazard(const struct forecast *, struct class_id, float ticks);

@@ -84,6 +84,9 @@ appraise(const struct value *value, const struct request *request, int class)
 		appraisal.ram = ram_profit > 0;
 		if (appraisal.ram || request->found == PLACE_RAM)
 			profit -= RAM_CREDIT * ram_profit;
+		if (class == NEWCOMERS.index && candidate->weight <= 1 &&
+		    !PEEK(value->newcomers_return_late))
+			return (appraisal);
 	}
 	if (!(profit > 0 && ttl_ticks > 0))
 		return (appraisal);

@@ -37,6 +37,7 @@ struct value {
 	_Atomic float gain_per_byte;
 	_Atomic float horizon_ticks;
 	_Atomic bool sees_hits; /* drive_hit() is called for flash */
+	_Atomic bool newcomers_return_late;
 	float ticks_per_second;
 	struct lease flash_lease, ram_lease;
 	struct tally tally;

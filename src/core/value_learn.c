@@ -38,6 +38,15 @@
  */
 #define BALANCED_HIT_WEIGHT 0.6
 
+/*
+ * With a RAM tier, a first request earns a write only where this many
+ * newcomers, and this share of them, have come back late. Late begins well
+ * within RAM's stay, because a young forecast sees little further than that.
+ */
+#define LEAST_LATE_RETURNS 16
+#define LEAST_LATE_SHARE (1.0F / 64)
+#define LATE_RAM_STAYS 0.25
+
 #define MEAN_SAMPLES 16384
 
 /* Adds `count` requests, at a time when one in `sampling` is looked at. */
@@ -88,6 +97,21 @@ publish_gain(struct value *value, enum optimize optimize)
 	PUBLISH(value->gain_per_byte, (float)per_byte);
 }
 
+static bool
+newcomers_return_late(
+    const struct forecast *forecast, double ram_ticks, double flash_ticks)
+{
+	const struct outlook *outlook = &forecast->outlooks[NEWCOMERS.index];
+	struct age_mark late = age_mark((float)(LATE_RAM_STAYS * ram_ticks));
+	struct age_mark flash = age_mark((float)flash_ticks);
+	float late_share = forecast_prospect(outlook, late).absent -
+	    forecast_prospect(outlook, flash).absent;
+
+	return (late_share >= LEAST_LATE_SHARE &&
+	    forecast_returns_after(forecast, NEWCOMERS, late) >=
+		LEAST_LATE_RETURNS);
+}
+
 static struct forecast_spans
 publish_terms(struct value *value, const struct learner *learner)
 {
@@ -102,15 +126,17 @@ publish_terms(struct value *value, const struct learner *learner)
 		    (double)(now - FIRST_TICK));
 	double stay = space_stay_ticks(&value->flash_space);
 	double reach = fmin(stay, horizon);
+	double ram_reach = fmin(reach, space_stay_ticks(&value->ram_space));
 	double gap = 1 + mean_or(&value->gap_ticks, TICKS_PER_INTERVAL);
 
 	publish_gain(value, learner->settings.optimize);
 	PUBLISH(value->horizon_ticks, (float)horizon);
 	publish_lease(&value->flash_lease, reach,
 	    FLASH_RENT_SHARE * space_price(&value->flash_space, now));
-	publish_lease(&value->ram_lease,
-	    fmin(reach, space_stay_ticks(&value->ram_space)),
+	publish_lease(&value->ram_lease, ram_reach,
 	    RAM_RENT_SHARE * space_price(&value->ram_space, now));
+	PUBLISH(value->newcomers_return_late,
+	    newcomers_return_late(&value->forecast, ram_reach, reach));
 	tally_set_times(&value->tally,
 	    fmin(
 		LONG_HALF_LIFE_STAYS * stay, LONG_HALF_LIFE_HORIZONS * horizon),
@@ -258,16 +284,17 @@ catch_up(struct value *value, struct learner *learner,
 		    record_age_ticks(after, tick - idle));
 	if (removal->evicted)
 		after.peak = after.stored = 0;
-	after.watched = false;
+	/* An object that leaves RAM unused will be seen when it returns. */
+	after.watched &= removal->place == PLACE_RAM && removal->hits == 0;
 	*visit.record = after;
 	ghost_close(&visit);
 
 	learner_lock(learner, tick);
 	if (visit.displaced.watched)
 		stop_watching(value, learner, visit.displaced, tick);
-	if (before.watched)
+	if (before.watched && !after.watched)
 		stop_watching(value, learner, before, tick);
-	else if (before.kind != RECORD_NONE)
+	if (!before.watched && before.kind != RECORD_NONE)
 		forecast_add_wait(&value->forecast, forecast_class(before),
 		    removal->hits > 0 ? (float)busy / (float)removal->hits :
 					(float)idle,

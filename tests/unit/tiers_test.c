@@ -92,6 +92,33 @@ START_TEST(the_callers_wish_is_followed)
 }
 END_TEST
 
+/* Each newcomer is asked for again after `gap` others, or never for 0. */
+static int
+newcomers_sent_to_flash(uint64_t gap)
+{
+	int admitted = 0;
+	struct rig rig;
+
+	start(&rig, POLICY_VALUE, 100 * BODY_BYTES);
+	for (uint64_t object = 1; object <= 5000; object++) {
+		rig.now += 0.1;
+		rig_request(&rig, candidate_of(object, BODY_BYTES));
+		admitted += rig.last.place == PLACE_FLASH;
+		if (gap > 0 && object > gap)
+			rig_request(
+			    &rig, candidate_of(object - gap, BODY_BYTES));
+	}
+	rig_stop(&rig);
+	return (admitted);
+}
+
+START_TEST(a_first_request_is_written_only_if_newcomers_return_late)
+{
+	ck_assert_int_eq(newcomers_sent_to_flash(0), 0);
+	ck_assert_int_gt(newcomers_sent_to_flash(300), 100);
+}
+END_TEST
+
 START_TEST(a_prefetch_with_no_history_goes_to_ram)
 {
 	struct candidate candidate = candidate_of(FIRST_STRANGER, BODY_BYTES);
@@ -123,6 +150,8 @@ main(void)
 	    tests, a_huge_object_does_not_flush_the_ram, 0, POLICY_KINDS);
 	tcase_add_loop_test(
 	    tests, the_callers_wish_is_followed, 0, POLICY_KINDS);
+	tcase_add_test(
+	    tests, a_first_request_is_written_only_if_newcomers_return_late);
 	tcase_add_test(tests, a_prefetch_with_no_history_goes_to_ram);
 	return (run_tests(tests));
 }

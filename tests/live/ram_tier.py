@@ -1,0 +1,46 @@
+"""Under the default policy, a hot object earns the drive and a scan does not."""
+
+import time
+import unittest
+
+from lab import Lab, admit_vcl, drive, wait_until
+from live.rig import footprint, write_trace
+
+BODY_BYTES = 20_000
+SCAN_URLS = 1500  # twice what RAM holds
+HOT_KEY = SCAN_URLS
+
+STORAGE_HEADER = "sub vcl_deliver { set resp.http.Storage = obj.storage; }"
+
+
+class RamTierTest(unittest.TestCase):
+    def test_hot_object_moves_with_one_fetch_and_a_scan_stays_off(self):
+        lab = self.enterContext(Lab())
+        rows = [(key, key, BODY_BYTES) for key in range(HOT_KEY + 1)]
+        origin = lab.origin(write_trace(lab.directory / "objects", rows))
+        trace = write_trace(lab.directory / "scan", rows[:SCAN_URLS])
+        # The credit would pay for the whole scan: only the policy keeps it off.
+        line = drive(size="64MB", rate="1MB", interval=0.1, burst=60)
+        cache = lab.varnish(
+            admit_vcl(line, "admit.ram(storage.ram, 16MB);", before=STORAGE_HEADER),
+            origin.port,
+            {"flash": "file,64M", "ram": "malloc,16M"},
+        )
+
+        def place_of_hot():
+            time.sleep(0.02)
+            return cache.get(f"/{HOT_KEY}").headers["Storage"]
+
+        scan = lab.start_replay(cache.port, "--quiet", "--duration", 3, trace)
+        wait_until(lambda: origin.stats()["requests"] > 100, "the scan runs")
+        self.assertEqual(place_of_hot(), "storage.ram")
+        wait_until(lambda: place_of_hot() == "storage.flash", "it has moved")
+        self.assertEqual(scan.report()["broken"], 0)
+
+        self.assertEqual(place_of_hot(), "storage.flash")
+        self.assertEqual(origin.stats()["requests"], SCAN_URLS + 1)
+        self.assertEqual(cache.counter("SMF.flash.g_bytes"), footprint(BODY_BYTES))
+
+
+if __name__ == "__main__":
+    unittest.main()
