@@ -10,6 +10,9 @@
 /* With no income left, the quota is this share of the savings. */
 #define SAVINGS_QUOTA_SHARE (1.0 / 1024)
 
+/* Credit is saved up only for an object with so many requests. */
+#define PROVEN_COUNT 3
+
 #define TOP_COUNT TOP_LEVEL
 #define CLOSED_THRESHOLD (TOP_COUNT + 1)
 
@@ -97,8 +100,8 @@ pannier_judge(const struct pannier *pannier, struct learner *learner,
 	unsigned threshold = find_threshold(pannier, &learner->budget);
 
 	return ((struct verdict){
-	    .flash = score > (float)threshold &&
-		threshold<CLOSED_THRESHOLD, .proven = count> 2,
+	    .flash = threshold != CLOSED_THRESHOLD && score > (float)threshold,
+	    .proven = count >= PROVEN_COUNT,
 	    .ram = true,
 	    .score = score,
 	    .threshold = (float)threshold,

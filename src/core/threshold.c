@@ -32,6 +32,7 @@
 #define TRIAL_WINDOW_SHARE 0.1
 #define SPARE_RESERVES 1.125
 #define LULL_SHARE 0.9
+
 void
 threshold_note(struct threshold *threshold, double weight,
     double footprint_bytes, unsigned old_peak, unsigned new_peak)

@@ -1,5 +1,4 @@
-/* Reads access logs and traces, whatever their format, as one request stream.
- */
+/* Reads access logs and traces of any format as one stream of requests. */
 
 #ifndef ADMIT_TRACE_TRACE_H
 #define ADMIT_TRACE_TRACE_H

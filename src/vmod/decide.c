@@ -18,23 +18,20 @@
 
 #define MILLION 1000000
 
-#define REASON(word)                                               \
-	{                                                          \
-#word, offsetof(struct VSC_admit, rejected_##word) \
-	}
+#define COUNTER(name) (offsetof(struct VSC_admit, name) / sizeof(uint64_t))
 
 static const struct {
 	const char *word;
-	size_t counter_offset;
+	size_t counter;
 } reasons[REASON_KINDS] = {
-    [REASON_ADMITTED] = {"admitted", offsetof(struct VSC_admit, admitted)},
-    [REASON_THRESHOLD] = REASON(threshold),
-    [REASON_BUDGET] = REASON(budget),
-    [REASON_MAX_RATE] = REASON(max_rate),
-    [REASON_TOO_LARGE] = REASON(too_large),
-    [REASON_LEDGER] = REASON(ledger),
-    [REASON_PLACED] = REASON(placed),
-    [REASON_DUPLICATE] = REASON(duplicate),
+    [REASON_ADMITTED] = {"admitted", COUNTER(admitted)},
+    [REASON_THRESHOLD] = {"threshold", COUNTER(rejected_threshold)},
+    [REASON_BUDGET] = {"budget", COUNTER(rejected_budget)},
+    [REASON_MAX_RATE] = {"max_rate", COUNTER(rejected_max_rate)},
+    [REASON_TOO_LARGE] = {"too_large", COUNTER(rejected_too_large)},
+    [REASON_LEDGER] = {"ledger", COUNTER(rejected_ledger)},
+    [REASON_PLACED] = {"placed", COUNTER(rejected_placed)},
+    [REASON_DUPLICATE] = {"duplicate", COUNTER(rejected_duplicate)},
 };
 
 static const char *const place_names[] = {
@@ -72,9 +69,11 @@ decide_tally(struct fetch *fetch)
 	unsigned class = fetch->try.wish.class_index;
 	struct flash *flash = fetch->try.flash;
 	enum outcome outcome = fetch->try.outcome;
+	uint64_t *counters;
 
 	if (outcome == OUTCOME_UNDECIDED || fetch->try.tallied)
 		return;
+	counters = (uint64_t *)flash->counters;
 	fetch->try.tallied = true;
 	decide_log(fetch->bo->vsl, flash, decision, fetch->try.reason,
 	    fetch->try.length.bytes);
@@ -82,10 +81,7 @@ decide_tally(struct fetch *fetch)
 		COUNT(flash->counters->not_cacheable, 1);
 		return;
 	}
-	COUNT(((uint64_t *)flash
-		      ->counters)[reasons[decision->reason].counter_offset /
-		  sizeof(uint64_t)],
-	    1);
+	COUNT(counters[reasons[decision->reason].counter], 1);
 	if (outcome == OUTCOME_FLASH) {
 		COUNT_CLASS(class, admitted, 1);
 		return;

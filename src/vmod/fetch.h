@@ -44,8 +44,8 @@ struct fetch {
 		unsigned number;
 		bool filtered;
 		bool deferred; /* admit.defer() stands in for admit.admit() */
-		VCL_STEVEDORE
-		storage; /* as it left it: shows if VCL sets one */
+		/* As admit.defer() left it: shows if VCL sets one. */
+		VCL_STEVEDORE storage;
 		struct wish wish;
 		struct length length;
 		enum outcome outcome;

@@ -1,5 +1,4 @@
-/* Starts each keeper's thread, and gives it a last round when the process ends.
- */
+/* Starts each keeper's thread, and gives it a last round at exit. */
 
 #include "config.h"
 

@@ -33,8 +33,7 @@
 /* What was read this recently is still in memory, and needs no look. */
 #define FRESH_SECONDS 2
 
-/* mincore() calls every page resident to the jailed child, which owns no file.
- */
+/* To the jailed child, which owns no file, mincore() calls all resident. */
 static int page_table = -1;
 static uintptr_t page_bytes;
 
@@ -121,8 +120,7 @@ walk_body(struct worker *wrk, struct objcore *oc, uint64_t from, uint64_t to,
 {
 	struct walk walk = {.from = from, .to = to, .visit = visit};
 
-	/* A body that is still coming in is in memory, and would make us wait.
-	 */
+	/* A body still coming in is in memory, and would make us wait. */
 	if (from >= to || oc->boc != NULL)
 		return (0);
 	(void)ObjIterate(wrk, oc, &walk, walk_segment, 0);

@@ -1,5 +1,4 @@
-/* After a 304, Varnish copies the old body into a new object, with no filter.
- */
+/* After a 304, Varnish copies the old body to a new object, unfiltered. */
 
 #ifndef ADMIT_VMOD_REVALIDATION_H
 #define ADMIT_VMOD_REVALIDATION_H

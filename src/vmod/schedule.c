@@ -53,8 +53,7 @@ seconds_down(const struct ledger *ledger, const struct moment *now)
 	if (schedule_same_boot(&ledger->saved, now))
 		return (
 		    fmax(0, now->boot_seconds - ledger->saved.boot_seconds));
-	/* A clock that went back and forth must not earn the same hour twice.
-	 */
+	/* A clock that went back and forth must not earn an hour twice. */
 	counted_until = fmax(ledger->saved.wall_seconds,
 	    ledger->started_at + ledger->age_seconds);
 	return (fmin(fmax(0, now->wall_seconds - counted_until),

@@ -176,8 +176,7 @@ step(struct worker *wrk, struct job *job)
 		return (false);
 	if (oc->stobj->stevedore != job->flash->storage)
 		return (true);
-	/* Its first client has read it by now; a hit has earned it its place.
-	 */
+	/* Its first client has read it by now; a hit earns it its place. */
 	if (job->flash->page_cache && oc->hits == 0) {
 		if (!object_is_idle(oc))
 			return (false);

@@ -35,8 +35,7 @@ next_of(struct rig *rig, enum demand demand, uint64_t number)
 	}
 }
 
-/* Misses come at ten times the rate. The share is of the line, burst and all.
- */
+/* Misses come at ten times the rate. The share is of the whole line. */
 START_TEST(nine_tenths_of_the_budget_are_used)
 {
 	enum demand demand = _i / POLICY_KINDS % DEMANDS;

@@ -112,8 +112,7 @@ START_TEST(a_flash_crowd_is_admitted_by_its_third_request)
 }
 END_TEST
 
-/* How many of 100 objects get in when each is asked for six times, 5 s apart.
- */
+/* How many of 100 objects get in, each asked for six times, 5 s apart. */
 static int
 admitted_of(double ttl_seconds, double weight, bool uncounted)
 {

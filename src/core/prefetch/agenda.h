@@ -20,8 +20,7 @@
 struct agenda_limits {
 	/* A prefetch starts while prefetches and real misses are fewer. */
 	unsigned concurrency;
-	/* Fetched and not yet used; so also the most wasted in a hint's life.
-	 */
+	/* Fetched and unused; so also the most wasted in a hint's life. */
 	uint64_t ahead_bytes;
 };
 

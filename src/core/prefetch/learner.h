@@ -58,8 +58,7 @@ struct learner_saving {
 
 bool learner_save_some(struct learner *, struct learner_saving *);
 
-/* Adds saved bytes. Ones that it does not understand give false, and no change.
- */
+/* Adds saved bytes. False, with no change, if it does not understand them. */
 bool learner_load(struct learner *, const void *bytes, size_t length);
 
 #endif

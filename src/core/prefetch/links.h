@@ -17,8 +17,7 @@ struct links_found {
 /* Adds the safe links whose relation is prefetch, while the list has room. */
 struct links_found links_parse(const char *value, struct hints *);
 
-/* Writes the learned hints, as many as fit whole, and a NUL. Returns how many.
- */
+/* Writes as many learned hints as fit whole, and a NUL. Returns how many. */
 unsigned links_format(const struct hints *, char *value, size_t value_size);
 
 #endif

@@ -54,8 +54,7 @@ on_backend_fetch(VRT_CTX, enum purpose purpose)
 		    service_lock_agenda(), task->job_key, keeper_now());
 		service_unlock_agenda();
 	}
-	/* A pass may be a long poll, which would hold prefetching up for good.
-	 */
+	/* A pass may be a long poll, and hold prefetching up for good. */
 	if (purpose != PURPOSE_REAL || setup == NULL || !setup->fetches ||
 	    ctx->bo->uncacheable)
 		return;
@@ -75,8 +74,7 @@ on_backend_response(VRT_CTX, enum purpose purpose)
 
 	if (purpose != PURPOSE_OWN_PREFETCH)
 		return (false);
-	/* A 404 for what does not exist yet must not wait there for a client.
-	 */
+	/* A 404 for what does not exist yet must not be kept for a client. */
 	if (!http_IsStatus(ctx->bo->beresp, 200))
 		return (true);
 	body_bytes = http_GetContentLength(ctx->bo->beresp);

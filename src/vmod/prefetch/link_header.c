@@ -9,8 +9,7 @@
 #define LINK_PREFIX "Link: "
 #define LINK_LINE_MAX_BYTES (HINTS_TEXT_BYTES + 512)
 
-/* Left free for Varnish and the user's VCL: hints must never fail a response.
- */
+/* Left for Varnish and the user's VCL: hints must never fail a response. */
 #define SPARE_HEADER_SLOTS 8
 
 /* Varnish's own calls see only the first line of a name, or remove them all. */
