@@ -44,10 +44,11 @@ struct request {
 	double credit_bytes;
 };
 
+/* Single bytes would be packed for the return, which stalls the processor. */
 struct verdict {
-	bool flash; /* worth the write */
-	bool proven; /* and worth saving up for */
-	bool ram; /* worth RAM, should it fit and not get flash */
+	int flash; /* worth the write */
+	int proven; /* and worth saving up for */
+	int ram; /* worth RAM, should it fit and not get flash */
 	float score;
 	float threshold;
 };

@@ -59,7 +59,7 @@ find_profit(const struct lease *lease, struct prospect prospect, float gain,
 	    PEEK(lease->rent) * prospect.held_ticks * bytes);
 }
 
-static inline struct appraisal
+static inline __attribute__((always_inline)) struct appraisal
 appraise(const struct value *value, const struct request *request, int class)
 {
 	const struct candidate *candidate = request->candidate;
@@ -147,13 +147,10 @@ judge_uncounted(
 
 static inline struct record
 count_request(const struct value *value, const struct learner *learner,
-    const struct request *request, struct sighting *sighting)
+    const struct request *request, struct record record, uint32_t gap)
 {
-	struct record record = value_adopt(sighting->before);
 	uint64_t requests = request_count(request);
-	uint32_t gap = record_age_ticks(record, request->tick);
 
-	sighting->gap_ticks = gap;
 	if (record.kind == RECORD_NONE ||
 	    !cover_includes(&learner->cover, request->tick - gap)) {
 		record = (struct record){
@@ -171,30 +168,36 @@ count_request(const struct value *value, const struct learner *learner,
 	    (uint8_t)(request->random_bits >> ROUNDING_SHIFT)));
 }
 
+static inline bool
+is_real_miss(const struct request *request)
+{
+	return (
+	    request->found == PLACE_NOWHERE && !request->candidate->duplicate);
+}
+
 /*
  * The peak is the highest threshold that would have the object on flash by
  * now. It starts afresh when a stored copy has gone, or would have.
  */
-static inline void
-raise_peak(const struct value *value, const struct request *request, float rank,
-    struct sighting *sighting)
+static inline unsigned
+standing_peak(const struct value *value, const struct request *request,
+    struct record record, uint32_t gap_ticks)
 {
-	unsigned peak = sighting->after.peak;
-	enum place wish = request->candidate->place;
+	if (is_real_miss(request) &&
+	    (record.stored || request->candidate->refresh ||
+		(float)gap_ticks > PEEK(value->flash_lease.ticks)))
+		return (0);
+	return (record.peak);
+}
 
-	if (request->found == PLACE_NOWHERE && !request->candidate->duplicate) {
-		if (sighting->after.stored || request->candidate->refresh ||
-		    (float)sighting->gap_ticks > PEEK(value->flash_lease.ticks))
-			peak = 0;
-		sighting->after.stored = false;
-	}
-	sighting->old_peak = peak;
+static inline unsigned
+raise_peak(unsigned peak, float rank, enum place wish)
+{
 	if (wish == PLACE_FLASH)
-		rank = TOP_RANK;
-	if (wish <= PLACE_FLASH && (unsigned)rank > peak)
-		peak = (unsigned)rank;
-	sighting->new_peak = peak;
-	sighting->after.peak = peak;
+		return (TOP_RANK);
+	if (wish == PLACE_AUTO && (unsigned)rank > peak)
+		return ((unsigned)rank);
+	return (peak);
 }
 
 /*
@@ -219,10 +222,11 @@ value_judge(
     struct value *value, struct learner *learner, const struct request *request)
 {
 	float price = find_price(value, request);
+	bool to_flash, stored, watched;
 	struct sighting sighting;
 	struct appraisal appraisal;
 	struct ghost_visit visit;
-	bool to_flash;
+	struct record record;
 	int class;
 
 	if (request->found == PLACE_FLASH && !PEEK(value->sees_hits))
@@ -233,37 +237,54 @@ value_judge(
 	ghost_open(&learner->ghost, request->candidate->key, &visit);
 	sighting.before = *visit.record;
 	sighting.displaced = visit.displaced;
-	sighting.after = count_request(value, learner, request, &sighting);
-	class = forecast_class(sighting.after).index;
+	sighting.gap_ticks = record_age_ticks(sighting.before, request->tick);
+	record = count_request(value, learner, request,
+	    value_adopt(sighting.before), sighting.gap_ticks);
+	class = forecast_class(record).index;
 	appraisal = appraise(value, request, class);
-	raise_peak(value, request, appraisal.rank, &sighting);
+	sighting.old_peak =
+	    standing_peak(value, request, record, sighting.gap_ticks);
+	sighting.new_peak = raise_peak(
+	    sighting.old_peak, appraisal.rank, request->candidate->place);
 	to_flash = request->forced ||
 	    (request_is_open(request) && appraisal.rank > price &&
 		(double)request->candidate->footprint_bytes <=
 		    request->credit_bytes);
-	if (to_flash && sighting.after.kind == RECORD_RUSHED && price > 0 &&
+	if (to_flash && record.kind == RECORD_RUSHED && price > 0 &&
 	    !request->forced && !PEEK(value->sees_hits) &&
-	    is_put_to_the_test(value, sighting.after)) {
+	    is_put_to_the_test(value, record)) {
 		to_flash = false;
 		appraisal.rank = 0;
 	}
-	if (to_flash)
-		sighting.after.stored = true;
+	stored = to_flash || (record.stored && !is_real_miss(request));
 
 	/* Without drive_hit(), we would wait in vain for a stored object. */
+	watched = record.watched;
 	if (request_count(request) > 0)
-		sighting.after.watched =
+		watched =
 		    sampler_pick(&value->forecast.samplers[class],
 			request->random_bits >> CLASS_SAMPLER_SHIFT) > 0 &&
-		    (!sighting.after.stored || PEEK(value->sees_hits));
-	*visit.record = sighting.after;
+		    (!stored || PEEK(value->sees_hits));
+
+	/* In one piece: reading a record just changed in part would stall. */
+	record = (struct record){
+	    .tick = record.tick,
+	    .long_level = record.long_level,
+	    .short_level = record.short_level,
+	    .peak = sighting.new_peak,
+	    .kind = record.kind,
+	    .stored = stored,
+	    .watched = watched,
+	};
+	*visit.record = record;
 	ghost_close(&visit);
 
+	sighting.after = record;
 	sighting.traffic_weight =
 	    sampler_pick(&learner->traffic, request->random_bits);
-	if (sighting.traffic_weight > 0 || sighting.before.watched ||
-	    sighting.after.watched || sighting.displaced.watched ||
+	if (sighting.traffic_weight > 0 || sighting.before.watched || watched ||
+	    sighting.displaced.watched ||
 	    is_unseen_return(value, request, &sighting))
 		value_learn(value, learner, request, &sighting);
-	return (pass_verdict(appraisal, price, sighting.after));
+	return (pass_verdict(appraisal, price, record));
 }
