@@ -1,13 +1,14 @@
 /*
  * What one decision costs: `make bench-core`. docs/speed-core.md says what
- * each row measures. The rows take turns in short rounds, and a figure is the
- * median of its rounds, so a noisy neighbour hits all alike.
+ * each row measures. The rows take turns in short rounds, and a ratio is the
+ * median of its rounds' ratios, so a noisy neighbour hits both sides alike.
  */
 
 #include "config.h"
 
 #include <math.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdio.h>
 #include <time.h>
 
@@ -20,7 +21,7 @@
 #define OBJECTS 10000000
 #define MANY_OBJECTS 100000000
 #define GHOST_BYTES_PER_OBJECT 16
-#define ROUNDS 11
+#define ROUNDS 21
 #define ROUND_REQUESTS 200000
 #define MOST_THREADS 2
 #define BATCH 100
@@ -45,7 +46,8 @@ struct cost {
 };
 
 enum keys {
-	KEYS_RANDOM,
+	KEYS_APART, /* random, and each request ends before the next begins */
+	KEYS_RANDOM, /* in a tight loop */
 	KEYS_ANNOUNCED, /* random, and each prefetched some requests earlier */
 	KEYS_ONE,
 };
@@ -76,6 +78,22 @@ static double
 ns_each(clockid_t clock, double start)
 {
 	return (1e9 * (clock_seconds(clock) - start) / ROUND_REQUESTS);
+}
+
+/*
+ * In a tight loop the processor overlaps the memory reads of several requests.
+ * In a server, thousands of instructions lie between two.
+ */
+static inline void
+finish_earlier_work(void)
+{
+#if defined(__x86_64__)
+	__builtin_ia32_lfence();
+#elif defined(__aarch64__)
+	__asm__ volatile("dsb ld; isb" ::: "memory");
+#else
+	__atomic_thread_fence(__ATOMIC_SEQ_CST);
+#endif
 }
 
 static uint64_t
@@ -131,6 +149,21 @@ fill_drive(enum policy_kind policy, uint64_t objects)
 	return (subject);
 }
 
+/* Or two short-lived threads may spend most of their life on one core. */
+static void
+keep_to_core(unsigned nth)
+{
+	cpu_set_t allowed, chosen;
+
+	if (sched_getaffinity(0, sizeof allowed, &allowed) != 0)
+		return;
+	CPU_ZERO(&chosen);
+	for (int core = 0; core < CPU_SETSIZE; core++)
+		if (CPU_ISSET(core, &allowed) && nth-- == 0)
+			CPU_SET(core, &chosen);
+	(void)sched_setaffinity(0, sizeof chosen, &chosen);
+}
+
 static void *
 run_job(void *argument)
 {
@@ -139,6 +172,8 @@ run_job(void *argument)
 	uint64_t admitted = 0;
 	double cpu, wall;
 
+	if (job->threads > 1)
+		keep_to_core(job->thread);
 	pthread_barrier_wait(job->start);
 	cpu = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
 	wall = clock_seconds(CLOCK_MONOTONIC);
@@ -146,6 +181,8 @@ run_job(void *argument)
 		uint64_t number =
 		    subject.requests + i * job->threads + job->thread;
 
+		if (job->keys == KEYS_APART)
+			finish_earlier_work();
 		if (job->keys == KEYS_ANNOUNCED)
 			drive_prefetch(subject.drive,
 			    hash_mix(random_below(
@@ -192,11 +229,13 @@ time_decisions(struct subject *subject, unsigned threads, enum keys keys)
 }
 
 static double
-time_lru(uint64_t first)
+time_lru(uint64_t first, enum keys keys)
 {
 	double start = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
 
 	for (uint64_t i = first; i < first + ROUND_REQUESTS; i++) {
+		if (keys == KEYS_APART)
+			finish_earlier_work();
 		pthread_mutex_lock(&lru_lock);
 		lru_count(&lru, hash_mix(random_below(i, OBJECTS)), OBJECTS);
 		pthread_mutex_unlock(&lru_lock);
@@ -226,10 +265,23 @@ compare(const void *a, const void *b)
 }
 
 static double
-median(double rounds[ROUNDS])
+median(const double rounds[ROUNDS])
 {
-	qsort(rounds, ROUNDS, sizeof *rounds, compare);
-	return (rounds[ROUNDS / 2]);
+	double sorted[ROUNDS];
+
+	memcpy(sorted, rounds, sizeof sorted);
+	qsort(sorted, ROUNDS, sizeof *sorted, compare);
+	return (sorted[ROUNDS / 2]);
+}
+
+static double
+median_ratio(const double above[ROUNDS], const double below[ROUNDS])
+{
+	double ratios[ROUNDS];
+
+	for (int round = 0; round < ROUNDS; round++)
+		ratios[round] = above[round] / below[round];
+	return (median(ratios));
 }
 
 /* Over half an interval, so that it includes a step. */
@@ -252,85 +304,89 @@ slowest_batch_microseconds(struct subject *subject)
 	return (slowest);
 }
 
-enum row {
-	READ,
-	LRU,
-	ONE,
-	ONE_WALL,
-	TWO_WALL,
-	MANY,
-	ANNOUNCED,
-	MANY_ANNOUNCED,
-	HOT_ONE,
-	HOT_TWO,
-	SLOWEST,
-	SLOWEST_OF_MANY,
-	ROWS
+/* What is timed both apart and in a tight loop, in ns a request. */
+struct timings {
+	double read[ROUNDS], lru[ROUNDS], few[ROUNDS], many[ROUNDS];
+	double one_thread[ROUNDS], two_threads[ROUNDS];
 };
+
+struct subjects {
+	const struct ghost *table;
+	struct subject few, many, hot;
+};
+
+static void
+time_round(struct timings *ns, int round, struct subjects *on, enum keys keys)
+{
+	struct cost one = time_decisions(&on->few, 1, keys);
+
+	ns->few[round] = one.cpu_ns;
+	ns->one_thread[round] = one.wall_ns;
+	ns->read[round] = time_reads(on->table, on->few.requests);
+	ns->lru[round] = time_lru(on->few.requests, keys);
+	ns->many[round] = time_decisions(&on->many, 1, keys).cpu_ns;
+	ns->two_threads[round] = time_decisions(&on->few, 2, keys).wall_ns;
+}
+
+static void
+print_timings(const char *how, const struct timings *ns, uint64_t many_objects)
+{
+	printf("  %s: %.0f ns a decision\n", how, median(ns->few));
+	printf("  %5.2f x as fast as uthash behind a mutex (%.0f ns); target 3 "
+	       "or more\n",
+	    median_ratio(ns->lru, ns->few), median(ns->lru));
+	printf("  %5.2f x one random read (%.0f ns); target 2.5 or less\n",
+	    median_ratio(ns->few, ns->read), median(ns->read));
+	printf("  %5.2f x the decisions with two threads; target 1.7 or more\n",
+	    median_ratio(ns->one_thread, ns->two_threads));
+	printf(
+	    "  %5.2f x the time with %.0f million objects; target under 1.5\n",
+	    median_ratio(ns->many, ns->few), 1e-6 * (double)many_objects);
+}
 
 static void
 measure(
     enum policy_kind policy, const struct ghost *table, uint64_t many_objects)
 {
-	struct subject few = fill_drive(policy, OBJECTS);
-	struct subject many = fill_drive(policy, many_objects);
-	struct subject hot = fill_drive(policy, OBJECTS / 10);
-	double rounds[ROWS][ROUNDS], figure[ROWS];
+	struct subjects on = {
+	    .table = table,
+	    .few = fill_drive(policy, OBJECTS),
+	    .many = fill_drive(policy, many_objects),
+	    .hot = fill_drive(policy, OBJECTS / 10),
+	};
+	double announced[ROUNDS], hot_one[ROUNDS], hot_two[ROUNDS];
+	double slowest[ROUNDS], slowest_of_many[ROUNDS];
+	struct timings apart, looped;
 
 	for (int round = 0; round < ROUNDS; round++) {
-		struct cost one = time_decisions(&few, 1, KEYS_RANDOM);
-
-		rounds[READ][round] = time_reads(table, few.requests);
-		rounds[LRU][round] = time_lru(few.requests);
-		rounds[ONE][round] = one.cpu_ns;
-		rounds[ONE_WALL][round] = one.wall_ns;
-		rounds[MANY][round] =
-		    time_decisions(&many, 1, KEYS_RANDOM).cpu_ns;
-		rounds[ANNOUNCED][round] =
-		    time_decisions(&few, 1, KEYS_ANNOUNCED).cpu_ns;
-		rounds[MANY_ANNOUNCED][round] =
-		    time_decisions(&many, 1, KEYS_ANNOUNCED).cpu_ns;
-		rounds[TWO_WALL][round] =
-		    time_decisions(&few, 2, KEYS_RANDOM).wall_ns;
-		rounds[HOT_ONE][round] =
-		    time_decisions(&hot, 1, KEYS_ONE).wall_ns;
-		rounds[HOT_TWO][round] =
-		    time_decisions(&hot, 2, KEYS_ONE).wall_ns;
-		rounds[SLOWEST][round] = slowest_batch_microseconds(&few);
-		rounds[SLOWEST_OF_MANY][round] =
-		    slowest_batch_microseconds(&many);
+		time_round(&apart, round, &on, KEYS_APART);
+		time_round(&looped, round, &on, KEYS_RANDOM);
+		announced[round] =
+		    time_decisions(&on.few, 1, KEYS_ANNOUNCED).cpu_ns;
+		hot_one[round] = time_decisions(&on.hot, 1, KEYS_ONE).wall_ns;
+		hot_two[round] = time_decisions(&on.hot, 2, KEYS_ONE).wall_ns;
+		slowest[round] = slowest_batch_microseconds(&on.few);
+		slowest_of_many[round] = slowest_batch_microseconds(&on.many);
 	}
-	for (int row = 0; row < ROWS; row++)
-		figure[row] = median(rounds[row]);
-	printf("%s: %.0f ns a decision, %.1f million objects tracked, %.1f%% "
-	       "admitted\n",
-	    policy_names[policy], figure[ONE],
-	    1e-6 * (double)drive_report(few.drive, 0).ghost_objects,
-	    100 * (double)few.admitted / (double)(few.requests - OBJECTS));
-	printf("  %5.2f x as fast as uthash behind a mutex (%.0f ns); target 3 "
-	       "or more\n",
-	    figure[LRU] / figure[ONE], figure[LRU]);
-	printf("  %5.2f x one random read (%.0f ns); target 2.5 or less\n",
-	    figure[ONE] / figure[READ], figure[READ]);
-	printf("  %5.2f x the decisions with two threads; target 1.7 or more\n",
-	    figure[ONE_WALL] / figure[TWO_WALL]);
-	printf(
-	    "  %5.2f x the time with %.0f million objects; target under 1.5\n",
-	    figure[MANY] / figure[ONE], 1e-6 * (double)many_objects);
+	printf("%s: %.1f million objects tracked, %.1f%% admitted\n",
+	    policy_names[policy],
+	    1e-6 * (double)drive_report(on.few.drive, 0).ghost_objects,
+	    100 * (double)on.few.admitted /
+		(double)(on.few.requests - OBJECTS));
+	print_timings("one at a time", &apart, many_objects);
+	print_timings("in a tight loop", &looped, many_objects);
+	printf("  %5.2f x as fast as uthash with the key announced\n",
+	    median_ratio(looped.lru, announced));
 	printf("  %5.2f x the decisions with two threads on one key (%.0f ns "
 	       "alone)\n",
-	    figure[HOT_ONE] / figure[HOT_TWO], figure[HOT_ONE]);
-	printf("  with the key announced, %.0f ns: %.2f x as fast as uthash, "
-	       "%.2f x the time in the larger ghost\n",
-	    figure[ANNOUNCED], figure[LRU] / figure[ANNOUNCED],
-	    figure[MANY_ANNOUNCED] / figure[ANNOUNCED]);
+	    median_ratio(hot_one, hot_two), median(hot_one));
 	printf("  slowest %d decisions in a row: %.0f us, and %.0f us in the "
 	       "larger ghost\n",
-	    BATCH, figure[SLOWEST], figure[SLOWEST_OF_MANY]);
+	    BATCH, median(slowest), median(slowest_of_many));
 	fflush(stdout);
-	drive_free(few.drive);
-	drive_free(many.drive);
-	drive_free(hot.drive);
+	drive_free(on.few.drive);
+	drive_free(on.many.drive);
+	drive_free(on.hot.drive);
 }
 
 /* Arguments: a policy, and the millions of objects in the larger ghost. */
