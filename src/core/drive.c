@@ -319,6 +319,12 @@ drive_report(struct drive *drive, double now)
 	});
 }
 
+struct balance
+drive_balance(struct drive *drive, double now)
+{
+	return (budget_balance(&drive->learner.budget, age_of(drive, now)));
+}
+
 void
 drive_restore(struct drive *drive, double earned_bytes, uint64_t written_bytes,
     double now)

@@ -80,6 +80,7 @@ struct drive_report {
 	uint64_t ghost_memory_bytes;
 };
 
+struct balance;
 struct drive;
 
 /* Takes completed settings. NULL when memory runs out. */
@@ -114,6 +115,9 @@ void drive_settle(struct drive *, uint64_t reserved_bytes,
     uint64_t written_bytes, double now);
 
 struct drive_report drive_report(struct drive *, double now);
+
+/* The account alone, which is cheaper. */
+struct balance drive_balance(struct drive *, double now);
 
 /* Adds to the account, as from an earlier run. Earnings may be negative. */
 void drive_restore(

@@ -20,6 +20,13 @@
 #include "vsb.h"
 #include "vtim.h"
 
+/* glibc can put a module's few words beside the thread's own, with no call. */
+#ifdef __GLIBC__
+#define THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
+#else
+#define THREAD_LOCAL __thread
+#endif
+
 /* configure sets VARNISH_RELEASE to 701 for 7.1. */
 
 #if VARNISH_RELEASE >= 701

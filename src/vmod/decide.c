@@ -7,6 +7,7 @@
 #include "core/footprint.h"
 #include "vmod/allocation.h"
 #include "vmod/internals.h"
+#include "vmod/log_line.h"
 #include "vmod/markers.h"
 #include "vmod/prefetch/prefetch.h"
 #include "vmod/revalidation.h"
@@ -15,8 +16,6 @@
 #include "vmod/writers.h"
 
 #include "vcc_admit_if.h"
-
-#define MILLION 1000000
 
 #define COUNTER(name) (offsetof(struct VSC_admit, name) / sizeof(uint64_t))
 
@@ -34,34 +33,6 @@ static const struct {
     [REASON_DUPLICATE] = {"duplicate", COUNTER(rejected_duplicate)},
 };
 
-static const char *const place_names[] = {
-    [PLACE_AUTO] = "auto",
-    [PLACE_FLASH] = "flash",
-    [PLACE_RAM] = "ram",
-    [PLACE_NOWHERE] = "nowhere",
-};
-
-static uintmax_t
-millionths(double value)
-{
-	return (value > 0 ? (uintmax_t)(fmin(value, 1e12) * MILLION) : 0);
-}
-
-/* In integers, which printf formats several times as fast. */
-void
-decide_log(struct vsl_log *log, const struct flash *flash,
-    const struct decision *decision, const char *reason, uint64_t body_bytes)
-{
-	uintmax_t score = millionths(decision->score);
-	uintmax_t threshold = millionths(decision->threshold);
-
-	VSLb(log, SLT_VCL_Log,
-	    "admit: %s %s %s bytes=%ju score=%ju.%06ju threshold=%ju.%06ju",
-	    flash->name, place_names[decision->place], reason,
-	    (uintmax_t)body_bytes, score / MILLION, score % MILLION,
-	    threshold / MILLION, threshold % MILLION);
-}
-
 void
 decide_tally(struct fetch *fetch)
 {
@@ -75,7 +46,7 @@ decide_tally(struct fetch *fetch)
 		return;
 	counters = (uint64_t *)flash->counters;
 	fetch->try.tallied = true;
-	decide_log(fetch->bo->vsl, flash, decision, fetch->try.reason,
+	log_decision(fetch->bo->vsl, flash, decision, fetch->try.reason,
 	    fetch->try.length.bytes);
 	if (outcome == OUTCOME_NOT_OFFERED) {
 		COUNT(flash->counters->not_cacheable, 1);
@@ -248,7 +219,8 @@ decide(struct fetch *fetch)
 	fetch->try.flash = wish->flash != NULL ?
 	    wish->flash :
 	    setup_choose_drive(fetch->setup, fetch->key);
-	/* The ghost's line comes from memory while the object is described. */
+	/* These lines come from memory while the object is described. */
+	writers_prefetch(fetch->key);
 	drive_prefetch(fetch->try.flash->drive, fetch->key);
 	fetch->try.length = length_expect(fetch->bo, fetch->key);
 	fetch->try.reason = reason_not_to_offer(fetch);

@@ -11,7 +11,4 @@ void decide_after_vcl(struct fetch *);
 /* Counts and logs the decision, once, when nothing can replace it. */
 void decide_tally(struct fetch *);
 
-void decide_log(struct vsl_log *, const struct flash *, const struct decision *,
-    const char *reason, uint64_t body_bytes);
-
 #endif

@@ -9,6 +9,7 @@
 
 #include "vmod/flash.h"
 
+#include "core/budget.h"
 #include "vmod/stores.h"
 
 #define THRESHOLD_SCALE 1e6
@@ -37,26 +38,35 @@ static void
 publish_account(struct flash *flash)
 {
 	struct VSC_admit *counters = flash->counters;
-	struct drive_report report;
-	double credit_bytes;
+	double line_bytes, credit_bytes;
+	struct balance balance;
 
 	AZ(pthread_mutex_lock(&flash->publishing));
-	report = drive_report(flash->drive, keeper_now());
-	credit_bytes = report.line_bytes - (double)report.written_bytes -
-	    (double)report.reserved_bytes;
+	balance = drive_balance(flash->drive, keeper_now());
+	line_bytes = balance.earned_bytes + balance.burst_bytes;
+	credit_bytes = line_bytes - (double)balance.written_bytes -
+	    (double)balance.reserved_bytes;
 	/* In this order, a reader never sees new writes under an old line. */
-	counters->budget_bytes = as_counter(report.line_bytes);
-	counters->written_bytes = report.written_bytes;
-	counters->reserved_bytes = report.reserved_bytes;
+	counters->budget_bytes = as_counter(line_bytes);
+	counters->written_bytes = balance.written_bytes;
+	counters->reserved_bytes = balance.reserved_bytes;
 	counters->credit_bytes = as_counter(credit_bytes);
 	counters->debt_bytes = as_counter(-credit_bytes);
+	AZ(pthread_mutex_unlock(&flash->publishing));
+}
+
+static void
+publish_policy(struct flash *flash)
+{
+	struct drive_report report = drive_report(flash->drive, keeper_now());
+	struct VSC_admit *counters = flash->counters;
+
 	counters->threshold = as_counter(report.threshold * THRESHOLD_SCALE);
 	counters->rate_bytes = as_counter(report.rate_bytes_per_second);
 	counters->target_rate_bytes =
 	    as_counter(report.target_bytes_per_second);
 	counters->ghost_objects = report.ghost_objects;
 	counters->ghost_memory_bytes = report.ghost_memory_bytes;
-	AZ(pthread_mutex_unlock(&flash->publishing));
 }
 
 static void
@@ -87,6 +97,7 @@ static void
 publish(void *flash)
 {
 	publish_account(flash);
+	publish_policy(flash);
 	publish_wear(flash);
 	classes_publish();
 }

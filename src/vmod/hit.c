@@ -3,8 +3,9 @@
 #include "config.h"
 
 #include "core/footprint.h"
-#include "vmod/decide.h"
+#include "vmod/fetch.h"
 #include "vmod/internals.h"
+#include "vmod/log_line.h"
 #include "vmod/pages.h"
 #include "vmod/prefetch/prefetch.h"
 #include "vmod/read_ahead.h"
@@ -85,7 +86,7 @@ hit_in_ram(VRT_CTX, const struct setup *setup, struct flash *flash,
 		return;
 
 	if (tag_raise(oc, TAG_MOVING)) {
-		decide_log(
+		log_decision(
 		    ctx->vsl, flash, &decision, "moving", candidate.body_bytes);
 		if (tender_move(
 			oc, flash, flash->storage, decision.reserved_bytes))

@@ -20,7 +20,8 @@ filters_keep_length(const struct busyobj *bo)
 		return (false);
 	if (list == NULL)
 		return (true);
-	list += strspn(list, " ");
+	while (*list == ' ')
+		list++;
 	return (*list == '\0' || strcmp(list, "testgunzip") == 0);
 }
 

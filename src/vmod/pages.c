@@ -163,7 +163,7 @@ was_just_read(const struct req *req, uint64_t from, uint64_t to)
 void
 pages_read_first_window(struct req *req, struct flash *flash)
 {
-	static __thread unsigned hits;
+	static THREAD_LOCAL unsigned hits;
 	unsigned streak = atomic_load(&flash->found_in_memory);
 	uint64_t body_bytes = ObjGetLen(req->wrk, req->objcore);
 	uint64_t from = 0, to = body_bytes;

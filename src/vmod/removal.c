@@ -35,6 +35,7 @@ removal_report(struct worker *wrk, struct objcore *oc)
 
 	if (flash == NULL)
 		return;
+	writers_prefetch(object_key(oc));
 	/* Expiry may skip this in a race. Pins and moves rely on the mark. */
 	if ((oc->flags & OC_F_DYING) == 0)
 		object_kill(oc);

@@ -24,6 +24,15 @@ static struct writers groups[GROUPS] = {
     [0 ... GROUPS - 1] = {.lock = PTHREAD_MUTEX_INITIALIZER},
 };
 
+void
+writers_prefetch(uint64_t key)
+{
+	const char *group = (const char *)&groups[key % GROUPS];
+
+	for (size_t at = 0; at < sizeof *groups; at += CACHE_LINE_BYTES)
+		__builtin_prefetch(group + at, 1);
+}
+
 struct writers *
 writers_lock(uint64_t key)
 {

@@ -11,6 +11,9 @@
 
 struct writers;
 
+/* Starts to load the key's entries, for a call that is soon to come. */
+void writers_prefetch(uint64_t key);
+
 /* The lock spans a decision, so that two fetches cannot both be the first. */
 struct writers *writers_lock(uint64_t key);
 void writers_unlock(struct writers *);
