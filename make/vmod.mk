@@ -102,6 +102,7 @@ MODULE_TESTS = \
 
 TIER_TESTS = \
 	tests/vtc/tiers/classes_are_placed_and_counted.vtc \
+	tests/vtc/tiers/client_gone_before_the_body_strands_nothing.vtc \
 	tests/vtc/tiers/examples_do_what_they_say.vtc \
 	tests/vtc/tiers/failed_move_leaves_the_object_in_ram.vtc \
 	tests/vtc/tiers/hot_object_moves_to_flash_unchanged.vtc \

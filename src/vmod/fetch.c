@@ -119,6 +119,7 @@ fetch_end_try(struct fetch *fetch)
 		learn_from_body(fetch, body_bytes, finished);
 	if (outcome == OUTCOME_FLASH || outcome == OUTCOME_RAM) {
 		if (cached) {
+			fetch_drop_lost_readers(fetch->bo);
 			if (outcome == OUTCOME_RAM)
 				revalidation_guard(fetch->bo->wrk, oc);
 			hand_to_tender(fetch, body_bytes);

@@ -23,6 +23,7 @@ struct hash_entry {
 
 void HSH_Ref(struct objcore *);
 void HSH_Kill(struct objcore *);
+void HSH_DerefBoc(struct worker *, struct objcore *);
 int HSH_DerefObjCore(DEREF_OBJCORE_PARAMETERS);
 void LRU_Add(struct objcore *, double now);
 void LRU_Remove(struct objcore *);
@@ -57,6 +58,54 @@ object_free_copy(struct worker *wrk, struct objcore **copy)
 	ObjDestroy(wrk, copy);
 }
 
+static struct hash_entry *
+hash_entry_of(const struct objcore *oc)
+{
+	struct hash_entry *entry = (void *)oc->objhead;
+
+	CHECK_OBJ_NOTNULL(entry, HASH_ENTRY_MAGIC);
+	return (entry);
+}
+
+/*
+ * When a client is gone before the first byte of a streamed body, Varnish 7
+ * keeps its reference to the boc. The object then never joins the LRU, and its
+ * trimmed segment is never freed. Every real reader holds the object too, so
+ * once only the caller and the cache do, all references but `kept` are lost.
+ */
+static void
+drop_lost_readers(
+    struct worker *wrk, struct objcore *oc, bool in_cache, unsigned kept)
+{
+	int holders = in_cache ? 2 : 1;
+	struct hash_entry *entry;
+	unsigned readers = 0;
+
+	if (oc->boc == NULL ||
+	    __atomic_load_n(&oc->refcnt, __ATOMIC_RELAXED) != holders)
+		return;
+	entry = hash_entry_of(oc);
+	Lck_Lock(&entry->lock);
+	if (oc->boc != NULL && oc->refcnt == holders &&
+	    !(in_cache && (oc->flags & OC_F_DYING) != 0))
+		readers = oc->boc->refcount;
+	Lck_Unlock(&entry->lock);
+	for (; readers > kept; readers--)
+		HSH_DerefBoc(wrk, oc);
+}
+
+void
+object_drop_lost_readers(struct worker *wrk, struct objcore *oc)
+{
+	drop_lost_readers(wrk, oc, true, 0);
+}
+
+void
+fetch_drop_lost_readers(const struct busyobj *bo)
+{
+	drop_lost_readers(bo->wrk, bo->fetch_objcore, true, 1);
+}
+
 static void
 dispatch_event(
     struct worker *wrk, void *unused, struct objcore *oc, unsigned event)
@@ -66,6 +115,7 @@ dispatch_event(
 	(void)unused;
 	if (event == OEV_EXPIRE) {
 		on_removal(wrk, oc);
+		drop_lost_readers(wrk, oc, false, 0);
 		store_note_removal();
 		return;
 	}
@@ -81,15 +131,6 @@ objects_subscribe(void (*inserted)(struct busyobj *),
 	on_insert = inserted;
 	on_removal = removed;
 	(void)ObjSubscribeEvents(dispatch_event, NULL, OEV_INSERT | OEV_EXPIRE);
-}
-
-static struct hash_entry *
-hash_entry_of(const struct objcore *oc)
-{
-	struct hash_entry *entry = (void *)oc->objhead;
-
-	CHECK_OBJ_NOTNULL(entry, HASH_ENTRY_MAGIC);
-	return (entry);
 }
 
 uint64_t

@@ -28,6 +28,13 @@ void object_forbid_revalidation(struct worker *, struct objcore *);
 /* Ends a marker's body where it is, as when its client leaves. */
 void object_cancel_fetch(struct objcore *);
 
+/*
+ * Lets an object join the LRU although Varnish has lost count of its readers:
+ * one that the caller holds, or the one that a fetch has just cached.
+ */
+void object_drop_lost_readers(struct worker *, struct objcore *);
+void fetch_drop_lost_readers(const struct busyobj *);
+
 /* Whether a held object's fetch is over and it has its place in the LRU. */
 bool object_is_complete(const struct objcore *);
 

@@ -171,6 +171,7 @@ step(struct worker *wrk, struct job *job)
 			end_move(wrk, job, false);
 		return (true);
 	}
+	object_drop_lost_readers(wrk, oc);
 	if (!object_is_complete(oc) ||
 	    (job->to != NULL && !step_move(wrk, job)))
 		return (false);
