@@ -273,6 +273,9 @@ class Varnish:
     def child_pid(self) -> int:
         return int(re.findall(r"Child \((\d+)\) Started", self.log())[-1])
 
+    def child_threads(self) -> list[int]:
+        return [int(name) for name in os.listdir(f"/proc/{self.child_pid()}/task")]
+
     def _child_field(self, file: str, name: str) -> int:
         text = Path(f"/proc/{self.child_pid()}/{file}").read_text()
         return int(re.findall(rf"^{name}:\s*(\d+)", text, re.MULTILINE)[0])

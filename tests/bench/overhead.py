@@ -18,7 +18,11 @@ BODY_BYTES = 4000
 STORE_BYTES = 16 << 20
 HOT_URLS = 200
 
-PLENTY = drive(size=STORE_BYTES, rate="10GB", max_rate="10GB", policy="pannier")
+# Into a full store, the default policy admits one-hit URLs only in a dry run.
+RICH = {"size": STORE_BYTES, "rate": "10GB", "max_rate": "10GB"}
+PLENTY = drive(**RICH)
+DRY_RUN = drive(**RICH, dry_run=True)
+PANNIER = drive(**RICH, policy="pannier")
 NOTHING = drive(size=STORE_BYTES, rate="1B", burst=1, interval=1)
 
 # What a user would write to deliver an object and not keep it.
@@ -48,16 +52,13 @@ CASES = (
     ("control", "", "", "MAIN.cache_hit"),
     ("hit/admit", "", admit_vcl(PLENTY, hooks=False), "MAIN.cache_hit"),
     ("hit/include", "", admit_vcl(PLENTY), "MAIN.cache_hit"),
-    ("admitted/admit", "", admit_vcl(PLENTY, hooks=False), ADMITTED),
-    ("admitted/include", "", admit_vcl(PLENTY), ADMITTED),
+    ("admitted/admit", "", admit_vcl(DRY_RUN, hooks=False), ADMITTED),
+    ("admitted/include", "", admit_vcl(DRY_RUN), ADMITTED),
+    ("pannier/admit", "", admit_vcl(PANNIER, hooks=False), ADMITTED),
+    ("pannier/include", "", admit_vcl(PANNIER), ADMITTED),
     ("rejected/admit", HIT_FOR_MISS, admit_vcl(NOTHING, hooks=False), REJECTED),
     ("rejected/include", HIT_FOR_MISS, admit_vcl(NOTHING), REJECTED),
 )
-
-
-def pin(pid, core):
-    for thread in os.listdir(f"/proc/{pid}/task"):
-        os.sched_setaffinity(int(thread), {core})
 
 
 def load(lab, caches, prefix, urls):
@@ -88,7 +89,8 @@ def measure_pair(vcls, counter, rounds, cores):
         stores = {"flash": f"file,{STORE_BYTES}"}
         caches = [lab.varnish(vcl, origin.port, stores) for vcl in vcls]
         for cache in caches:
-            pin(cache.child_pid(), cores[-1])
+            for thread in cache.child_threads():
+                os.sched_setaffinity(thread, {cores[-1]})
         # The first touch of a page costs far more than the module does.
         while counter == ADMITTED and not all(
             cache.counter("MAIN.n_lru_nuked") for cache in caches
