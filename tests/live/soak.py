@@ -114,8 +114,10 @@ class SoakTest(unittest.TestCase):
         self.cache = lab.varnish(
             self.vcls[0],
             stores={"flash": f"file,{STORE_BYTES}", "ram": "malloc,32M"},
-            # All threads from the start, or their stacks would pass for a leak.
+            # All threads from the start and no spare workspaces, or either
+            # would pass for a leak.
             parameters={
+                **dict.fromkeys(("pool_req", "pool_sess", "pool_vbo"), "1,1,1"),
                 "thread_pool_min": 400,
                 "thread_pool_max": 400,
                 "thread_queue_limit": 1000,
@@ -125,6 +127,9 @@ class SoakTest(unittest.TestCase):
             arguments=make_heap_measurable(),
         )
         self.line.attach(self.cache)
+        # As one among hundreds of threads, the C compiler takes a minute.
+        for thread in self.cache.child_threads():
+            os.setpriority(os.PRIO_PROCESS, thread, 19)
 
     def stray_client(self):
         """Reads a part of a large body, slowly or not at all, and resets."""
