@@ -1,5 +1,6 @@
 """Everything that can go wrong, at once, for SOAK_SECONDS."""
 
+import fnmatch
 import os
 import random
 import socket
@@ -191,6 +192,11 @@ class SoakTest(unittest.TestCase):
         for site, replay in replays.items():
             self.judge(site, replay.report())
 
+    def pools_are_drained(self):
+        counters = self.cache.counters()
+        pools = fnmatch.filter(counters, "MEMPOOL.*.pool")
+        return max(counters[name] for name in pools) <= 1
+
     def heap_at_rest(self):
         for gauge in (
             "ADMIT.flash.reserved_bytes",
@@ -198,6 +204,7 @@ class SoakTest(unittest.TestCase):
             "SMA.Transient.g_bytes",
         ):
             wait_until(lambda: self.cache.counter(gauge) == 0, f"{gauge} is 0")
+        wait_until(self.pools_are_drained, "Varnish frees its spare workspaces")
         return self.cache.heap_bytes()
 
     def test_nothing_breaks_leaks_or_stays_open(self):
