@@ -205,9 +205,9 @@ object_is_idle(const struct objcore *oc)
  * holds a reference while it does. A ban leaves the body to the last holder.
  */
 bool
-object_was_evicted(const struct objcore *oc)
+object_was_evicted(const struct objcore *oc, double now)
 {
-	if ((oc->flags & OC_F_FAILED) != 0 || EXP_WHEN(oc) <= VTIM_real())
+	if ((oc->flags & OC_F_FAILED) != 0 || EXP_WHEN(oc) <= now)
 		return (false);
 	if (__atomic_load_n(&oc->refcnt, __ATOMIC_ACQUIRE) > 1)
 		return (oc->boc == NULL);

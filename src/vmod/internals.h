@@ -42,7 +42,7 @@ bool object_is_complete(const struct objcore *);
 bool object_is_idle(const struct objcore *);
 
 /* In removed(): whether it was the LRU that took the object. */
-bool object_was_evicted(const struct objcore *);
+bool object_was_evicted(const struct objcore *, double now);
 
 /* An object must be back in the LRU before it is freed. */
 void object_leave_lru(struct objcore *);

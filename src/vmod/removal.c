@@ -10,10 +10,9 @@
 #include "vmod/writers.h"
 
 static struct removal
-describe(struct worker *wrk, struct objcore *oc, const struct tag *tag)
+describe(
+    struct worker *wrk, struct objcore *oc, const struct tag *tag, double now)
 {
-	double now = VTIM_real();
-
 	/* fmax() also turns the NAN of an object off the LRU into 0. */
 	return ((struct removal){
 	    .key = object_key(oc),
@@ -32,16 +31,19 @@ removal_report(struct worker *wrk, struct objcore *oc)
 	struct removal removal;
 	struct tag tag;
 	struct flash *flash = flash_of_object(oc, &tag);
+	double now;
 
 	if (flash == NULL)
 		return;
+	drive_prefetch(flash->drive, object_key(oc));
 	writers_prefetch(object_key(oc));
 	/* Expiry may skip this in a race. Pins and moves rely on the mark. */
 	if ((oc->flags & OC_F_DYING) == 0)
 		object_kill(oc);
-	removal = describe(wrk, oc, &tag);
+	now = VTIM_real();
+	removal = describe(wrk, oc, &tag, now);
 	removal.evicted = (tag.flags & (TAG_REPLACED | TAG_PINNED)) == 0 &&
-	    object_was_evicted(oc);
+	    object_was_evicted(oc, now);
 	if (oc->stobj->stevedore == flash->storage) {
 		removal.place = PLACE_FLASH;
 		COUNT(flash->counters->evicted, removal.evicted);
@@ -59,6 +61,6 @@ removal_report_move(struct worker *wrk, struct objcore *oc, struct flash *flash)
 	struct tag tag;
 
 	AN(tag_get(oc, &tag));
-	removal = describe(wrk, oc, &tag);
+	removal = describe(wrk, oc, &tag, VTIM_real());
 	drive_removed(flash->drive, &removal, keeper_now());
 }

@@ -22,6 +22,9 @@
 #define NAP_SECONDS 0.0001
 #define MOST_NAPS 2000
 
+/* Most objects take two pieces, and their list needs no allocation. */
+#define STACK_PIECES 4
+
 /* The leading fields of struct stevedore. */
 struct store {
 	unsigned magic;
@@ -79,11 +82,37 @@ store_note_removal(void)
 
 /* Allocations that are held, untouched, until there are enough of them. */
 struct room {
-	void **pieces;
-	size_t count, capacity;
+	void *first_pieces[STACK_PIECES];
+	void **later_pieces;
+	size_t count, later_capacity;
 	unsigned awaited_removals;
 	unsigned naps;
 };
+
+static void **
+piece_at(struct room *room, size_t index)
+{
+	return (index < STACK_PIECES ?
+		&room->first_pieces[index] :
+		&room->later_pieces[index - STACK_PIECES]);
+}
+
+/* False when memory has run out. */
+static bool
+can_list_another(struct room *room)
+{
+	size_t capacity = 2 * room->later_capacity + STACK_PIECES;
+	void **pieces;
+
+	if (room->count < STACK_PIECES + room->later_capacity)
+		return (true);
+	pieces = realloc(room->later_pieces, capacity * sizeof *pieces);
+	if (pieces == NULL)
+		return (false);
+	room->later_pieces = pieces;
+	room->later_capacity = capacity;
+	return (true);
+}
 
 /* False if the expiry thread had no more than this left to do, or is stuck. */
 static bool
@@ -127,15 +156,8 @@ take_piece(
 	uint64_t bytes;
 	void *piece;
 
-	if (room->count == room->capacity) {
-		size_t capacity = 2 * room->capacity + 8;
-		void **pieces = realloc(room->pieces, capacity * sizeof piece);
-
-		if (pieces == NULL)
-			return (0);
-		room->pieces = pieces;
-		room->capacity = capacity;
-	}
+	if (!can_list_another(room))
+		return (0);
 	do {
 		bytes = most < LARGEST_PIECE_BYTES ? most : LARGEST_PIECE_BYTES;
 		while ((piece = store->allocate(storage, bytes)) == NULL &&
@@ -144,7 +166,7 @@ take_piece(
 	} while (piece == NULL && evict_one(wrk, store, room));
 	if (piece == NULL)
 		return (0);
-	room->pieces[room->count++] = piece;
+	*piece_at(room, room->count++) = piece;
 	return (bytes);
 }
 
@@ -165,8 +187,8 @@ store_make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes)
 			taken = footprint_round_up(taken);
 	}
 	while (room.count > 0)
-		store->release(room.pieces[--room.count]);
-	free(room.pieces);
+		store->release(*piece_at(&room, --room.count));
+	free(room.later_pieces);
 }
 
 /* struct storage and struct object. */
