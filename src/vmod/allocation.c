@@ -14,7 +14,6 @@
 #include "vmod/pacing.h"
 
 /* Room is made in steps: a large one delays the bytes that are waiting. */
-#define LEAST_ROOM_BYTES (16 << 10)
 #define MOST_ROOM_BYTES (16 << 20)
 
 /* A larger body would push too much of the rest out of RAM. */
@@ -34,13 +33,15 @@ make_next_room(struct fetch *fetch, VCL_STEVEDORE storage)
 {
 	const struct length *length = &fetch->try.length;
 	uint64_t made = fetch->try.room_bytes;
-	uint64_t bytes = length->certain && length->bytes >= made ?
-	    length->bytes - made :
-	    LEAST_ROOM_BYTES + made / 4;
+	bool known = length->certain && length->bytes >= made;
+	uint64_t bytes = known ? length->bytes - made : 1 + made / 4;
 
 	if (bytes > MOST_ROOM_BYTES)
 		bytes = MOST_ROOM_BYTES;
-	store_make_room(fetch->bo->wrk, storage, bytes);
+	if (known)
+		store_make_room(fetch->bo->wrk, storage, bytes);
+	else
+		bytes = store_make_chunks(fetch->bo->wrk, storage, bytes);
 	fetch->try.room_bytes += bytes;
 }
 

@@ -37,6 +37,12 @@ shortlived_seconds(void)
 	return (cache_param->shortlived);
 }
 
+uint64_t
+fetch_chunk_bytes(void)
+{
+	return (cache_param->fetch_chunksize);
+}
+
 /* An object outside the hash, which keeps its boc and so stays off the LRU. */
 static struct objcore *
 scratch_new(struct worker *wrk, VCL_STEVEDORE storage, unsigned header_bytes)

@@ -8,6 +8,9 @@
 /* Objects that live less long go to Transient, whatever VCL asks. */
 double shortlived_seconds(void);
 
+/* The parameter fetch_chunksize. */
+uint64_t fetch_chunk_bytes(void);
+
 /*
  * For the life of the process. inserted() runs in the fetching thread, before
  * the body if that is streamed; removed() in the expiry thread, as a rule.

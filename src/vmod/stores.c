@@ -12,9 +12,8 @@
 #include "vmod/stores.h"
 
 #include "core/footprint.h"
+#include "vmod/internals.h"
 
-/* Varnish settles for pieces this small before it evicts: fetch_chunksize. */
-#define SMALLEST_PIECE_BYTES (16 << 10)
 #define LARGEST_PIECE_BYTES (256 << 20)
 
 /* How many evictions may be ahead of the expiry thread, and for how long. */
@@ -159,9 +158,10 @@ take_piece(
 	if (!can_list_another(room))
 		return (0);
 	do {
-		bytes = most < LARGEST_PIECE_BYTES ? most : LARGEST_PIECE_BYTES;
+		/* Varnish settles for the same halves before it evicts. */
+		bytes = most;
 		while ((piece = store->allocate(storage, bytes)) == NULL &&
-		    bytes > SMALLEST_PIECE_BYTES)
+		    bytes > fetch_chunk_bytes())
 			bytes /= 2;
 	} while (piece == NULL && evict_one(wrk, store, room));
 	if (piece == NULL)
@@ -170,8 +170,9 @@ take_piece(
 	return (bytes);
 }
 
-void
-store_make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes)
+static void
+make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes,
+    int64_t piece_bytes)
 {
 	const struct store *store = (const void *)storage;
 	struct room room = {.awaited_removals = removals};
@@ -182,13 +183,32 @@ store_make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes)
 	if (in_pages)
 		taken = take_piece(wrk, storage, &room, FOOTPRINT_PAGE_BYTES);
 	for (int64_t left = body_bytes; left > 0 && taken > 0; left -= taken) {
-		taken = take_piece(wrk, storage, &room, left);
+		taken = take_piece(wrk, storage, &room,
+		    left < piece_bytes ? left : piece_bytes);
 		if (in_pages)
 			taken = footprint_round_up(taken);
 	}
 	while (room.count > 0)
 		store->release(*piece_at(&room, --room.count));
 	free(room.later_pieces);
+}
+
+void
+store_make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes)
+{
+	make_room(wrk, storage, body_bytes, LARGEST_PIECE_BYTES);
+}
+
+uint64_t
+store_make_chunks(
+    struct worker *wrk, VCL_STEVEDORE storage, uint64_t least_bytes)
+{
+	uint64_t chunk_bytes = fetch_chunk_bytes();
+	uint64_t bytes =
+	    (least_bytes + chunk_bytes - 1) / chunk_bytes * chunk_bytes;
+
+	make_room(wrk, storage, bytes, (int64_t)chunk_bytes);
+	return (bytes);
 }
 
 /* struct storage and struct object. */

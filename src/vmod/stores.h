@@ -24,6 +24,13 @@ void store_lift_nuke_limit(struct worker *);
 void store_make_room(struct worker *, VCL_STEVEDORE, uint64_t body_bytes);
 
 /*
+ * The same for a body of unknown length, which Varnish stores in whole chunks
+ * and in nothing smaller. Returns their bytes.
+ */
+uint64_t store_make_chunks(
+    struct worker *, VCL_STEVEDORE, uint64_t least_bytes);
+
+/*
  * The body ends with these bytes, at this address. Varnish copies an allocation
  * that ends short of its last page, and so dirties its pages twice; this
  * shrinks it in place instead, if the copy would free no page.
