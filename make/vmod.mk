@@ -80,7 +80,7 @@ endif
 MODULE_TESTS = \
 	tests/vtc/bad_settings_fail_the_load.vtc \
 	tests/vtc/bodies_are_charged_in_pages.vtc \
-	tests/vtc/chunked_body_evicts_no_more_than_it_needs.vtc \
+	tests/vtc/body_of_unknown_length_does_not_empty_the_store.vtc \
 	tests/vtc/crowd_on_a_rejected_url_is_served_together.vtc \
 	tests/vtc/debt_is_repaid_first.vtc \
 	tests/vtc/drives_share_the_objects.vtc \

@@ -16,6 +16,9 @@
 /* Room is made in steps: a large one delays the bytes that are waiting. */
 #define MOST_ROOM_BYTES (16 << 20)
 
+/* ESI with gzip stores a few gzip_buffers before any filter sees them. */
+#define LEAD_BUFFERS 3
+
 /* A larger body would push too much of the rest out of RAM. */
 #define RAM_PARTS 8
 
@@ -29,10 +32,9 @@ allocation_ram_limit(const struct setup *setup)
 }
 
 static void
-make_next_room(struct fetch *fetch, VCL_STEVEDORE storage)
+make_next_room(struct fetch *fetch, VCL_STEVEDORE storage, uint64_t made)
 {
 	const struct length *length = &fetch->try.length;
-	uint64_t made = fetch->try.room_bytes;
 	bool known = length->certain && length->bytes >= made;
 	uint64_t bytes = known ? length->bytes - made : 1 + made / 4;
 
@@ -41,8 +43,9 @@ make_next_room(struct fetch *fetch, VCL_STEVEDORE storage)
 	if (known)
 		store_make_room(fetch->bo->wrk, storage, bytes);
 	else
-		bytes = store_make_chunks(fetch->bo->wrk, storage, bytes);
-	fetch->try.room_bytes += bytes;
+		bytes = store_make_chunks(
+		    fetch->bo->wrk, storage, bytes + fetch->try.lead_bytes);
+	fetch->try.room_bytes = made + bytes;
 }
 
 static bool
@@ -50,7 +53,8 @@ needs_more_room(const struct fetch *fetch, uint64_t fetched_bytes)
 {
 	const struct length *length = &fetch->try.length;
 
-	return (fetched_bytes >= fetch->try.room_bytes &&
+	return (
+	    fetched_bytes + fetch->try.lead_bytes >= fetch->try.room_bytes &&
 	    !(length->certain && fetch->try.room_bytes == length->bytes));
 }
 
@@ -73,46 +77,6 @@ destination(const struct fetch *fetch)
 }
 
 static enum vfp_status
-filter_init(FETCH_FILTER_INIT_PARAMETERS)
-{
-	struct fetch *fetch = entry->priv1;
-	struct busyobj *bo = fetch->bo;
-	VCL_STEVEDORE storage;
-
-	(void)filters;
-	decide_after_vcl(fetch);
-	/* VCL may have asked for gzip or ESI since the decision. */
-	fetch->try.length = length_expect(bo, fetch->key);
-	if (fetch->try.outcome == OUTCOME_REJECTED && bo->uncacheable &&
-	    pacing_start(fetch))
-		return (VFP_OK);
-	storage = destination(fetch);
-	if (storage == NULL)
-		return (VFP_NULL);
-
-	/* A body of unknown length waits in Transient: it might flush RAM. */
-	if (fetch->try.outcome == OUTCOME_RAM && !fetch->try.length.certain &&
-	    store_kind(store_transient()) == STORE_MEMORY) {
-		fetch->try.staged = true;
-		bo->storage = store_transient();
-	} else
-		make_next_room(fetch, storage);
-	return (VFP_OK);
-}
-
-/* A filter above may use the rest of the buffer that it has passed down. */
-static bool
-body_ends_here(const struct vfp_ctx *filters, const struct vfp_entry *entry)
-{
-	for (const struct vfp_entry *above = VTAILQ_FIRST(&filters->vfp);
-	     above != entry; above = VTAILQ_NEXT(above, list))
-		if (strcmp(above->vfp->name, "testgunzip") != 0 &&
-		    strcmp(above->vfp->name, "esi") != 0)
-			return (false);
-	return (true);
-}
-
-static enum vfp_status
 filter_pull(struct vfp_ctx *filters, struct vfp_entry *entry, void *bytes,
     ssize_t *length)
 {
@@ -128,14 +92,74 @@ filter_pull(struct vfp_ctx *filters, struct vfp_entry *entry, void *bytes,
 		return (VFP_Error(filters,
 		    "admit: a body of unknown length has outgrown RAM"));
 	status = VFP_Suck(filters, bytes, length);
-	if (fetch->try.room_bytes > 0 && storage != store_transient()) {
-		store_lift_nuke_limit(filters->wrk);
-		if (status == VFP_END && body_ends_here(filters, entry))
-			store_end_body(filters->oc, bytes, *length);
-		else if (status == VFP_OK &&
-		    needs_more_room(fetch, fetched_bytes + *length))
-			make_next_room(fetch, storage);
+	if (fetch->try.room_bytes == 0 || storage == store_transient())
+		return (status);
+	store_lift_nuke_limit(filters->wrk);
+	fetched_bytes = FETCHED_BYTES(filters->oc->boc) + *length;
+	if (status == VFP_END)
+		store_end_body(filters->oc, bytes, *length);
+	else if (status == VFP_OK && needs_more_room(fetch, fetched_bytes))
+		make_next_room(fetch, storage, fetched_bytes);
+	return (status);
+}
+
+/* Filters that VCL asks for come above ours, and may store other bytes. */
+static bool
+is_rewritten(const struct vfp_ctx *filters, const struct vfp_entry *entry)
+{
+	for (const struct vfp_entry *above = VTAILQ_FIRST(&filters->vfp);
+	     above != entry; above = VTAILQ_NEXT(above, list))
+		if (strcmp(above->vfp->name, "testgunzip") != 0 &&
+		    strcmp(above->vfp->name, "esi") != 0)
+			return (true);
+	return (false);
+}
+
+/* Hands the work on to a filter that sees the body as it is stored. */
+static enum vfp_status
+move_to_top(struct fetch *fetch)
+{
+	static const struct vfp top_filter = {
+	    .name = "admit",
+	    .pull = filter_pull,
+	};
+
+	if (!fetch_push_filter(fetch->bo, &top_filter, fetch))
+		return (VFP_ERROR);
+	/* The declared length is wrong, and to trim is to write twice. */
+	fetch_allocate_in_chunks(fetch->bo);
+	fetch->try.lead_bytes = LEAD_BUFFERS * fetch_gzip_buffer_bytes();
+	return (VFP_NULL);
+}
+
+static enum vfp_status
+filter_init(FETCH_FILTER_INIT_PARAMETERS)
+{
+	struct fetch *fetch = entry->priv1;
+	struct busyobj *bo = fetch->bo;
+	enum vfp_status status = VFP_OK;
+	VCL_STEVEDORE storage;
+
+	decide_after_vcl(fetch);
+	/* VCL may have asked for gzip or ESI since the decision. */
+	fetch->try.length = length_expect(bo, fetch->key);
+	if (fetch->try.outcome == OUTCOME_REJECTED && bo->uncacheable &&
+	    pacing_start(fetch))
+		return (VFP_OK);
+	storage = destination(fetch);
+	if (storage == NULL)
+		return (VFP_NULL);
+
+	/* A body of unknown length waits in Transient: it might flush RAM. */
+	if (fetch->try.outcome == OUTCOME_RAM && !fetch->try.length.certain &&
+	    store_kind(store_transient()) == STORE_MEMORY) {
+		fetch->try.staged = true;
+		bo->storage = store_transient();
+		return (VFP_OK);
 	}
+	if (is_rewritten(filters, entry))
+		status = move_to_top(fetch);
+	make_next_room(fetch, storage, 0);
 	return (status);
 }
 

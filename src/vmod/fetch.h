@@ -55,6 +55,7 @@ struct fetch {
 		bool tallied;
 		bool staged; /* in Transient, on its way to RAM */
 		uint64_t room_bytes; /* made for the body so far */
+		uint64_t lead_bytes; /* how far the room must stay ahead */
 		uint64_t paced_bytes;
 	} try;
 };

@@ -43,6 +43,12 @@ fetch_chunk_bytes(void)
 	return (cache_param->fetch_chunksize);
 }
 
+uint64_t
+fetch_gzip_buffer_bytes(void)
+{
+	return (cache_param->gzip_buffer);
+}
+
 /* An object outside the hash, which keeps its boc and so stays off the LRU. */
 static struct objcore *
 scratch_new(struct worker *wrk, VCL_STEVEDORE storage, unsigned header_bytes)
