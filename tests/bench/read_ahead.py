@@ -14,12 +14,13 @@ from lab import HOST, Lab, admit_vcl, drive
 
 BODY_BYTES = 1 << 20
 STORE_BYTES = 128 << 20
-COLD_OBJECTS = 100
+MANY_OBJECTS = 100
+
+# The module takes a body read this recently to be in memory, and does not look.
+FRESH_SECONDS = 2
 
 # Where its pages happen to lie moves a process's speed, so there are many.
 WARM_STARTS = 30
-WARM_OBJECTS = 20
-WARM_ROUNDS = 20
 
 SYS_PROCESS_MADVISE = 440
 MADV_PAGEOUT = 21
@@ -71,10 +72,12 @@ def drop_from_page_cache(cache):
     return True
 
 
-def take_turns(readers, objects, rounds):
+def take_turns(readers, objects, rounds, rest_seconds=0):
     """Each object from every set-up, in a random order. Returns the medians."""
     times = {name: [] for name in readers}
     for turn in range(rounds * objects):
+        if turn % objects == 0:
+            time.sleep(rest_seconds)
         for name in random.sample(list(readers), len(readers)):
             times[name].append(readers[name].seconds_to_get(turn % objects))
     return {name: statistics.median(times[name]) for name in readers}
@@ -98,15 +101,14 @@ def filled_caches(setups, objects):
 
 def from_the_drive():
     setups = {"stock": "", "admit": module(), "off": module(read_ahead=False)}
-    with filled_caches(setups, COLD_OBJECTS) as readers:
+    with filled_caches(setups, MANY_OBJECTS) as readers:
         caches = [reader.cache for reader in readers.values()]
         if not all(drop_from_page_cache(cache) for cache in caches):
             print("skipped: hits from the drive: emptying memory needs root")
             return
-        time.sleep(2)  # the module takes a body just read to be in memory
-        seconds = take_turns(readers, COLD_OBJECTS, 1)
+        seconds = take_turns(readers, MANY_OBJECTS, 1, FRESH_SECONDS)
         for cache in caches:
-            share = cache.read_bytes() / (COLD_OBJECTS * BODY_BYTES)
+            share = cache.read_bytes() / (MANY_OBJECTS * BODY_BYTES)
             assert share > 0.95, "the objects were still in memory"
     print(
         f"1 MiB from the drive: stock {1e3 * seconds['stock']:.1f} ms, admit "
@@ -116,23 +118,24 @@ def from_the_drive():
     )
 
 
-def from_memory():
+def from_memory(label, objects, rounds, rest_seconds):
     setups = {"stock": "", "admit": module(), "control": ""}
     starts = []
     for _ in range(WARM_STARTS):
-        with filled_caches(setups, WARM_OBJECTS) as readers:
-            starts.append(take_turns(readers, WARM_OBJECTS, WARM_ROUNDS))
+        with filled_caches(setups, objects) as readers:
+            starts.append(take_turns(readers, objects, rounds, rest_seconds))
     stock = statistics.median(start["stock"] for start in starts)
     admit, control = (
         summarize([start[name] / start["stock"] for start in starts])
         for name in ("admit", "control")
     )
     print(
-        f"1 MiB from memory: stock {1e6 * stock:.0f} us, admit {admit} "
-        f"(stock against itself {control})"
+        f"1 MiB from memory, {label}: stock {1e6 * stock:.0f} us, "
+        f"admit {admit} (stock against itself {control})"
     )
 
 
 if __name__ == "__main__":
     from_the_drive()
-    from_memory()
+    from_memory("just read", objects=20, rounds=20, rest_seconds=0)
+    from_memory("rested", MANY_OBJECTS, rounds=3, rest_seconds=FRESH_SECONDS)
