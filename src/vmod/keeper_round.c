@@ -20,8 +20,8 @@
 /* Wear that is not measured yet has room in this much of the burst, at most. */
 #define UNMEASURED_BURST_SHARE 0.5
 
-/* Wear too small to charge has room in this much of the burst above that. */
-#define TOLERATED_BURST_SHARE 0.25
+/* The file system's own blocks come unforeseen, a few after each sync. */
+#define NEXT_BLOCKS_BYTES (64 << 10)
 
 /* Between two samples, writes take no more than this part of the credit. */
 #define SAMPLES_PER_CREDIT 32
@@ -127,6 +127,16 @@ keep_lease(struct keeper *keeper)
 	    keeper->ledger_failing ? UINT64_MAX : lease->recorded_bytes);
 }
 
+/* Wear too small to charge needs room, but must not take all of a burst. */
+static double
+uncharged_need_bytes(const struct meter *meter, double burst_bytes)
+{
+	if (meter->slack_bytes == 0)
+		return (0);
+	return (fmin((double)meter->tolerated_bytes + NEXT_BLOCKS_BYTES,
+	    fmax(0, burst_bytes - (double)meter->slack_bytes)));
+}
+
 /* Leaves room under the line for the writes that no decision reserves. */
 static void
 plan_ahead(struct keeper *keeper, const struct drive_report *report)
@@ -134,15 +144,12 @@ plan_ahead(struct keeper *keeper, const struct drive_report *report)
 	double burst_bytes = report->line_bytes - report->earned_bytes;
 	double credit = report->line_bytes - (double)report->written_bytes;
 	double sample_bytes = keeper->lease.margin_bytes / 4;
-	double tolerated_bytes = fmin((double)keeper->meter.tolerated_bytes,
-	    TOLERATED_BURST_SHARE *
-		fmax(0, burst_bytes - (double)keeper->meter.slack_bytes));
 
 	drive_set_aside(keeper->drive,
 	    (uint64_t)(keeper_saves_need_bytes(keeper, report) +
 		fmin(2 * keeper->meter.peak_excess_bytes,
 		    burst_bytes * UNMEASURED_BURST_SHARE) +
-		tolerated_bytes));
+		uncharged_need_bytes(&keeper->meter, burst_bytes)));
 	if (!keeper->obeyed.settings.dry_run)
 		sample_bytes = fmin(sample_bytes, credit / SAMPLES_PER_CREDIT);
 	keeper->wake_at_modelled_bytes = keeper->meter.modelled_bytes +

@@ -16,25 +16,32 @@ LEAST_SHARE = 0.7
 BODY_BYTES = 30_000
 STORE_BYTES = 256 << 20
 STORES = {"flash": f"file,{STORE_BYTES}"}
-
-# For each object admitted, the child writes twice as much again elsewhere.
-AMPLIFIER = f"""
-    C{{
-    #include <fcntl.h>
-    #include <unistd.h>
-    static char extra[{2 * footprint(BODY_BYTES)}];
-    }}C
-    sub vcl_backend_response {{
-        if (admit.admit(place = flash)) {{
-            C{{
-            int fd = open("${{dir}}/extra", O_WRONLY | O_CREAT | O_APPEND, 0600);
-            (void)!write(fd, extra, sizeof extra);
-            close(fd);
-            }}C
-        }}
-    }}
-"""
 GREEDY = "sub vcl_backend_response { admit.admit(place = flash); }"
+
+
+def writing_elsewhere(subroutine, condition, extra_bytes):
+    """VCL that has the child write to a file which is not the store."""
+    return f"""
+        C{{
+        #include <fcntl.h>
+        #include <unistd.h>
+        static char extra[{extra_bytes}];
+        }}C
+        sub {subroutine} {{
+            if ({condition}) {{
+                C{{
+                int fd = open("${{dir}}/extra", O_WRONLY | O_CREAT | O_APPEND, 0600);
+                (void)!write(fd, extra, sizeof extra);
+                close(fd);
+                }}C
+            }}
+        }}
+    """
+
+
+AMPLIFIER = writing_elsewhere(
+    "vcl_backend_response", "admit.admit(place = flash)", 2 * footprint(BODY_BYTES)
+)
 
 
 class WearCase(unittest.TestCase):
@@ -79,6 +86,22 @@ class UnseenWritesTest(WearCase):
         wait_until(is_charged_once, "written_bytes is the kernel's count")
         permille = cache.counter("ADMIT.flash.amplification_permille")
         self.assertAlmostEqual(permille, 3000, delta=200)
+
+    def test_writes_too_small_to_charge_keep_a_small_line(self):
+        """As the file system's own blocks come: a few after each sync."""
+        line = Line(250_000, 4)
+        dribble = writing_elsewhere("vcl_recv", 'req.url == "/1?extra"', 40 << 10)
+        cache = self.start(line, dribble + GREEDY)
+
+        def write_a_little():
+            cache.get("/1?extra")
+            time.sleep(0.5)
+
+        with repeating(line.sample, write_a_little):
+            self.replay(cache, "--speedup", 1)
+        print(f"small extras: at most {line.highest_share:.1%} of the line")
+        self.assertTrue(line.held, line.highest_share)
+        self.assertGreater(line.highest_share, LEAST_SHARE)
 
     def test_another_program_on_the_device_leaves_the_rest(self):
         """The device is a stand-in, as the real one has other users."""
