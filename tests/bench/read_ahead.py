@@ -75,11 +75,11 @@ def drop_from_page_cache(cache):
 def take_turns(readers, objects, rounds, rest_seconds=0):
     """Each object from every set-up, in a random order. Returns the medians."""
     times = {name: [] for name in readers}
-    for turn in range(rounds * objects):
-        if turn % objects == 0:
-            time.sleep(rest_seconds)
-        for name in random.sample(list(readers), len(readers)):
-            times[name].append(readers[name].seconds_to_get(turn % objects))
+    for _ in range(rounds):
+        time.sleep(rest_seconds)
+        for number in range(objects):
+            for name in random.sample(list(readers), len(readers)):
+                times[name].append(readers[name].seconds_to_get(number))
     return {name: statistics.median(times[name]) for name in readers}
 
 

@@ -39,6 +39,7 @@ def writing_elsewhere(subroutine, condition, extra_bytes):
     """
 
 
+# For each object admitted, the child writes twice as much again elsewhere.
 AMPLIFIER = writing_elsewhere(
     "vcl_backend_response", "admit.admit(place = flash)", 2 * footprint(BODY_BYTES)
 )
@@ -70,14 +71,17 @@ class UnseenWritesTest(WearCase):
         line.attach(cache)
         return cache
 
+    def assert_replay_keeps(self, line, cache, label, *chores):
+        with repeating(line.sample, *chores):
+            self.replay(cache, "--speedup", 1)
+        print(f"{label}: at most {line.highest_share:.1%} of the line")
+        self.assertTrue(line.held, line.highest_share)
+        self.assertGreater(line.highest_share, LEAST_SHARE)
+
     def test_the_childs_own_extra_writes_keep_the_line(self):
         line = Line(RATE, BURST_SECONDS)
         cache = self.start(line, AMPLIFIER)
-        with repeating(line.sample):
-            self.replay(cache, "--speedup", 1)
-        print(f"amplified: at most {line.highest_share:.1%} of the line")
-        self.assertTrue(line.held, line.highest_share)
-        self.assertGreater(line.highest_share, LEAST_SHARE)
+        self.assert_replay_keeps(line, cache, "amplified")
 
         def is_charged_once():
             counted = cache.counter("ADMIT.flash.written_bytes")
@@ -97,11 +101,7 @@ class UnseenWritesTest(WearCase):
             cache.get("/1?extra")
             time.sleep(0.5)
 
-        with repeating(line.sample, write_a_little):
-            self.replay(cache, "--speedup", 1)
-        print(f"small extras: at most {line.highest_share:.1%} of the line")
-        self.assertTrue(line.held, line.highest_share)
-        self.assertGreater(line.highest_share, LEAST_SHARE)
+        self.assert_replay_keeps(line, cache, "small extras", write_a_little)
 
     def test_another_program_on_the_device_leaves_the_rest(self):
         """The device is a stand-in, as the real one has other users."""
