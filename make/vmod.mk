@@ -22,6 +22,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/pins.c src/vmod/pins.h \
 	src/vmod/read_ahead.c src/vmod/read_ahead.h \
 	src/vmod/removal.c src/vmod/removal.h \
+	src/vmod/residency.c src/vmod/residency.h \
 	src/vmod/revalidation.c src/vmod/revalidation.h \
 	src/vmod/setup.c src/vmod/setup.h \
 	src/vmod/stores.c src/vmod/stores.h \
@@ -70,6 +71,14 @@ admit_vcldir = $(ADMIT_VCLDIR)
 dist_admit_vcl_DATA = vcl/admit.vcl vcl/classes.vcl vcl/minimal.vcl \
 	vcl/shard-edge.vcl vcl/shard-node.vcl vcl/two-tiers.vcl \
 	vcl/webtracereplay.vcl
+
+check_PROGRAMS += tests/unit/residency_test
+TESTS += tests/unit/residency_test
+tests_unit_residency_test_SOURCES = tests/unit/residency_test.c \
+	src/vmod/residency.c
+# Flags of its own keep its objects apart from libtool's.
+tests_unit_residency_test_CPPFLAGS = $(AM_CPPFLAGS)
+tests_unit_residency_test_LDADD = $(CHECK_LIBS)
 
 EXTRA_DIST += tests/run-vtc $(MODULE_TESTS) $(TIER_TESTS) $(BODY_TESTS)
 TESTS += $(MODULE_TESTS)

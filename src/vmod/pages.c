@@ -6,7 +6,6 @@
 
 #include "config.h"
 
-#include <fcntl.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -15,6 +14,7 @@
 #include "core/hash.h"
 #include "vmod/headers.h"
 #include "vmod/memo.h"
+#include "vmod/residency.h"
 
 /* The kernel cuts each request to the device's limit, often this. */
 #define PIECE_BYTES (128 << 10)
@@ -23,7 +23,7 @@
 #define LEAST_BODY_BYTES (16 << 10)
 
 /*
- * A look at the page table takes a microsecond, which small hits would notice.
+ * A look at the page table takes microseconds, which small hits would notice.
  * While all that are looked at are in memory, only a sample of them is.
  */
 #define SMALL_BODY_BYTES (256 << 10)
@@ -33,8 +33,6 @@
 /* What was read this recently is still in memory, and needs no look. */
 #define FRESH_SECONDS 2
 
-/* To the jailed child, which owns no file, mincore() calls all resident. */
-static int page_table = -1;
 static uintptr_t page_bytes;
 
 /* Visits the parts of a body between two offsets, joining adjacent ones. */
@@ -49,18 +47,7 @@ void
 pages_start(void)
 {
 	page_bytes = sysconf(_SC_PAGESIZE);
-	page_table = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
-}
-
-static bool
-is_mapped(const char *address)
-{
-	uint64_t entry;
-
-	return (pread(page_table, &entry, sizeof entry,
-		    (off_t)((uintptr_t)address / page_bytes * sizeof entry)) ==
-		sizeof entry &&
-	    entry >> 63 != 0);
+	residency_start();
 }
 
 static void
@@ -75,7 +62,7 @@ read_part(struct walk *walk)
 {
 	const char *start = walk->start;
 
-	if (is_mapped(start + (walk->end - start) * 3 / 4))
+	if (residency_is_mapped(start + (walk->end - start) * 3 / 4))
 		return;
 	walk->asked_bytes += walk->end - start;
 	for (start -= (uintptr_t)start % page_bytes;
