@@ -33,8 +33,6 @@
 /* What was read this recently is still in memory, and needs no look. */
 #define FRESH_SECONDS 2
 
-static uintptr_t page_bytes;
-
 /* Visits the parts of a body between two offsets, joining adjacent ones. */
 struct walk {
 	uint64_t from, to, offset;
@@ -43,17 +41,10 @@ struct walk {
 	uint64_t asked_bytes;
 };
 
-void
-pages_start(void)
-{
-	page_bytes = sysconf(_SC_PAGESIZE);
-	residency_start();
-}
-
 static void
 advise(const char *start, const char *end, int advice)
 {
-	start -= (uintptr_t)start % page_bytes;
+	start -= (uintptr_t)start % getpagesize();
 	(void)madvise((void *)start, end - start, advice);
 }
 
@@ -65,7 +56,7 @@ read_part(struct walk *walk)
 	if (residency_is_mapped(start + (walk->end - start) * 3 / 4))
 		return;
 	walk->asked_bytes += walk->end - start;
-	for (start -= (uintptr_t)start % page_bytes;
+	for (start -= (uintptr_t)start % getpagesize();
 	     walk->end - start > PIECE_BYTES; start += PIECE_BYTES)
 		advise(start, start + PIECE_BYTES, MADV_WILLNEED);
 	advise(start, walk->end, MADV_WILLNEED);
