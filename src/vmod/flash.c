@@ -94,12 +94,23 @@ publish_wear(struct flash *flash)
 }
 
 static void
-publish(void *flash)
+publish(struct flash *flash)
 {
 	publish_account(flash);
 	publish_policy(flash);
 	publish_wear(flash);
 	classes_publish();
+}
+
+static void
+tick(void *arg)
+{
+	struct flash *flash = arg;
+
+	publish(flash);
+	if (flash->read_ahead)
+		flash->trusted_seconds =
+		    as_counter(reclaim_watch(&flash->reclaim, keeper_now()));
 }
 
 /* The shared log for tools, and standard error for the manager's syslog. */
@@ -125,7 +136,7 @@ keeper_options(struct flash *flash, const struct flash_options *options)
 	    .device = options->device,
 	    .settings = options->settings,
 	    .log = log_line,
-	    .tick = publish,
+	    .tick = tick,
 	    .tick_arg = flash,
 	});
 }

@@ -14,6 +14,7 @@
 #include "core/drive.h"
 #include "vmod/classes.h"
 #include "vmod/keeper.h"
+#include "vmod/reclaim.h"
 #include "vmod/tag.h"
 
 #include "VSC_admit.h"
@@ -54,6 +55,10 @@ struct flash {
 
 	uint64_t pinned_bytes[CLASS_SLOTS]; /* under the lock in pins.c */
 	atomic_uint found_in_memory; /* read-ahead's probes, in a row */
+
+	/* The keeper's thread follows the one, and publishes the other. */
+	struct reclaim reclaim;
+	_Atomic uint64_t trusted_seconds;
 
 	/* For the thread that loads VCLs. */
 	unsigned declarations;

@@ -30,7 +30,7 @@
 #define CALM_STREAK 64
 #define CALM_SAMPLE 16
 
-/* What was read this recently is still in memory, and needs no look. */
+/* What was read this recently needs no look, however short memory is. */
 #define FRESH_SECONDS 2
 
 /* Visits the parts of a body between two offsets, joining adjacent ones. */
@@ -125,16 +125,27 @@ pages_read_window(
 	return (asked_bytes > 0);
 }
 
-static bool
-was_just_read(const struct req *req, uint64_t from, uint64_t to)
+/* Tells the object from an earlier one that had its address. */
+static uint64_t
+key_of_window(const struct objcore *oc, uint64_t from, uint64_t to)
 {
-	static struct memo read_at;
-	uint64_t key = hash_mix(hash_mix((uintptr_t)req->objcore ^ from) ^ to);
+	uint64_t origin_bits;
+
+	memcpy(&origin_bits, &oc->t_origin, sizeof origin_bits);
+	return (hash_mix(
+	    hash_mix(hash_mix((uintptr_t)oc ^ origin_bits) ^ from) ^ to));
+}
+
+static bool
+needs_no_look(const struct req *req, const struct flash *flash, uint64_t key)
+{
+	static struct memo looked_at;
 	uint64_t now = (uint64_t)req->t_req, then;
 
-	if (memo_get(&read_at, key, &then) && now - then < FRESH_SECONDS)
+	if (memo_get(&looked_at, key, &then) &&
+	    (now - then < FRESH_SECONDS || now - then < flash->trusted_seconds))
 		return (true);
-	memo_put(&read_at, key, now);
+	memo_put(&looked_at, key, now);
 	return (false);
 }
 
@@ -155,8 +166,9 @@ pages_read_first_window(struct req *req, struct flash *flash)
 	    headers_are_conditional(req->http))
 		return;
 	(void)header_range(req->http, body_bytes, &from, &to);
-	if (was_just_read(req, from, to))
+	if (needs_no_look(req, flash, key_of_window(req->objcore, from, to)))
 		return;
+	COUNT(flash->counters->read_ahead_looks, 1);
 	if (pages_read_window(req, flash, from, to))
 		flash->found_in_memory = 0;
 	else if (streak < CALM_STREAK)

@@ -4,10 +4,10 @@
 
 #include "vmod/fetch.h"
 #include "vmod/internals.h"
-#include "vmod/residency.h"
 #include "vmod/prefetch/prefetch.h"
 #include "vmod/read_ahead.h"
 #include "vmod/removal.h"
+#include "vmod/residency.h"
 #include "vmod/tender.h"
 
 #include "vcc_admit_if.h"
