@@ -23,6 +23,7 @@ EXTRA_DIST += \
 	tests/bench/paired.py \
 	tests/bench/read_ahead.py \
 	tests/live/budget.py \
+	tests/live/paging.py \
 	tests/live/rig.py \
 	tests/live/soak.py
 
@@ -33,7 +34,7 @@ bench-overhead: all
 	@$(TEST_ENV) python3 $(srcdir)/tests/bench/overhead.py $(BENCH_FLAGS)
 
 bench-read-ahead: all
-	@$(TEST_ENV) python3 $(srcdir)/tests/bench/read_ahead.py
+	@$(TEST_ENV) python3 $(srcdir)/tests/bench/read_ahead.py $(BENCH_FLAGS)
 
 bench-floods: all
 	@$(TEST_ENV) python3 $(srcdir)/tests/bench/flood_cost.py

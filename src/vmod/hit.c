@@ -96,6 +96,25 @@ hit_in_ram(VRT_CTX, const struct setup *setup, struct flash *flash,
 	flash_settle(flash, decision.reserved_bytes, 0);
 }
 
+static void
+hit_on_flash(VRT_CTX, struct flash *flash, const struct tag *tag)
+{
+	bool reported = is_worth_reporting(ctx, ctx->req->objcore);
+
+	/* The ghost's line comes from memory during the read-ahead. */
+	if (reported)
+		drive_prefetch(flash->drive, key_of_digest(ctx->req->digest));
+	COUNT(flash->counters->flash_hits, 1);
+	if (flash->read_ahead)
+		pages_read_first_window(ctx->req, flash);
+	if (reported) {
+		struct candidate candidate = describe(ctx, tag);
+
+		(void)drive_hit(
+		    flash->drive, &candidate, PLACE_FLASH, keeper_now());
+	}
+}
+
 VCL_VOID
 vmod_hit(VRT_CTX, struct vmod_priv *priv)
 {
@@ -114,19 +133,10 @@ vmod_hit(VRT_CTX, struct vmod_priv *priv)
 	if ((tag.flags & TAG_HITS_REPORTED) == 0)
 		(void)tag_raise(oc, TAG_HITS_REPORTED);
 	COUNT_CLASS(tag.class_index, hits, 1);
-	if (oc->stobj->stevedore != flash->storage) {
+	if (oc->stobj->stevedore == flash->storage)
+		hit_on_flash(ctx, flash, &tag);
+	else
 		hit_in_ram(ctx, setup, flash, &tag);
-		return;
-	}
-	COUNT(flash->counters->flash_hits, 1);
-	if (is_worth_reporting(ctx, oc)) {
-		struct candidate candidate = describe(ctx, &tag);
-
-		(void)drive_hit(
-		    flash->drive, &candidate, PLACE_FLASH, keeper_now());
-	}
-	if (flash->read_ahead)
-		pages_read_first_window(ctx->req, flash);
 }
 
 /* The object to be fetched has no store yet, so its tag can carry a message. */

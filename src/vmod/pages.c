@@ -41,6 +41,16 @@ struct walk {
 	uint64_t asked_bytes;
 };
 
+/* When each window was last looked at. */
+static struct memo looked_at;
+
+void
+pages_start(void)
+{
+	residency_start();
+	memo_populate(&looked_at);
+}
+
 static void
 advise(const char *start, const char *end, int advice)
 {
@@ -136,10 +146,20 @@ key_of_window(const struct objcore *oc, uint64_t from, uint64_t to)
 	    hash_mix(hash_mix((uintptr_t)oc ^ origin_bits) ^ from) ^ to));
 }
 
+/* A body is written after its t_origin, and page_cache sends it out early. */
 static bool
-needs_no_look(const struct req *req, const struct flash *flash, uint64_t key)
+was_written_lately(const struct req *req, const struct flash *flash)
 {
-	static struct memo looked_at;
+	return (!flash->page_cache &&
+	    req->t_req - req->objcore->t_origin <
+		(double)flash->trusted_seconds);
+}
+
+/* Takes it that the caller looks now, if not. */
+static bool
+was_looked_at_lately(
+    const struct req *req, const struct flash *flash, uint64_t key)
+{
 	uint64_t now = (uint64_t)req->t_req, then;
 
 	if (memo_get(&looked_at, key, &then) &&
@@ -154,9 +174,11 @@ pages_read_first_window(struct req *req, struct flash *flash)
 {
 	static THREAD_LOCAL unsigned hits;
 	unsigned streak = atomic_load(&flash->found_in_memory);
-	uint64_t body_bytes = ObjGetLen(req->wrk, req->objcore);
-	uint64_t from = 0, to = body_bytes;
+	uint64_t body_bytes, from = 0, to;
 
+	if (was_written_lately(req, flash))
+		return;
+	to = body_bytes = ObjGetLen(req->wrk, req->objcore);
 	if (body_bytes < LEAST_BODY_BYTES ||
 	    (body_bytes < SMALL_BODY_BYTES && streak >= CALM_STREAK &&
 		++hits % CALM_SAMPLE != 0))
@@ -166,7 +188,8 @@ pages_read_first_window(struct req *req, struct flash *flash)
 	    headers_are_conditional(req->http))
 		return;
 	(void)header_range(req->http, body_bytes, &from, &to);
-	if (needs_no_look(req, flash, key_of_window(req->objcore, from, to)))
+	if (was_looked_at_lately(
+		req, flash, key_of_window(req->objcore, from, to)))
 		return;
 	COUNT(flash->counters->read_ahead_looks, 1);
 	if (pages_read_window(req, flash, from, to))

@@ -1,6 +1,17 @@
 """Ratios between two set-ups that were measured side by side."""
 
+import os
 import statistics
+
+CORES = sorted(os.sched_getaffinity(0))
+
+
+def pin(caches):
+    """Puts the caches on one core, and this process on the others."""
+    os.sched_setaffinity(0, CORES[:-1] or CORES)
+    for cache in caches:
+        for thread in cache.child_threads():
+            os.sched_setaffinity(thread, CORES[-1:])
 
 
 def summarize(ratios):

@@ -1,29 +1,25 @@
 """The time of a 1 MiB hit, from the drive and from memory, against stock."""
 
+import argparse
+import collections
 import contextlib
-import ctypes
-import os
 import random
 import socket
 import statistics
 import time
-from pathlib import Path
 
-from bench.paired import summarize
+from bench.paired import pin, summarize
 from lab import HOST, Lab, admit_vcl, drive
+from live.paging import NOTICE_SECONDS, drop_from_page_cache
 
 BODY_BYTES = 1 << 20
 STORE_BYTES = 128 << 20
 MANY_OBJECTS = 100
 
-# The module takes a body read this recently to be in memory, and does not look.
-FRESH_SECONDS = 2
+# These come after the others in the store, and are there to be evicted.
+SPARE_OBJECTS = range(MANY_OBJECTS, MANY_OBJECTS + 20)
 
-# Where its pages happen to lie moves a process's speed, so there are many.
-WARM_STARTS = 30
-
-SYS_PROCESS_MADVISE = 440
-MADV_PAGEOUT = 21
+LOOKS = "ADMIT.flash.read_ahead_looks"
 
 
 def module(**switches):
@@ -54,37 +50,17 @@ class Reader:
         return time.perf_counter() - start
 
 
-def drop_from_page_cache(cache):
-    """False without CAP_SYS_NICE. Only the child's own store is touched."""
-    path = cache.directory / "flash.bin"
-    maps = Path(f"/proc/{cache.child_pid()}/maps").read_text().splitlines()
-    (span,) = [line.split()[0] for line in maps if line.endswith(str(path))]
-    start, end = (int(address, 16) for address in span.split("-"))
-    libc = ctypes.CDLL(None)
-    child = os.pidfd_open(cache.child_pid())
-    with open(path, "rb") as store, open(child, "rb", buffering=0):
-        os.fdatasync(store)
-        # The kernel drops no page that is still mapped.
-        vector = (ctypes.c_size_t * 2)(start, end - start)
-        if libc.syscall(SYS_PROCESS_MADVISE, child, vector, 1, MADV_PAGEOUT, 0) < 0:
-            return False
-        os.posix_fadvise(store.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-    return True
-
-
-def take_turns(readers, objects, rounds, rest_seconds=0):
+def take_turns(readers, numbers):
     """Each object from every set-up, in a random order. Returns the medians."""
     times = {name: [] for name in readers}
-    for _ in range(rounds):
-        time.sleep(rest_seconds)
-        for number in range(objects):
-            for name in random.sample(list(readers), len(readers)):
-                times[name].append(readers[name].seconds_to_get(number))
+    for number in numbers:
+        for name in random.sample(list(readers), len(readers)):
+            times[name].append(readers[name].seconds_to_get(number))
     return {name: statistics.median(times[name]) for name in readers}
 
 
 @contextlib.contextmanager
-def filled_caches(setups, objects):
+def filled_caches(setups):
     with Lab() as lab:
         (lab.directory / "trace").write_text(f"0 1 {BODY_BYTES}\n")
         origin = lab.origin(lab.directory / "trace")
@@ -94,21 +70,31 @@ def filled_caches(setups, objects):
             name: Reader(lab, lab.varnish(vcl, origin.port, stores, parameters))
             for name, vcl in random.sample(list(setups.items()), len(setups))
         }
-        take_turns(readers, objects, 2)
+        pin(reader.cache for reader in readers.values())
+        take_turns(readers, range(SPARE_OBJECTS.stop))
         yield readers
-        assert origin.stats()["requests"] == objects * len(setups), "a miss"
+        fetches = origin.stats()["requests"]
+        assert fetches == SPARE_OBJECTS.stop * len(setups), "a miss"
+
+
+def drop_objects(readers, first):
+    """Evicts the objects from this one on. False where that is not allowed."""
+    caches = [reader.cache for reader in readers.values()]
+    dropped = all(drop_from_page_cache(c, first * BODY_BYTES) for c in caches)
+    time.sleep(NOTICE_SECONDS)
+    return dropped
 
 
 def from_the_drive():
     setups = {"stock": "", "admit": module(), "off": module(read_ahead=False)}
-    with filled_caches(setups, MANY_OBJECTS) as readers:
-        caches = [reader.cache for reader in readers.values()]
-        if not all(drop_from_page_cache(cache) for cache in caches):
+    with filled_caches(setups) as readers:
+        take_turns(readers, range(MANY_OBJECTS))
+        if not drop_objects(readers, 0):
             print("skipped: hits from the drive: emptying memory needs root")
             return
-        seconds = take_turns(readers, MANY_OBJECTS, 1, FRESH_SECONDS)
-        for cache in caches:
-            share = cache.read_bytes() / (MANY_OBJECTS * BODY_BYTES)
+        seconds = take_turns(readers, range(MANY_OBJECTS))
+        for reader in readers.values():
+            share = reader.cache.read_bytes() / (MANY_OBJECTS * BODY_BYTES)
             assert share > 0.95, "the objects were still in memory"
     print(
         f"1 MiB from the drive: stock {1e3 * seconds['stock']:.1f} ms, admit "
@@ -118,24 +104,50 @@ def from_the_drive():
     )
 
 
-def from_memory(label, objects, rounds, rest_seconds):
+def hits_in_memory(readers):
+    """Yields each kind of hit with the objects to ask for, once it is set up."""
+    every_object = range(MANY_OBJECTS)
+    yield "first hit", every_object
+    yield "just read", list(range(20)) * 20
+    time.sleep(NOTICE_SECONDS)
+    yield "rested", every_object
+    # Headers take some room too, so the spare objects start a little later.
+    if drop_objects(readers, SPARE_OBJECTS.start + 2):
+        yield "after others were evicted", every_object
+        yield "read again since", every_object
+
+
+def from_memory(starts):
     setups = {"stock": "", "admit": module(), "control": ""}
-    starts = []
-    for _ in range(WARM_STARTS):
-        with filled_caches(setups, objects) as readers:
-            starts.append(take_turns(readers, objects, rounds, rest_seconds))
-    stock = statistics.median(start["stock"] for start in starts)
-    admit, control = (
-        summarize([start[name] / start["stock"] for start in starts])
-        for name in ("admit", "control")
-    )
-    print(
-        f"1 MiB from memory, {label}: stock {1e6 * stock:.0f} us, "
-        f"admit {admit} (stock against itself {control})"
-    )
+    medians, looks = collections.defaultdict(list), collections.defaultdict(list)
+    for _ in range(starts):
+        with filled_caches(setups) as readers:
+            cache = readers["admit"].cache
+            for kind, numbers in hits_in_memory(readers):
+                before = cache.counter(LOOKS)
+                medians[kind].append(take_turns(readers, numbers))
+                looks[kind].append((cache.counter(LOOKS) - before) / len(numbers))
+    print(f"{'1 MiB from memory':26}{'stock':>7}{'admit':>14}{'stock again':>14}  looks")
+    for kind, seconds in medians.items():
+        stock = statistics.median(start["stock"] for start in seconds)
+        admit, control = (
+            summarize([start[name] / start["stock"] for start in seconds])
+            for name in ("admit", "control")
+        )
+        print(
+            f"{kind:26}{1e6 * stock:4.0f} us{admit:>14}{control:>14}"
+            f"{statistics.mean(looks[kind]):7.0%}"
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    # Where its pages happen to lie moves a process's speed, so there are many.
+    parser.add_argument("--starts", type=int, default=50)
+    options = parser.parse_args()
+    from_the_drive()
+    from_memory(options.starts)
 
 
 if __name__ == "__main__":
-    from_the_drive()
-    from_memory("just read", objects=20, rounds=20, rest_seconds=0)
-    from_memory("rested", MANY_OBJECTS, rounds=3, rest_seconds=FRESH_SECONDS)
+    main()
