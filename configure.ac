@@ -44,5 +44,25 @@ WARNING_CFLAGS="-Wall -Wextra -Wshadow -Wmissing-prototypes -Wstrict-prototypes"
 AS_IF([test "$enable_werror" = yes], [WARNING_CFLAGS="$WARNING_CFLAGS -Werror"])
 AC_SUBST([WARNING_CFLAGS])
 
+# Between two requests the module's code leaves the processor's caches, so what
+# it costs goes by the lines and pages that it touches. These make them fewer.
+AC_ARG_ENABLE([lto],
+	[AS_HELP_STRING([--disable-lto], [do not optimize across source files])])
+wanted_flags="-fno-semantic-interposition -fno-plt -fno-math-errno"
+# Fat objects also link where ar lacks the compiler's plug-in.
+AS_IF([test "$enable_lto" != no],
+	[wanted_flags="$wanted_flags -flto=auto,-ffat-lto-objects"])
+given_cflags=$CFLAGS
+for group in $wanted_flags; do
+	flags=$(echo "$group" | tr , ' ')
+	CFLAGS="$given_cflags -Werror $flags"
+	AC_MSG_CHECKING([whether $CC accepts $flags])
+	AC_LINK_IFELSE([AC_LANG_PROGRAM()],
+		[AC_MSG_RESULT([yes]); SPEED_CFLAGS="$SPEED_CFLAGS $flags"],
+		[AC_MSG_RESULT([no])])
+done
+CFLAGS=$given_cflags
+AC_SUBST([SPEED_CFLAGS])
+
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT

@@ -3,6 +3,7 @@
 noinst_LTLIBRARIES += libcore.la
 libcore_la_SOURCES = \
 	src/core/ages.h \
+	src/core/bounds.h \
 	src/core/budget.c src/core/budget.h \
 	src/core/cover.c src/core/cover.h \
 	src/core/drive.c src/core/drive.h \

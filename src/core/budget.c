@@ -4,6 +4,8 @@
 
 #include "core/budget.h"
 
+#include "core/bounds.h"
+
 /*
  * Plain claims leave as much credit as placed objects asked for in about this
  * many intervals. Longer rides out their bursts, and idles more credit.
@@ -56,8 +58,9 @@ lock_and_earn(struct budget *budget, double now)
 	income_bytes = PEEK(budget->rate_bytes_per_second) * seconds;
 	budget->updated_at = now;
 	budget->earned_bytes += income_bytes;
-	budget->pace_bytes = fmin(budget->max_rate_bytes_per_second,
-	    budget->pace_bytes + budget->max_rate_bytes_per_second * seconds);
+	budget->pace_bytes = at_most(
+	    budget->pace_bytes + budget->max_rate_bytes_per_second * seconds,
+	    budget->max_rate_bytes_per_second);
 	if (budget->placed_bytes < 1)
 		budget->placed_bytes = 0;
 	else
@@ -65,8 +68,9 @@ lock_and_earn(struct budget *budget, double now)
 		    (PLACED_MEMORY_INTERVALS * budget->interval_seconds));
 	if (now > earmark->lapses_at)
 		*earmark = (struct earmark){0};
-	earmark->saved_bytes = fmin(earmark->wanted_bytes,
-	    earmark->saved_bytes + earmark->share * income_bytes);
+	earmark->saved_bytes =
+	    at_most(earmark->saved_bytes + earmark->share * income_bytes,
+		earmark->wanted_bytes);
 }
 
 static void
@@ -113,7 +117,7 @@ budget_configure(
 	budget->burst_seconds = settings->burst_seconds;
 	budget->max_rate_bytes_per_second = settings->max_rate_bytes_per_second;
 	budget->pace_bytes =
-	    fmin(budget->pace_bytes, budget->max_rate_bytes_per_second);
+	    at_most(budget->pace_bytes, budget->max_rate_bytes_per_second);
 	publish_and_unlock(budget);
 }
 
@@ -151,7 +155,7 @@ check_claim(
 		return (REASON_TOO_LARGE);
 	if (claim == CLAIM_PLACED) {
 		credit += budget->placed_bytes;
-		budget->placed_bytes += fmin((double)bytes, quota_bytes);
+		budget->placed_bytes += at_most((double)bytes, quota_bytes);
 	}
 	if (claim == CLAIM_PLACED || budget->earmark.key == key)
 		credit += budget->earmark.saved_bytes;
@@ -166,7 +170,7 @@ check_claim(
 		return (REASON_LEDGER);
 	/* An object of more than a second's worth waits for a full bucket. */
 	if (budget->pace_bytes <
-	    fmin((double)bytes, budget->max_rate_bytes_per_second))
+	    at_most((double)bytes, budget->max_rate_bytes_per_second))
 		return (REASON_MAX_RATE);
 	return (REASON_ADMITTED);
 }
@@ -209,9 +213,9 @@ budget_settle(struct budget *budget, uint64_t reserved_bytes,
 	budget->written_bytes =
 	    add_saturating(budget->written_bytes, written_bytes);
 	if (reserved_bytes > 0)
-		budget->pace_bytes = fmin(budget->max_rate_bytes_per_second,
-		    budget->pace_bytes + (double)reserved_bytes -
-			(double)written_bytes);
+		budget->pace_bytes = at_most(budget->pace_bytes +
+			(double)reserved_bytes - (double)written_bytes,
+		    budget->max_rate_bytes_per_second);
 	publish_and_unlock(budget);
 }
 

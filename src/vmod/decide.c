@@ -1,9 +1,8 @@
 #include "config.h"
 
-#include <math.h>
-
 #include "vmod/decide.h"
 
+#include "core/bounds.h"
 #include "core/footprint.h"
 #include "vmod/allocation.h"
 #include "vmod/internals.h"
@@ -125,8 +124,8 @@ describe(struct fetch *fetch)
 
 	/* The ttl counts from the origin's clock: Age is spent already. */
 	if (timers == bo->fetch_objcore)
-		candidate.ttl_seconds = fmax(
-		    0, candidate.ttl_seconds - (bo->t_prev - timers->t_origin));
+		candidate.ttl_seconds = at_least(
+		    candidate.ttl_seconds - (bo->t_prev - timers->t_origin), 0);
 	if (stale != NULL && tag_get(stale, &tag)) {
 		if (tag_raise(stale, TAG_HITS_REPORTED))
 			candidate.earlier_hits = stale->hits;
@@ -297,9 +296,7 @@ read_wish(VRT_CTX, const struct ARGUMENTS(admit) * args, struct wish *wish)
 	    .class_index = class_index(args->valid_class ? args->class : NULL),
 	};
 	/* It may come from a header, so no value may fail the fetch. */
-	if (!(wish->weight >= 0))
-		wish->weight = 0;
-	wish->weight = fmin(wish->weight, LARGEST_WEIGHT);
+	wish->weight = at_most(at_least(wish->weight, 0), LARGEST_WEIGHT);
 	if (!args->valid_storage)
 		return (true);
 	wish->flash = flash_of_storage(args->storage);

@@ -1,7 +1,6 @@
 #include "config.h"
 
 #include <limits.h>
-#include <math.h>
 #include <stdio.h>
 #include <strings.h>
 #include <sys/random.h>
@@ -9,6 +8,7 @@
 
 #include "vmod/flash.h"
 
+#include "core/bounds.h"
 #include "core/budget.h"
 #include "vmod/stores.h"
 
@@ -31,7 +31,7 @@ flash_options_free(struct flash_options *options)
 static uint64_t
 as_counter(double value)
 {
-	return (value > 0 ? (uint64_t)fmin(value, 0x1p62) : 0);
+	return ((uint64_t)at_most(at_least(value, 0), 0x1p62));
 }
 
 static void

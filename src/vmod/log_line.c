@@ -1,8 +1,8 @@
 #include "config.h"
 
-#include <math.h>
-
 #include "vmod/log_line.h"
+
+#include "core/bounds.h"
 
 #define MILLION 1000000
 
@@ -30,7 +30,7 @@ static char *
 prepend_decimal(char *end, double value)
 {
 	uint64_t millionths =
-	    value > 0 ? (uint64_t)(fmin(value, 1e12) * MILLION) : 0;
+	    (uint64_t)(at_most(at_least(value, 0), 1e12) * MILLION);
 
 	end = prepend_number(end, millionths % MILLION, 6);
 	*--end = '.';

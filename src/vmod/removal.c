@@ -1,9 +1,8 @@
 #include "config.h"
 
-#include <math.h>
-
 #include "vmod/removal.h"
 
+#include "core/bounds.h"
 #include "vmod/internals.h"
 #include "vmod/pins.h"
 #include "vmod/tag.h"
@@ -13,15 +12,15 @@ static struct removal
 describe(
     struct worker *wrk, struct objcore *oc, const struct tag *tag, double now)
 {
-	/* fmax() also turns the NAN of an object off the LRU into 0. */
+	/* last_lru is NAN for an object off the LRU. */
 	return ((struct removal){
 	    .key = object_key(oc),
 	    .body_bytes = ObjGetLen(wrk, oc),
 	    .hits = oc->hits,
 	    .hits_reported = (tag->flags & TAG_HITS_REPORTED) != 0,
 	    .place = PLACE_RAM,
-	    .age_seconds = fmax(0, now - oc->t_origin),
-	    .idle_seconds = fmax(0, now - oc->last_lru),
+	    .age_seconds = at_least(now - oc->t_origin, 0),
+	    .idle_seconds = at_least(now - oc->last_lru, 0),
 	});
 }
 
