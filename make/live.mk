@@ -7,6 +7,7 @@ LIVE_TESTS = \
 	tests/live/demo_runs.py \
 	tests/live/floods.py \
 	tests/live/ram_tier.py \
+	tests/live/read_ahead.py \
 	tests/live/shard.py \
 	tests/live/stress.py \
 	tests/live/warm_start.py

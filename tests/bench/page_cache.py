@@ -9,6 +9,7 @@ import os
 import shlex
 import subprocess
 import sys
+import typing
 from pathlib import Path
 
 from lab import ADMIT, SHARED, Lab, admit_vcl, drive
@@ -42,8 +43,13 @@ sleep 60
 """
 
 
-def read_share(trace, page_cache):
-    """Bytes read from the drive, over bytes served from the cache."""
+class Reads(typing.NamedTuple):
+    from_drive: float  # of the bytes served from the cache
+    ahead: float  # of the bytes from the drive
+    looked: float  # of the hits
+
+
+def measure(trace, page_cache):
     # Everything is admitted, so both runs have the same hits.
     settings = drive(
         size=STORE_BYTES,
@@ -64,14 +70,27 @@ def read_share(trace, page_cache):
         report = lab.replay(cache.port, "--quiet", "--connections", 1, trace)
         assert report["broken"] == 0, report
         hit_bytes = report["byte_hit_ratio"] * report["body_bytes"]
-        return cache.read_bytes() / hit_bytes
+        counters = cache.counters()
+        return Reads(
+            cache.read_bytes() / hit_bytes,
+            counters["ADMIT.flash.read_ahead_bytes"] / cache.read_bytes(),
+            counters["ADMIT.flash.read_ahead_looks"]
+            / counters["ADMIT.flash.flash_hits"],
+        )
 
 
 def inside(traces):
-    print(f"{'Hit bytes read from the drive':30}{'off':>7}{'on':>7}{'on/off':>8}")
+    print(
+        f"{'Hit bytes read from the drive':30}{'off':>7}{'on':>7}{'on/off':>8}"
+        f"{'off: read ahead':>17}{'looks a hit':>13}"
+    )
     for trace in traces:
-        off, on = (read_share(trace, switch) for switch in (False, True))
-        print(f"{Path(trace).name:30}{off:7.1%}{on:7.1%}{on / off:8.2f}")
+        off, on = (measure(trace, switch) for switch in (False, True))
+        print(
+            f"{Path(trace).name:30}{off.from_drive:7.1%}{on.from_drive:7.1%}"
+            f"{on.from_drive / off.from_drive:8.2f}"
+            f"{off.ahead:17.0%}{off.looked:13.2f}"
+        )
     print("Done.")
 
 
