@@ -19,7 +19,7 @@
 /* A read is trusted until this part of the list has been scanned. */
 #define INACTIVE_PARTS 2
 
-/* A cgroup or a NUMA node has a shorter list of its own, which we cannot see. */
+/* A cgroup or a NUMA node has a shorter list, which we cannot see. */
 #define MAPPED_PARTS 16
 
 /* The nth of the numbers that start the text, counting from 1. */

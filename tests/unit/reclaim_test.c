@@ -6,8 +6,9 @@
 
 #include "run_tests.h"
 
-#define VMSTAT \
-	"nr_free_pages 1\nnr_inactive_file 20\npgscan_anon 5\npgscan_file 300\n"
+#define VMSTAT                                                              \
+	"nr_free_pages 1\nnr_inactive_file 20\npgscan_anon 5\npgscan_file " \
+	"300\n"
 #define STATM "9000 800 70 6 0 5 0\n"
 
 static struct reclaim reclaim;
