@@ -21,6 +21,9 @@
 
 #define FLASH_LIMIT 64
 
+_Static_assert(FLASH_LIMIT <= TAG_INDEXES, "a tag must fit any drive");
+_Static_assert(CLASS_SLOTS <= TAG_INDEXES, "a tag must fit any class");
+
 /* What one VCL says about a drive. */
 struct flash_options {
 	struct settings settings;

@@ -6,7 +6,7 @@
 #include "vmod/fetch.h"
 #include "vmod/internals.h"
 #include "vmod/log_line.h"
-#include "vmod/pages.h"
+#include "vmod/looks.h"
 #include "vmod/prefetch/prefetch.h"
 #include "vmod/read_ahead.h"
 #include "vmod/tag.h"
@@ -106,7 +106,7 @@ hit_on_flash(VRT_CTX, struct flash *flash, const struct tag *tag)
 		drive_prefetch(flash->drive, key_of_digest(ctx->req->digest));
 	COUNT(flash->counters->flash_hits, 1);
 	if (flash->read_ahead)
-		pages_read_first_window(ctx->req, flash);
+		look_at_hit(ctx->req, flash, tag);
 	if (reported) {
 		struct candidate candidate = describe(ctx, tag);
 

@@ -8,15 +8,9 @@
 /* At most two are asked for ahead of the client. */
 #define WINDOW_BYTES (UINT64_C(2) << 20)
 
-/* Once, before any other call. */
-void pages_start(void);
-
 /* Starts to read a window of the request's object. False if it is in memory. */
 bool pages_read_window(
     struct req *, struct flash *, uint64_t from, uint64_t to);
-
-/* On a hit: starts to read the beginning of what the request asks for. */
-void pages_read_first_window(struct req *, struct flash *);
 
 /* Makes a complete object's pages the first to leave memory. */
 void pages_cool(struct worker *, struct objcore *);

@@ -4,7 +4,7 @@
 
 #include "vmod/fetch.h"
 #include "vmod/internals.h"
-#include "vmod/pages.h"
+#include "vmod/looks.h"
 #include "vmod/prefetch/prefetch.h"
 #include "vmod/read_ahead.h"
 #include "vmod/removal.h"
@@ -97,7 +97,7 @@ start_once(void)
 		return;
 	started = true;
 	tender_start();
-	pages_start();
+	looks_start();
 	objects_subscribe(fetch_inserted, removal_report);
 }
 

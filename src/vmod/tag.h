@@ -18,10 +18,11 @@ enum tag_flag {
 	TAG_REPLACED = 1 << 5,
 	TAG_UNCOUNTED = 1 << 6, /* from vcl_miss, before it has a store */
 	TAG_REJECTED = 1 << 7, /* a marker, which belongs to no drive */
+	TAG_BODY_SKIPPED = 1 << 8, /* the LRU's time is not that of a read */
 };
 
 struct tag {
-	uint8_t flags;
+	uint16_t flags;
 	uint8_t flash_index;
 	uint8_t class_index;
 	float weight;
@@ -29,6 +30,11 @@ struct tag {
 
 /* Tells a tag from what another kind of storage keeps in the word. */
 #define TAG_MARK 0xad
+
+/* Below the mark and the weight: the class, the drive and the flags. */
+#define TAG_INDEXES 64
+#define TAG_CLASS_SHIFT 18
+#define TAG_FLASH_SHIFT 12
 
 _Static_assert(sizeof(uintptr_t) == 8, "the module needs a 64-bit system");
 
@@ -40,8 +46,8 @@ tag_set(struct objcore *oc, struct tag tag)
 	memcpy(&weight_bits, &tag.weight, sizeof weight_bits);
 	__atomic_store_n(&oc->stobj->priv2,
 	    (uint64_t)TAG_MARK << 56 | (uint64_t)weight_bits << 24 |
-		(uint64_t)tag.class_index << 16 |
-		(uint64_t)tag.flash_index << 8 | tag.flags,
+		(uint64_t)tag.class_index << TAG_CLASS_SHIFT |
+		(uint64_t)tag.flash_index << TAG_FLASH_SHIFT | tag.flags,
 	    __ATOMIC_RELEASE);
 }
 
@@ -52,9 +58,9 @@ tag_get(const struct objcore *oc, struct tag *tag)
 	uint64_t word = __atomic_load_n(&oc->stobj->priv2, __ATOMIC_ACQUIRE);
 	uint32_t weight_bits = (uint32_t)(word >> 24);
 
-	tag->flags = (uint8_t)word;
-	tag->flash_index = (uint8_t)(word >> 8);
-	tag->class_index = (uint8_t)(word >> 16);
+	tag->flags = word % (1 << TAG_FLASH_SHIFT);
+	tag->flash_index = (word >> TAG_FLASH_SHIFT) % TAG_INDEXES;
+	tag->class_index = (word >> TAG_CLASS_SHIFT) % TAG_INDEXES;
 	memcpy(&tag->weight, &weight_bits, sizeof tag->weight);
 	return (word >> 56 == TAG_MARK);
 }

@@ -5,12 +5,19 @@ import time
 import unittest
 from pathlib import Path
 
-from lab import Lab, admit_vcl, drive, wait_until
+from lab import Lab, admit_vcl, drive, request, wait_until
 from live.paging import NOTICE_SECONDS, drop_from_page_cache
 from live.rig import write_trace
 
 BODY_BYTES = 1 << 20
-OBJECTS = 10
+OBJECTS = 9
+
+ETAG = 'sub vcl_backend_response { set beresp.http.ETag = {""a""}; }'
+SKIPPING = (
+    ("HEAD", {}, 200),
+    ("GET", {"If-None-Match": '"a"'}, 304),
+    ("GET", {"Range": "bytes=0-9"}, 206),
+)
 
 
 def scanned_pages():
@@ -27,7 +34,8 @@ class ReadAheadTest(unittest.TestCase):
         line = drive(
             size="64MB", rate="1GB", max_rate="10GB", policy="pannier", **switches
         )
-        self.cache = lab.varnish(admit_vcl(line), origin.port, {"flash": "file,64M"})
+        vcl = admit_vcl(line, before=ETAG)
+        self.cache = lab.varnish(vcl, origin.port, {"flash": "file,64M"})
         self.bodies = [self.cache.get(f"/{key}").body for key in range(OBJECTS)]
 
     def rest(self):
@@ -42,9 +50,14 @@ class ReadAheadTest(unittest.TestCase):
         time.sleep(NOTICE_SECONDS)
         wait_until(has_ticked_twice, "the counters move")
 
-    def hit_all_after_a_rest(self):
-        """Returns the looks that this took, and the bytes read ahead."""
+    def evict(self):
         self.rest()
+        if not drop_from_page_cache(self.cache):
+            self.skipTest("emptying memory needs root")
+        self.rest()
+
+    def hit_all(self):
+        """Returns the looks that this took, and the bytes read ahead."""
         before = self.cache.counters()
         for key, body in enumerate(self.bodies):
             response = self.cache.get(f"/{key}")
@@ -54,7 +67,8 @@ class ReadAheadTest(unittest.TestCase):
         return tuple(after[name] - before[name] for name in names)
 
     def assert_no_look_at_rest(self, scanned_before):
-        found = self.hit_all_after_a_rest()
+        self.rest()
+        found = self.hit_all()
         if scanned_before is None or scanned_pages() != scanned_before:
             self.skipTest("the kernel is reclaiming memory, or does not say")
         self.assertEqual(found, (0, 0))
@@ -66,17 +80,24 @@ class ReadAheadTest(unittest.TestCase):
 
     def test_bodies_sent_out_early_get_a_look(self):
         self.start(page_cache=True)
-        self.assertEqual(self.hit_all_after_a_rest()[0], OBJECTS)
+        self.rest()
+        self.assertEqual(self.hit_all()[0], OBJECTS)
 
     def test_evicted_bodies_are_read_ahead_and_then_trusted(self):
         self.start()
-        self.hit_all_after_a_rest()
-        if not drop_from_page_cache(self.cache):
-            self.skipTest("emptying memory needs root")
+        self.evict()
         scanned = scanned_pages()
-        looks, asked_bytes = self.hit_all_after_a_rest()
-        self.assertEqual((looks, asked_bytes), (OBJECTS, OBJECTS * BODY_BYTES))
+        self.assertEqual(self.hit_all(), (OBJECTS, OBJECTS * BODY_BYTES))
         self.assert_no_look_at_rest(scanned)
+
+    def test_hit_that_skips_the_body_earns_it_no_trust(self):
+        self.start()
+        self.evict()
+        for key in range(OBJECTS):
+            method, headers, status = SKIPPING[key % len(SKIPPING)]
+            response = request(self.cache.port, f"/{key}", headers, method)
+            self.assertEqual(response.status, status)
+        self.assertEqual(self.hit_all(), (OBJECTS, OBJECTS * BODY_BYTES))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,14 @@
+/* Which hits on a drive ask the kernel whether their body is in memory. */
+
+#ifndef ADMIT_VMOD_LOOKS_H
+#define ADMIT_VMOD_LOOKS_H
+
+#include "vmod/flash.h"
+
+/* Once, before the first hit. */
+void looks_start(void);
+
+/* Starts to read the beginning of what the request asks for, if need be. */
+void look_at_hit(struct req *, struct flash *, const struct tag *);
+
+#endif
