@@ -12,6 +12,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/flash.c src/vmod/flash.h \
 	src/vmod/headers.c src/vmod/headers.h \
 	src/vmod/hit.c \
+	src/vmod/hit_batch.c src/vmod/hit_batch.h \
 	src/vmod/internals.c src/vmod/internals.h \
 	src/vmod/lengths.c src/vmod/lengths.h \
 	src/vmod/log_line.c src/vmod/log_line.h \
@@ -73,11 +74,16 @@ dist_admit_vcl_DATA = vcl/admit.vcl vcl/classes.vcl vcl/minimal.vcl \
 	vcl/shard-edge.vcl vcl/shard-node.vcl vcl/two-tiers.vcl \
 	vcl/webtracereplay.vcl
 
-check_PROGRAMS += tests/unit/residency_test
-TESTS += tests/unit/residency_test
+# Flags of their own keep their objects apart from libtool's.
+MODULE_UNIT_TESTS = tests/unit/hit_batch_threads_test tests/unit/residency_test
+check_PROGRAMS += $(MODULE_UNIT_TESTS)
+TESTS += $(MODULE_UNIT_TESTS)
+tests_unit_hit_batch_threads_test_SOURCES = \
+	tests/unit/hit_batch_threads_test.c src/vmod/hit_batch.c
+tests_unit_hit_batch_threads_test_CPPFLAGS = $(AM_CPPFLAGS)
+tests_unit_hit_batch_threads_test_LDADD = $(CHECK_LIBS) -lm
 tests_unit_residency_test_SOURCES = tests/unit/residency_test.c \
 	src/vmod/residency.c
-# Flags of its own keep its objects apart from libtool's.
 tests_unit_residency_test_CPPFLAGS = $(AM_CPPFLAGS)
 tests_unit_residency_test_LDADD = $(CHECK_LIBS)
 

@@ -8,6 +8,7 @@
 
 #include "vmod/flash.h"
 
+#include "core/ages.h"
 #include "core/bounds.h"
 #include "core/budget.h"
 #include "vmod/stores.h"
@@ -107,6 +108,7 @@ tick(void *arg)
 {
 	struct flash *flash = arg;
 
+	hit_batch_flush(&flash->hits, VTIM_real());
 	publish(flash);
 	if (flash->read_ahead)
 		flash->trusted_seconds =
@@ -197,6 +199,8 @@ flash_new(VCL_STEVEDORE storage, const struct flash_options *options,
 	}
 	flash->is_file = store_kind(storage) == STORE_FILE;
 	flash->drive = drive_new(&options->settings, keeper_now(), seed);
+	flash->hits.drive = flash->drive;
+	flash->hits.clock = keeper_now;
 	for_keeper = keeper_options(flash, options);
 	if (flash->drive == NULL)
 		snprintf(error, size,
@@ -267,6 +271,9 @@ flash_apply(struct flash *flash, const struct flash_options *options,
 	flash->transit_buffer_bytes = options->transit_buffer_bytes;
 	flash->read_ahead = options->read_ahead && flash->is_file;
 	flash->page_cache = options->page_cache && flash->is_file;
+	/* The policies cannot tell the times within one tick apart. */
+	flash->hits.span_seconds =
+	    options->settings.interval_seconds / TICKS_PER_INTERVAL;
 	for (unsigned i = 0; i < CLASS_SLOTS; i++)
 		flash->pin_limit_bytes[i] =
 		    (uint64_t)(pin_shares[i] * size_bytes);

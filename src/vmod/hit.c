@@ -99,19 +99,13 @@ hit_in_ram(VRT_CTX, const struct setup *setup, struct flash *flash,
 static void
 hit_on_flash(VRT_CTX, struct flash *flash, const struct tag *tag)
 {
-	bool reported = is_worth_reporting(ctx, ctx->req->objcore);
-
-	/* The ghost's line comes from memory during the read-ahead. */
-	if (reported)
-		drive_prefetch(flash->drive, key_of_digest(ctx->req->digest));
 	COUNT(flash->counters->flash_hits, 1);
 	if (flash->read_ahead)
 		look_at_hit(ctx->req, flash, tag);
-	if (reported) {
+	if (is_worth_reporting(ctx, ctx->req->objcore)) {
 		struct candidate candidate = describe(ctx, tag);
 
-		(void)drive_hit(
-		    flash->drive, &candidate, PLACE_FLASH, keeper_now());
+		hit_batch_add(&flash->hits, &candidate, ctx->now);
 	}
 }
 

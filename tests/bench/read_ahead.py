@@ -23,8 +23,9 @@ LOOKS = "ADMIT.flash.read_ahead_looks"
 
 
 def module(**switches):
+    """The default policy, whose dry run admits every object at its first miss."""
     settings = drive(
-        size=STORE_BYTES, rate="1GB", max_rate="10GB", policy="pannier", **switches
+        size=STORE_BYTES, rate="1GB", max_rate="10GB", dry_run=True, **switches
     )
     return admit_vcl(settings)
 
