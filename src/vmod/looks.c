@@ -26,7 +26,7 @@
 #define CALM_STREAK 64
 #define CALM_SAMPLE 16
 
-/* What was read this recently needs no look, however short memory is. */
+/* A look holds this long, however short memory is. */
 #define FRESH_SECONDS 2
 
 /* When each window was last looked at, where the LRU's clock cannot tell. */
@@ -39,14 +39,10 @@ looks_start(void)
 	memo_populate(&looked_at);
 }
 
-/* False for NAN. */
 static bool
-is_lately(const struct req *req, const struct flash *flash, double then)
+is_trusted(const struct req *req, const struct flash *flash, double used_at)
 {
-	double seconds = req->t_req - then;
-
-	return (seconds < FRESH_SECONDS ||
-	    seconds < (double)flash->trusted_seconds);
+	return (req->t_req - used_at < (double)flash->trusted_seconds);
 }
 
 /* Tells the object from an earlier one that had its address. */
@@ -68,10 +64,12 @@ window_was_used_lately(const struct req *req, const struct flash *flash,
 	uint64_t key = key_of_window(req->objcore, from, to), then;
 
 	/* A body is written after its t_origin. */
-	if (!flash->page_cache && is_lately(req, flash, req->objcore->t_origin))
+	if (!flash->page_cache &&
+	    is_trusted(req, flash, req->objcore->t_origin))
 		return (true);
 	if (memo_get(&looked_at, key, &then) &&
-	    is_lately(req, flash, (double)then))
+	    (req->t_req - (double)then < FRESH_SECONDS ||
+		is_trusted(req, flash, (double)then)))
 		return (true);
 	memo_put(&looked_at, key, (uint64_t)req->t_req);
 	return (false);
@@ -87,7 +85,10 @@ body_was_used_lately(const struct req *req, const struct flash *flash,
 	/* A pinned object is off the LRU. */
 	if ((tag->flags & TAG_BODY_SKIPPED) != 0 || isnan(oc->last_lru))
 		return (window_was_used_lately(req, flash, 0, body_bytes));
-	return (is_lately(req, flash, oc->last_lru));
+	if (is_trusted(req, flash, oc->last_lru))
+		return (true);
+	return (req->t_req - oc->last_lru < FRESH_SECONDS &&
+	    window_was_used_lately(req, flash, 0, body_bytes));
 }
 
 static bool

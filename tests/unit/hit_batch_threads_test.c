@@ -96,7 +96,8 @@ static void *
 hit_many(void *first_key)
 {
 	for (uint64_t i = 0; i < HITS_EACH; i++) {
-		struct candidate candidate = {.key = *(uint64_t *)first_key + i};
+		struct candidate candidate = {
+		    .key = *(uint64_t *)first_key + i};
 
 		hit_batch_add(&batch, &candidate, WALL_AT_START);
 		if (i % 100 == 0)
