@@ -22,7 +22,8 @@ report(const struct hit_batch *batch, const struct waiting_hit *hits,
 		drive_prefetch(batch->drive, hits[i].candidate.key);
 	now = batch->clock();
 	for (unsigned i = 0; i < count; i++) {
-		double waited = at_least(wall_seconds - hits[i].wall_seconds, 0);
+		double waited =
+		    at_least(wall_seconds - hits[i].wall_seconds, 0);
 
 		(void)drive_hit(batch->drive, &hits[i].candidate, PLACE_FLASH,
 		    now - at_most(waited, LONGEST_WAIT_SECONDS));
@@ -32,8 +33,8 @@ report(const struct hit_batch *batch, const struct waiting_hit *hits,
 static bool
 try_to_take(struct hit_batch *batch)
 {
-	return (
-	    !atomic_exchange_explicit(&batch->busy, true, memory_order_acquire));
+	return (!atomic_exchange_explicit(
+	    &batch->busy, true, memory_order_acquire));
 }
 
 static void
