@@ -13,7 +13,6 @@
 #include "vmod/headers.h"
 #include "vmod/memo.h"
 #include "vmod/pages.h"
-#include "vmod/residency.h"
 
 /* Smaller bodies take a fault or two either way. */
 #define LEAST_BODY_BYTES (16 << 10)
@@ -31,13 +30,6 @@
 
 /* When each window was last looked at, where the LRU's clock cannot tell. */
 static struct memo looked_at;
-
-void
-looks_start(void)
-{
-	residency_start();
-	memo_populate(&looked_at);
-}
 
 static bool
 is_trusted(const struct req *req, const struct flash *flash, double used_at)

@@ -5,9 +5,6 @@
 
 #include "vmod/flash.h"
 
-/* Once, before the first hit. */
-void looks_start(void);
-
 /* Starts to read the beginning of what the request asks for, if need be. */
 void look_at_hit(struct req *, struct flash *, const struct tag *);
 

@@ -39,16 +39,6 @@ memo_table(struct memo *memo)
 	return (slots);
 }
 
-/* Before its first use: takes the page faults that would fall to requests. */
-static inline void
-memo_populate(struct memo *memo)
-{
-	_Atomic uint64_t *slots = memo_table(memo);
-
-	for (size_t i = 0; slots != NULL && i < MEMO_SLOTS; i++)
-		PUBLISH(slots[i], 0);
-}
-
 static inline void
 memo_put(struct memo *memo, uint64_t key, uint64_t number)
 {

@@ -4,10 +4,10 @@
 
 #include "vmod/fetch.h"
 #include "vmod/internals.h"
-#include "vmod/looks.h"
 #include "vmod/prefetch/prefetch.h"
 #include "vmod/read_ahead.h"
 #include "vmod/removal.h"
+#include "vmod/residency.h"
 #include "vmod/tender.h"
 
 #include "vcc_admit_if.h"
@@ -97,7 +97,7 @@ start_once(void)
 		return;
 	started = true;
 	tender_start();
-	looks_start();
+	residency_start();
 	objects_subscribe(fetch_inserted, removal_report);
 }
 
