@@ -11,7 +11,7 @@ import re
 import statistics
 import subprocess
 
-from bench.paired import summarize
+from bench.paired import pin_caches, pin_clients, summarize
 from lab import HOST, Lab, admit_vcl, drive
 
 BODY_BYTES = 4000
@@ -79,7 +79,7 @@ def load(lab, caches, prefix, urls):
     return requests, spent
 
 
-def measure_pair(vcls, counter, rounds, cores):
+def measure_pair(vcls, counter, rounds):
     """Yields the CPU seconds a request of each VCL, once a round."""
     hits = counter == "MAIN.cache_hit"
     with Lab() as lab:
@@ -88,9 +88,7 @@ def measure_pair(vcls, counter, rounds, cores):
         origin = lab.origin(lab.directory / "trace")
         stores = {"flash": f"file,{STORE_BYTES}"}
         caches = [lab.varnish(vcl, origin.port, stores) for vcl in vcls]
-        for cache in caches:
-            for thread in cache.child_threads():
-                os.sched_setaffinity(thread, {cores[-1]})
+        pin_caches(caches)
         # The first touch of a page costs far more than the module does.
         while counter == ADMITTED and not all(
             cache.counter("MAIN.n_lru_nuked") for cache in caches
@@ -118,8 +116,7 @@ def main():
     parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("names", nargs="*", metavar="CASE")
     options = parser.parse_args()
-    cores = sorted(os.sched_getaffinity(0))
-    os.sched_setaffinity(0, cores[:-1] or cores)
+    pin_clients()
 
     print(f"{'CPU a request':18}{'stock':>10}{'admit':>10}  difference")
     for name, *vcls, counter in CASES:
@@ -128,7 +125,7 @@ def main():
         pairs = []
         for start in range(options.starts):
             order = -1 if start % 2 else 1
-            rounds = measure_pair(vcls[::order], counter, options.rounds, cores)
+            rounds = measure_pair(vcls[::order], counter, options.rounds)
             pairs += [pair[::order] for pair in rounds]
         stock, module = (1e6 * statistics.median(side) for side in zip(*pairs))
         difference = summarize([b / a for a, b in pairs])

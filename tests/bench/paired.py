@@ -6,9 +6,12 @@ import statistics
 CORES = sorted(os.sched_getaffinity(0))
 
 
-def pin(caches):
-    """Puts the caches on one core, and this process on the others."""
+def pin_clients():
+    """Keeps this process, and all that it starts, off the caches' core."""
     os.sched_setaffinity(0, CORES[:-1] or CORES)
+
+
+def pin_caches(caches):
     for cache in caches:
         for thread in cache.child_threads():
             os.sched_setaffinity(thread, CORES[-1:])

@@ -8,7 +8,7 @@ import socket
 import statistics
 import time
 
-from bench.paired import pin, summarize
+from bench.paired import pin_caches, pin_clients, summarize
 from lab import HOST, Lab, admit_vcl, drive
 from live.paging import NOTICE_SECONDS, drop_from_page_cache
 
@@ -71,7 +71,7 @@ def filled_caches(setups):
             name: Reader(lab, lab.varnish(vcl, origin.port, stores, parameters))
             for name, vcl in random.sample(list(setups.items()), len(setups))
         }
-        pin(reader.cache for reader in readers.values())
+        pin_caches(reader.cache for reader in readers.values())
         take_turns(readers, range(SPARE_OBJECTS.stop))
         yield readers
         fetches = origin.stats()["requests"]
@@ -146,6 +146,7 @@ def main():
     # Where its pages happen to lie moves a process's speed, so there are many.
     parser.add_argument("--starts", type=int, default=50)
     options = parser.parse_args()
+    pin_clients()
     from_the_drive()
     from_memory(options.starts)
 
