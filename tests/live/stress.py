@@ -173,7 +173,9 @@ class StressTest(unittest.TestCase):
             vcls[0],
             self.origin.server_port,
             {"flash": "file,16M", "ram": "malloc,16M"},
-            {"ban_lurker_age": 0},
+            # A ban waits for the compiler of a reload, and its client's
+            # connection must outlast that.
+            {"ban_lurker_age": 0, "timeout_idle": 3 * PATIENCE_SECONDS},
         )
         reloader = Reloader(self.cache, vcls, 0.5)
         deadline = time.monotonic() + 3 * PATIENCE_SECONDS * SCALE
