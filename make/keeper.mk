@@ -16,6 +16,7 @@ libkeeper_la_SOURCES = \
 	src/vmod/lease.c src/vmod/lease.h \
 	src/vmod/ledger.c src/vmod/ledger.h \
 	src/vmod/ledger_file.c src/vmod/ledger_file.h \
+	src/vmod/mappings.c src/vmod/mappings.h \
 	src/vmod/meter.c src/vmod/meter.h \
 	src/vmod/reclaim.c src/vmod/reclaim.h \
 	src/vmod/schedule.c src/vmod/schedule.h

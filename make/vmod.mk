@@ -83,7 +83,7 @@ tests_unit_hit_batch_threads_test_SOURCES = \
 tests_unit_hit_batch_threads_test_CPPFLAGS = $(AM_CPPFLAGS)
 tests_unit_hit_batch_threads_test_LDADD = $(CHECK_LIBS) -lm
 tests_unit_residency_test_SOURCES = tests/unit/residency_test.c \
-	src/vmod/residency.c
+	src/vmod/mappings.c src/vmod/residency.c
 tests_unit_residency_test_CPPFLAGS = $(AM_CPPFLAGS)
 tests_unit_residency_test_LDADD = $(CHECK_LIBS)
 

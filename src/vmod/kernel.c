@@ -13,6 +13,7 @@
 
 #include "vmod/files.h"
 #include "vmod/kernel.h"
+#include "vmod/mappings.h"
 
 #define SECTOR_BYTES 512 /* in /sys, whatever the device's own */
 #define SECTORS_WRITTEN_FIELD 7
@@ -136,27 +137,30 @@ is_in_memory(char *path)
 		    status.f_type == RAMFS_MAGIC)));
 }
 
+struct disks {
+	unsigned count;
+	char seen[MOST_DISKS][MAPPING_DEVICE_SIZE];
+};
+
+static void
+note_disk(struct mapping *mapping, void *arg)
+{
+	struct disks *disks = arg;
+
+	if (disks->count == MOST_DISKS || is_in_memory(mapping->path))
+		return;
+	for (unsigned i = 0; i < disks->count; i++)
+		if (strcmp(disks->seen[i], mapping->device) == 0)
+			return;
+	memcpy(
+	    disks->seen[disks->count++], mapping->device, MAPPING_DEVICE_SIZE);
+}
+
 unsigned
 kernel_mapped_disks(void)
 {
-	FILE *maps = fopen("/proc/self/maps", "re");
-	char line[PATH_MAX + 128], seen[MOST_DISKS][16];
-	unsigned count = 0;
+	struct disks disks = {0};
 
-	if (maps == NULL)
-		return (0);
-	while (count < MOST_DISKS && fgets(line, sizeof line, maps) != NULL) {
-		char mode[5], *path = strchr(line, '/');
-		unsigned i = 0;
-
-		if (path == NULL ||
-		    sscanf(line, "%*s %4s %*s %15s", mode, seen[count]) != 2 ||
-		    strcmp(mode, "rw-s") != 0 || is_in_memory(path))
-			continue;
-		while (strcmp(seen[i], seen[count]) != 0)
-			i++;
-		count += i == count;
-	}
-	fclose(maps);
-	return (count);
+	mappings_visit(note_disk, &disks);
+	return (disks.count);
 }

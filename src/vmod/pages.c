@@ -36,7 +36,7 @@ read_part(struct walk *walk)
 {
 	const char *start = walk->start;
 
-	if (residency_is_mapped(start + (walk->end - start) * 3 / 4))
+	if (residency_is_in_memory(start + (walk->end - start) * 3 / 4))
 		return;
 	walk->asked_bytes += walk->end - start;
 	for (start -= (uintptr_t)start % getpagesize();

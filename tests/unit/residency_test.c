@@ -1,66 +1,144 @@
 #include "config.h"
 
 #include <check.h>
+#include <errno.h>
 #include <linux/filter.h>
+#include <linux/magic.h>
 #include <linux/seccomp.h>
 #include <stddef.h>
-#include <stdio.h>
+#include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
-#include <sys/syscall.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "vmod/residency.h"
 
 #include "run_tests.h"
 
-static void
-assert_follows_a_file_page(void)
+#define PAGES 4
+#define NO_PAGE (-1)
+
+/* A part of a file from its second page on, mapped as file storage is. */
+struct store {
+	int descriptor;
+	char *pages;
+	size_t page_bytes;
+};
+
+static struct store
+store_open(void)
 {
-	size_t page_bytes = sysconf(_SC_PAGESIZE);
-	FILE *file = tmpfile();
-	char *page;
+	char path[] = "/var/tmp/admit-residency-XXXXXX";
+	int descriptor = mkstemp(path);
+	struct store store = {.page_bytes = sysconf(_SC_PAGESIZE)};
+	size_t bytes = PAGES * store.page_bytes;
 
-	ck_assert_ptr_nonnull(file);
-	ck_assert_int_eq(ftruncate(fileno(file), (off_t)page_bytes), 0);
-	page = mmap(NULL, page_bytes, PROT_READ | PROT_WRITE, MAP_SHARED,
-	    fileno(file), 0);
-	ck_assert(page != MAP_FAILED);
-
-	residency_start();
-	ck_assert(!residency_is_mapped(page));
-	ck_assert_msg(!residency_is_mapped(page), "the look brought it in");
-	*(volatile char *)page = 1;
-	ck_assert(residency_is_mapped(page + page_bytes - 1));
-	ck_assert_int_eq(madvise(page, page_bytes, MADV_DONTNEED), 0);
-	ck_assert(!residency_is_mapped(page));
-
-	ck_assert_int_eq(munmap(page, page_bytes), 0);
-	ck_assert_int_eq(fclose(file), 0);
+	ck_assert_int_ge(descriptor, 0);
+	ck_assert_int_eq(unlink(path), 0);
+	store.descriptor = descriptor;
+	ck_assert_int_eq(
+	    ftruncate(descriptor, (off_t)(store.page_bytes + bytes)), 0);
+	store.pages = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED,
+	    descriptor, (off_t)store.page_bytes);
+	ck_assert(store.pages != MAP_FAILED);
+	ck_assert_int_eq(madvise(store.pages, bytes, MADV_RANDOM), 0);
+	return (store);
 }
 
-START_TEST(a_page_is_mapped_from_its_first_use_until_it_is_dropped)
+static void
+assert_only_in_memory(const struct store *store, int wanted)
 {
-	assert_follows_a_file_page();
+	for (int page = 0; page < PAGES; page++) {
+		const char *start = store->pages + page * store->page_bytes;
+
+		ck_assert_int_eq(residency_is_in_memory(start), page == wanted);
+		ck_assert_int_eq(
+		    residency_is_in_memory(start + store->page_bytes - 1),
+		    page == wanted);
+	}
+}
+
+static void
+unmap_pages(const struct store *store)
+{
+	ck_assert_int_eq(
+	    madvise(store->pages, PAGES * store->page_bytes, MADV_DONTNEED), 0);
+}
+
+static void
+assert_follows_a_page(const struct store *store)
+{
+	assert_only_in_memory(store, NO_PAGE);
+	*(volatile char *)(store->pages + store->page_bytes) = 1;
+	assert_only_in_memory(store, 1);
+	unmap_pages(store);
+	ck_assert_int_eq(ftruncate(store->descriptor, 0), 0);
+	assert_only_in_memory(store, NO_PAGE);
+}
+
+START_TEST(a_page_is_in_memory_from_its_first_use_until_it_is_dropped)
+{
+	struct store store = store_open();
+
+	residency_start();
+	assert_follows_a_page(&store);
+}
+END_TEST
+
+START_TEST(so_it_is_in_a_file_whose_descriptor_is_unknown)
+{
+	struct store store;
+
+	residency_start();
+	store = store_open();
+	assert_follows_a_page(&store);
+}
+END_TEST
+
+static bool
+has_a_cache_of_its_own(const struct store *store)
+{
+	struct statfs status;
+
+	ck_assert_int_eq(fstatfs(store->descriptor, &status), 0);
+	return (status.f_type != OVERLAYFS_SUPER_MAGIC);
+}
+
+/* Only cachestat() knows of a page that is cached but not mapped. */
+START_TEST(the_page_cache_is_asked_where_the_kernel_allows)
+{
+	struct store store = store_open();
+	bool allowed = prctl(PR_GET_SECCOMP) == 0 &&
+	    syscall(SYS_cachestat, -1, NULL, NULL, 0) < 0 && errno == EBADF &&
+	    has_a_cache_of_its_own(&store);
+
+	residency_start();
+	*(volatile char *)(store.pages + 2 * store.page_bytes) = 1;
+	unmap_pages(&store);
+	assert_only_in_memory(&store, allowed ? 2 : NO_PAGE);
 }
 END_TEST
 
 /* As systemd does with SystemCallFilter=~@resources. */
-START_TEST(so_it_is_under_a_filter_that_kills_for_move_pages)
+START_TEST(so_it_is_under_a_filter_that_kills_for_the_calls)
 {
 	struct sock_filter rules[] = {
 	    BPF_STMT(
 		BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+	    BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_cachestat, 1, 0),
 	    BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_move_pages, 0, 1),
 	    BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
 	    BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
 	};
 	struct sock_fprog filter = {sizeof rules / sizeof *rules, rules};
+	struct store store = store_open();
 
 	ck_assert_int_eq(prctl(PR_SET_NO_NEW_PRIVS, 1UL, 0UL, 0UL, 0UL), 0);
 	ck_assert_int_eq(
 	    prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter), 0);
-	assert_follows_a_file_page();
+	residency_start();
+	assert_follows_a_page(&store);
 }
 END_TEST
 
@@ -70,8 +148,9 @@ main(void)
 	TCase *tests = tcase_create("residency");
 
 	tcase_add_test(
-	    tests, a_page_is_mapped_from_its_first_use_until_it_is_dropped);
-	tcase_add_test(
-	    tests, so_it_is_under_a_filter_that_kills_for_move_pages);
+	    tests, a_page_is_in_memory_from_its_first_use_until_it_is_dropped);
+	tcase_add_test(tests, so_it_is_in_a_file_whose_descriptor_is_unknown);
+	tcase_add_test(tests, the_page_cache_is_asked_where_the_kernel_allows);
+	tcase_add_test(tests, so_it_is_under_a_filter_that_kills_for_the_calls);
 	return (run_tests(tests));
 }
