@@ -134,5 +134,6 @@ TIER_TESTS = \
 
 BODY_TESTS = \
 	tests/vtc/bodies/another_filter_may_lengthen_the_body.vtc \
+	tests/vtc/bodies/body_that_has_arrived_is_not_streamed.vtc \
 	tests/vtc/bodies/body_that_outgrew_the_store_is_remembered.vtc \
 	tests/vtc/bodies/slow_client_holds_back_a_rejected_body.vtc

@@ -9,6 +9,7 @@
 
 #include "vmod/allocation.h"
 
+#include "core/footprint.h"
 #include "vmod/decide.h"
 #include "vmod/internals.h"
 #include "vmod/pacing.h"
@@ -132,6 +133,24 @@ move_to_top(struct fetch *fetch)
 	return (VFP_NULL);
 }
 
+/*
+ * A body that came with its headers gains nothing from streaming, which costs a
+ * hand-over between two threads. But only a streamed fetch can have its limit
+ * lifted before it allocates, and one page is what any eviction frees.
+ */
+static void
+skip_needless_streaming(struct fetch *fetch)
+{
+	const struct length *length = &fetch->try.length;
+	enum outcome outcome = fetch->try.outcome;
+	bool is_sure_of_room = outcome == OUTCOME_REJECTED ||
+	    (outcome == OUTCOME_FLASH && length->bytes <= FOOTPRINT_PAGE_BYTES);
+
+	if (is_sure_of_room && length->certain &&
+	    fetch_body_has_arrived(fetch->bo))
+		fetch->bo->do_stream = 0;
+}
+
 static enum vfp_status
 filter_init(FETCH_FILTER_INIT_PARAMETERS)
 {
@@ -146,6 +165,7 @@ filter_init(FETCH_FILTER_INIT_PARAMETERS)
 	if (fetch->try.outcome == OUTCOME_REJECTED && bo->uncacheable &&
 	    pacing_start(fetch))
 		return (VFP_OK);
+	skip_needless_streaming(fetch);
 	storage = destination(fetch);
 	if (storage == NULL)
 		return (VFP_NULL);

@@ -364,6 +364,16 @@ fetch_declared_bytes(const struct busyobj *bo)
 	return (bo->htc->content_length);
 }
 
+bool
+fetch_body_has_arrived(const struct busyobj *bo)
+{
+	const struct http_conn *origin = bo->htc;
+
+	return (origin->body_status == BS_LENGTH &&
+	    origin->pipeline_b != NULL &&
+	    origin->pipeline_e - origin->pipeline_b == origin->content_length);
+}
+
 void
 fetch_allocate_in_chunks(struct busyobj *bo)
 {

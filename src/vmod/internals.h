@@ -69,6 +69,9 @@ void object_free_copy(struct worker *, struct objcore **copy);
 /* -1 while the length is unknown. */
 int64_t fetch_declared_bytes(const struct busyobj *);
 
+/* Before the body is read: whether all of it came with the headers. */
+bool fetch_body_has_arrived(const struct busyobj *);
+
 /* In place of one allocation for the declared length. */
 void fetch_allocate_in_chunks(struct busyobj *);
 bool fetch_push_filter(struct busyobj *, const struct vfp *, void *state);
