@@ -14,7 +14,6 @@ import subprocess
 from bench.paired import pin_caches, pin_clients, summarize
 from lab import HOST, Lab, admit_vcl, drive
 
-BODY_BYTES = 4000
 STORE_BYTES = 16 << 20
 HOT_URLS = 200
 
@@ -79,12 +78,12 @@ def load(lab, caches, prefix, urls):
     return requests, spent
 
 
-def measure_pair(vcls, counter, rounds):
+def measure_pair(vcls, counter, rounds, body_bytes):
     """Yields the CPU seconds a request of each VCL, once a round."""
     hits = counter == "MAIN.cache_hit"
     with Lab() as lab:
         (lab.directory / "urls.lua").write_text(SCRIPT)
-        (lab.directory / "trace").write_text(f"0 1 {BODY_BYTES}\n")
+        (lab.directory / "trace").write_text(f"0 1 {body_bytes}\n")
         origin = lab.origin(lab.directory / "trace")
         stores = {"flash": f"file,{STORE_BYTES}"}
         caches = [lab.varnish(vcl, origin.port, stores) for vcl in vcls]
@@ -114,6 +113,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--starts", type=int, default=6)
     parser.add_argument("--rounds", type=int, default=4)
+    parser.add_argument("--body-bytes", type=int, default=4000)
     parser.add_argument("names", nargs="*", metavar="CASE")
     options = parser.parse_args()
     pin_clients()
@@ -125,7 +125,9 @@ def main():
         pairs = []
         for start in range(options.starts):
             order = -1 if start % 2 else 1
-            rounds = measure_pair(vcls[::order], counter, options.rounds)
+            rounds = measure_pair(
+                vcls[::order], counter, options.rounds, options.body_bytes
+            )
             pairs += [pair[::order] for pair in rounds]
         stock, module = (1e6 * statistics.median(side) for side in zip(*pairs))
         difference = summarize([b / a for a, b in pairs])
