@@ -14,18 +14,21 @@
 
 #include "vmod/residency.h"
 
+#include "core/relaxed.h"
 #include "vmod/mappings.h"
 
 #define PAGE_MAP_PRESENT (UINT64_C(1) << 63)
 #define MOST_SPANS 64
 
 /* Varnish keeps a store mapped, and its file open, for as long as it runs. */
-static struct span {
+struct span {
 	uintptr_t start, end;
 	uint64_t file_offset;
 	int descriptor;
-} spans[MOST_SPANS];
-static unsigned span_count;
+};
+
+static HOT_DATA struct span spans[MOST_SPANS];
+static HOT_DATA unsigned span_count;
 
 static bool can_ask_for_node;
 static int page_map = -1;
@@ -106,8 +109,7 @@ residency_start(void)
 bool
 residency_is_in_memory(const void *address)
 {
-	/* Only its yes is final: a file on an overlay has no cache of its own.
-	 */
+	/* Only a yes is final: a file on an overlay has no cache itself. */
 	if (is_in_page_cache((uintptr_t)address))
 		return (true);
 	return (

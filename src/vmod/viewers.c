@@ -2,6 +2,7 @@
 
 #include "vmod/viewers.h"
 
+#include "core/relaxed.h"
 #include "vmod/headers.h"
 #include "vmod/keeper.h"
 #include "vmod/memo.h"
@@ -13,7 +14,7 @@
 #define VIEWER_HEADERS "X-Forwarded-For, User-Agent"
 
 /* When each viewer last asked for each object. */
-static struct memo asked_for_range, left_early;
+static HOT_DATA struct memo asked_for_range, left_early;
 
 static bool
 seen_lately(struct memo *memo, uint64_t viewing)
