@@ -16,7 +16,4 @@
 #define CACHE_LINE_BYTES 64
 #define OWN_CACHE_LINE _Alignas(CACHE_LINE_BYTES)
 
-/* Gathers the statics that most requests read on one page. */
-#define HOT_DATA __attribute__((section(".data.hot")))
-
 #endif

@@ -11,7 +11,6 @@
 #include "core/ages.h"
 #include "core/bounds.h"
 #include "core/budget.h"
-#include "core/relaxed.h"
 #include "vmod/stores.h"
 
 #define THRESHOLD_SCALE 1e6
@@ -20,8 +19,8 @@ static VTAILQ_HEAD(, flash) declared = VTAILQ_HEAD_INITIALIZER(declared);
 static unsigned declared_count;
 
 /* An entry is written before running_count covers it, and never again. */
-static HOT_DATA struct flash *running[FLASH_LIMIT];
-static HOT_DATA atomic_uint running_count;
+static struct flash *running[FLASH_LIMIT];
+static atomic_uint running_count;
 
 void
 flash_options_free(struct flash_options *options)

@@ -11,8 +11,6 @@
 #define WITH_VARNISH_INTERNALS
 #include "vmod/internals.h"
 
-#include "core/relaxed.h"
-
 /* The leading fields of struct objhead. */
 struct hash_entry {
 	unsigned magic;
@@ -30,8 +28,8 @@ int HSH_DerefObjCore(DEREF_OBJCORE_PARAMETERS);
 void LRU_Add(struct objcore *, double now);
 void LRU_Remove(struct objcore *);
 
-static HOT_DATA void (*on_insert)(struct busyobj *);
-static HOT_DATA void (*on_removal)(struct worker *, struct objcore *);
+static void (*on_insert)(struct busyobj *);
+static void (*on_removal)(struct worker *, struct objcore *);
 
 double
 shortlived_seconds(void)

@@ -14,21 +14,18 @@
 
 #include "vmod/residency.h"
 
-#include "core/relaxed.h"
 #include "vmod/mappings.h"
 
 #define PAGE_MAP_PRESENT (UINT64_C(1) << 63)
 #define MOST_SPANS 64
 
 /* Varnish keeps a store mapped, and its file open, for as long as it runs. */
-struct span {
+static struct span {
 	uintptr_t start, end;
 	uint64_t file_offset;
 	int descriptor;
-};
-
-static HOT_DATA struct span spans[MOST_SPANS];
-static HOT_DATA unsigned span_count;
+} spans[MOST_SPANS];
+static unsigned span_count;
 
 static bool can_ask_for_node;
 static int page_map = -1;

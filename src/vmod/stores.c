@@ -12,7 +12,6 @@
 #include "vmod/stores.h"
 
 #include "core/footprint.h"
-#include "core/relaxed.h"
 #include "vmod/internals.h"
 
 #define LARGEST_PIECE_BYTES (256 << 20)
@@ -41,7 +40,7 @@ struct store {
 extern const char SML_methods[];
 int LRU_NukeOne(struct worker *, void *lru);
 
-static HOT_DATA atomic_uint removals;
+static atomic_uint removals;
 
 enum store_kind
 store_kind(VCL_STEVEDORE storage)

@@ -2,7 +2,6 @@
 
 #include "vmod/viewers.h"
 
-#include "core/relaxed.h"
 #include "vmod/headers.h"
 #include "vmod/keeper.h"
 #include "vmod/memo.h"
@@ -14,7 +13,7 @@
 #define VIEWER_HEADERS "X-Forwarded-For, User-Agent"
 
 /* When each viewer last asked for each object. */
-static HOT_DATA struct memo asked_for_range, left_early;
+static struct memo asked_for_range, left_early;
 
 static bool
 seen_lately(struct memo *memo, uint64_t viewing)
