@@ -59,22 +59,30 @@ assert_only_in_memory(const struct store *store, int wanted)
 	}
 }
 
+/* Only cachestat() knows of a page that is cached but not mapped. */
 static void
-unmap_pages(const struct store *store)
-{
-	ck_assert_int_eq(
-	    madvise(store->pages, PAGES * store->page_bytes, MADV_DONTNEED), 0);
-}
-
-static void
-assert_follows_a_page(const struct store *store)
+assert_follows_a_page(const struct store *store, bool asks_the_cache)
 {
 	assert_only_in_memory(store, NO_PAGE);
 	*(volatile char *)(store->pages + store->page_bytes) = 1;
 	assert_only_in_memory(store, 1);
-	unmap_pages(store);
+	ck_assert_int_eq(
+	    madvise(store->pages, PAGES * store->page_bytes, MADV_DONTNEED), 0);
+	assert_only_in_memory(store, asks_the_cache ? 1 : NO_PAGE);
 	ck_assert_int_eq(ftruncate(store->descriptor, 0), 0);
 	assert_only_in_memory(store, NO_PAGE);
+}
+
+/* A file on an overlay has no cache of its own. */
+static bool
+may_ask_the_cache(const struct store *store)
+{
+	struct statfs status;
+
+	ck_assert_int_eq(fstatfs(store->descriptor, &status), 0);
+	return (status.f_type != OVERLAYFS_SUPER_MAGIC &&
+	    prctl(PR_GET_SECCOMP) == 0 &&
+	    syscall(SYS_cachestat, -1, NULL, NULL, 0) < 0 && errno == EBADF);
 }
 
 START_TEST(a_page_is_in_memory_from_its_first_use_until_it_is_dropped)
@@ -82,7 +90,7 @@ START_TEST(a_page_is_in_memory_from_its_first_use_until_it_is_dropped)
 	struct store store = store_open();
 
 	residency_start();
-	assert_follows_a_page(&store);
+	assert_follows_a_page(&store, may_ask_the_cache(&store));
 }
 END_TEST
 
@@ -92,31 +100,7 @@ START_TEST(so_it_is_in_a_file_whose_descriptor_is_unknown)
 
 	residency_start();
 	store = store_open();
-	assert_follows_a_page(&store);
-}
-END_TEST
-
-static bool
-has_a_cache_of_its_own(const struct store *store)
-{
-	struct statfs status;
-
-	ck_assert_int_eq(fstatfs(store->descriptor, &status), 0);
-	return (status.f_type != OVERLAYFS_SUPER_MAGIC);
-}
-
-/* Only cachestat() knows of a page that is cached but not mapped. */
-START_TEST(the_page_cache_is_asked_where_the_kernel_allows)
-{
-	struct store store = store_open();
-	bool allowed = prctl(PR_GET_SECCOMP) == 0 &&
-	    syscall(SYS_cachestat, -1, NULL, NULL, 0) < 0 && errno == EBADF &&
-	    has_a_cache_of_its_own(&store);
-
-	residency_start();
-	*(volatile char *)(store.pages + 2 * store.page_bytes) = 1;
-	unmap_pages(&store);
-	assert_only_in_memory(&store, allowed ? 2 : NO_PAGE);
+	assert_follows_a_page(&store, false);
 }
 END_TEST
 
@@ -138,7 +122,7 @@ START_TEST(so_it_is_under_a_filter_that_kills_for_the_calls)
 	ck_assert_int_eq(
 	    prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter), 0);
 	residency_start();
-	assert_follows_a_page(&store);
+	assert_follows_a_page(&store, false);
 }
 END_TEST
 
@@ -150,7 +134,6 @@ main(void)
 	tcase_add_test(
 	    tests, a_page_is_in_memory_from_its_first_use_until_it_is_dropped);
 	tcase_add_test(tests, so_it_is_in_a_file_whose_descriptor_is_unknown);
-	tcase_add_test(tests, the_page_cache_is_asked_where_the_kernel_allows);
 	tcase_add_test(tests, so_it_is_under_a_filter_that_kills_for_the_calls);
 	return (run_tests(tests));
 }
