@@ -15,6 +15,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/hit_batch.c src/vmod/hit_batch.h \
 	src/vmod/internals.c src/vmod/internals.h \
 	src/vmod/lengths.c src/vmod/lengths.h \
+	src/vmod/locality.h \
 	src/vmod/log_line.c src/vmod/log_line.h \
 	src/vmod/looks.c src/vmod/looks.h \
 	src/vmod/markers.c src/vmod/markers.h \

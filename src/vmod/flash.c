@@ -11,6 +11,7 @@
 #include "core/ages.h"
 #include "core/bounds.h"
 #include "core/budget.h"
+#include "vmod/locality.h"
 #include "vmod/stores.h"
 
 #define THRESHOLD_SCALE 1e6
@@ -19,8 +20,8 @@ static VTAILQ_HEAD(, flash) declared = VTAILQ_HEAD_INITIALIZER(declared);
 static unsigned declared_count;
 
 /* An entry is written before running_count covers it, and never again. */
-static struct flash *running[FLASH_LIMIT];
-static atomic_uint running_count;
+static READ_MOSTLY struct flash *running[FLASH_LIMIT];
+static READ_MOSTLY atomic_uint running_count;
 
 void
 flash_options_free(struct flash_options *options)
@@ -296,7 +297,7 @@ flash_of_storage(VCL_STEVEDORE storage)
 	return (NULL);
 }
 
-struct flash *
+HIT_PATH struct flash *
 flash_of_object(const struct objcore *oc, struct tag *tag)
 {
 	if (!tag_get(oc, tag) || (tag->flags & TAG_REJECTED) != 0 ||

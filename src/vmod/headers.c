@@ -6,8 +6,9 @@
 #include "vmod/headers.h"
 
 #include "core/hash.h"
+#include "vmod/locality.h"
 
-static const char *
+static HIT_PATH const char *
 find(const struct http *http, const char *name, size_t name_length)
 {
 	for (unsigned i = HTTP_HDR_FIRST; i < http->nhd; i++) {
@@ -57,7 +58,7 @@ read_number(const char **text, uint64_t *number)
 	return (true);
 }
 
-bool
+HIT_PATH bool
 header_range(
     const struct http *http, uint64_t body_bytes, uint64_t *from, uint64_t *to)
 {

@@ -5,6 +5,7 @@
 #include "core/footprint.h"
 #include "vmod/fetch.h"
 #include "vmod/internals.h"
+#include "vmod/locality.h"
 #include "vmod/log_line.h"
 #include "vmod/looks.h"
 #include "vmod/prefetch/prefetch.h"
@@ -31,7 +32,7 @@ is_worth_reporting(VRT_CTX, const struct objcore *oc)
 	    !(ctx->now - oc->last_lru < HOT_IDLE_SECONDS));
 }
 
-static struct candidate
+static HIT_PATH struct candidate
 describe(VRT_CTX, const struct tag *tag)
 {
 	struct objcore *oc = ctx->req->objcore;
@@ -60,7 +61,7 @@ may_move(VRT_CTX, const struct tag *tag)
 	    tender_has_room());
 }
 
-static void
+static OFF_PATH void
 hit_in_ram(VRT_CTX, const struct setup *setup, struct flash *flash,
     const struct tag *tag)
 {
@@ -99,9 +100,12 @@ hit_in_ram(VRT_CTX, const struct setup *setup, struct flash *flash,
 static void
 hit_on_flash(VRT_CTX, struct flash *flash, const struct tag *tag)
 {
-	COUNT(flash->counters->flash_hits, 1);
+	/* An atomic write waits for its line, so these come ahead of it. */
+	__builtin_prefetch(&flash->counters->flash_hits, 1);
+	__builtin_prefetch(&flash->hits.busy, 1);
 	if (flash->read_ahead)
 		look_at_hit(ctx->req, flash, tag);
+	COUNT(flash->counters->flash_hits, 1);
 	if (is_worth_reporting(ctx, ctx->req->objcore)) {
 		struct candidate candidate = describe(ctx, tag);
 
@@ -109,7 +113,7 @@ hit_on_flash(VRT_CTX, struct flash *flash, const struct tag *tag)
 	}
 }
 
-VCL_VOID
+HIT_PATH VCL_VOID
 vmod_hit(VRT_CTX, struct vmod_priv *priv)
 {
 	const struct setup *setup =
@@ -146,7 +150,7 @@ vmod_miss(VRT_CTX, struct vmod_priv *priv)
 	tag_set(ctx->req->objcore, tag);
 }
 
-VCL_VOID
+HIT_PATH VCL_VOID
 vmod_deliver(VRT_CTX)
 {
 	struct objcore *oc;

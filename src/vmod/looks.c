@@ -86,7 +86,10 @@ body_was_used_lately(const struct req *req, const struct flash *flash,
 static bool
 is_likely_to_get_no_body(const struct req *req)
 {
-	return (strcmp(req->http->hd[HTTP_HDR_METHOD].b, "HEAD") == 0 ||
+	txt method = req->http->hd[HTTP_HDR_METHOD];
+
+	return (
+	    (method.e - method.b == 4 && memcmp(method.b, "HEAD", 4) == 0) ||
 	    headers_are_conditional(req->http));
 }
 
@@ -100,11 +103,11 @@ look(struct req *req, struct flash *flash, uint64_t from, uint64_t to,
 	if (calm && body_bytes < SMALL_BODY_BYTES &&
 	    ++small_hits % CALM_SAMPLE != 0)
 		return;
-	COUNT(flash->counters->read_ahead_looks, 1);
 	if (pages_read_window(req, flash, from, to))
 		flash->found_in_memory = 0;
 	else if (!calm)
 		flash->found_in_memory++;
+	COUNT(flash->counters->read_ahead_looks, 1);
 }
 
 void

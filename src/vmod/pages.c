@@ -11,6 +11,7 @@
 
 #include "vmod/pages.h"
 
+#include "vmod/locality.h"
 #include "vmod/residency.h"
 
 /* The kernel cuts each request to the device's limit, often this. */
@@ -31,7 +32,7 @@ advise(const char *start, const char *end, int advice)
 	(void)madvise((void *)start, end - start, advice);
 }
 
-static void
+static HIT_PATH void
 read_part(struct walk *walk)
 {
 	const char *start = walk->start;
@@ -51,7 +52,7 @@ cool_part(struct walk *walk)
 	advise(walk->start, walk->end, MADV_COLD);
 }
 
-static int
+static HIT_PATH int
 walk_segment(void *arg, segment_flags flags, const void *bytes, ssize_t length)
 {
 	struct walk *walk = arg;
@@ -97,7 +98,7 @@ pages_cool(struct worker *wrk, struct objcore *oc)
 	(void)walk_body(wrk, oc, 0, UINT64_MAX, cool_part);
 }
 
-bool
+HIT_PATH bool
 pages_read_window(
     struct req *req, struct flash *flash, uint64_t from, uint64_t to)
 {

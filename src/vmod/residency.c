@@ -14,6 +14,7 @@
 
 #include "vmod/residency.h"
 
+#include "vmod/locality.h"
 #include "vmod/mappings.h"
 
 #define PAGE_MAP_PRESENT (UINT64_C(1) << 63)
@@ -24,8 +25,8 @@ static struct span {
 	uintptr_t start, end;
 	uint64_t file_offset;
 	int descriptor;
-} spans[MOST_SPANS];
-static unsigned span_count;
+} spans[MOST_SPANS] READ_MOSTLY;
+static READ_MOSTLY unsigned span_count;
 
 static bool can_ask_for_node;
 static int page_map = -1;

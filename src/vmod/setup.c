@@ -4,6 +4,7 @@
 
 #include "vmod/fetch.h"
 #include "vmod/internals.h"
+#include "vmod/locality.h"
 #include "vmod/prefetch/prefetch.h"
 #include "vmod/read_ahead.h"
 #include "vmod/removal.h"
@@ -25,7 +26,7 @@ called_from(VRT_CTX, const char *function, unsigned methods, const char *names)
 	return (false);
 }
 
-const struct setup *
+HIT_PATH const struct setup *
 setup_for_call(VRT_CTX, const struct vmod_priv *priv, const char *function,
     unsigned methods, const char *method_names)
 {

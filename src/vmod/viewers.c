@@ -4,6 +4,7 @@
 
 #include "vmod/headers.h"
 #include "vmod/keeper.h"
+#include "vmod/locality.h"
 #include "vmod/memo.h"
 
 /* Longer spans a paused video; shorter tells apart viewers behind one NAT. */
@@ -30,18 +31,23 @@ remember(struct memo *memo, uint64_t viewing)
 	memo_put(memo, viewing, (uint64_t)keeper_now());
 }
 
-bool
-viewer_asks_later_range(const struct req *req, uint64_t key)
+static OFF_PATH bool
+note_range(const struct req *req, uint64_t key, uint64_t from)
 {
-	uint64_t from, to, viewing;
-	bool later;
+	uint64_t viewing = headers_hash(req->http, VIEWER_HEADERS, key);
+	bool later = from > 0 && seen_lately(&asked_for_range, viewing);
 
-	if (!header_range(req->http, UINT64_MAX, &from, &to))
-		return (false);
-	viewing = headers_hash(req->http, VIEWER_HEADERS, key);
-	later = from > 0 && seen_lately(&asked_for_range, viewing);
 	remember(&asked_for_range, viewing);
 	return (later);
+}
+
+HIT_PATH bool
+viewer_asks_later_range(const struct req *req, uint64_t key)
+{
+	uint64_t from, to;
+
+	return (header_range(req->http, UINT64_MAX, &from, &to) &&
+	    note_range(req, key, from));
 }
 
 void

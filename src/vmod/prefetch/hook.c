@@ -4,6 +4,7 @@
 
 #include "vmod/counters.h"
 #include "vmod/headers.h"
+#include "vmod/locality.h"
 #include "vmod/prefetch/deliver.h"
 #include "vmod/prefetch/fetcher.h"
 #include "vmod/prefetch/service.h"
@@ -96,15 +97,11 @@ on_deliver(VRT_CTX, enum purpose purpose)
 		prefetch_deliver(ctx, setup);
 }
 
-VCL_BOOL
-vmod_prefetch_hook(VRT_CTX)
+static OFF_PATH bool
+dispatch(VRT_CTX)
 {
-	enum purpose purpose;
+	enum purpose purpose = prefetch_purpose_of(ctx);
 
-	CHECK_OBJ_NOTNULL(ctx, VRT_CTX_MAGIC);
-	if (!prefetch_was_ever_on())
-		return (false);
-	purpose = prefetch_purpose_of(ctx);
 	switch (ctx->method) {
 	case VCL_MET_HIT:
 		return (on_hit(ctx, purpose));
@@ -127,4 +124,11 @@ vmod_prefetch_hook(VRT_CTX)
 		    "\"admit/admit.vcl\" instead");
 		return (false);
 	}
+}
+
+HIT_PATH VCL_BOOL
+vmod_prefetch_hook(VRT_CTX)
+{
+	CHECK_OBJ_NOTNULL(ctx, VRT_CTX_MAGIC);
+	return (prefetch_was_ever_on() && dispatch(ctx));
 }

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "vmod/headers.h"
+#include "vmod/locality.h"
 #include "vmod/prefetch/fetcher.h"
 #include "vmod/prefetch/prefetch.h"
 #include "vmod/prefetch/service.h"
@@ -94,10 +95,11 @@ prefetch_purpose_of(VRT_CTX)
 	return (task != NULL ? task->purpose : PURPOSE_REAL);
 }
 
-bool
+HIT_PATH bool
 prefetch_is_own_request(VRT_CTX)
 {
-	return (prefetch_purpose_of(ctx) != PURPOSE_REAL);
+	return (
+	    prefetch_was_ever_on() && prefetch_purpose_of(ctx) != PURPOSE_REAL);
 }
 
 /* NULL where there is nothing to note, or after a failure. */
