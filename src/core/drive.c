@@ -146,10 +146,14 @@ decide(struct drive *drive, const struct candidate *candidate, enum place found,
     double now)
 {
 	bool dry_run = PEEK(drive->dry_run) && found == PLACE_NOWHERE;
-	struct request request = make_request(drive, candidate, found, now);
 	struct decision decision = {.place = found};
+	struct request request;
 	struct verdict verdict;
 
+	/* The bucket's lock would start this read only once all else is done.
+	 */
+	drive_prefetch(drive, candidate->key);
+	request = make_request(drive, candidate, found, now);
 	request.forced = candidate->place == PLACE_FLASH ||
 	    (dry_run && candidate->place == PLACE_AUTO);
 	verdict = judge(drive, &request);

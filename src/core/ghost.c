@@ -32,7 +32,7 @@
 struct ghost_bucket {
 	_Atomic uint32_t guard; /* the order, or LOCKED */
 	uint16_t tags[GHOST_WAYS]; /* 0: empty */
-	struct record records[GHOST_WAYS];
+	uint64_t records[GHOST_WAYS]; /* packed */
 };
 
 _Static_assert(sizeof(struct ghost_bucket) == CACHE_LINE_BYTES,
@@ -175,16 +175,16 @@ open_bucket(struct ghost *ghost, uint64_t index, uint16_t tag,
 	unsigned way = find_way(bucket, tag);
 
 	visit->known = way < GHOST_WAYS;
-	visit->displaced = (struct record){0};
+	visit->displaced = 0;
 	if (!visit->known) {
 		way = order >> LAST_DIGIT_SHIFT;
 		if (bucket->tags[way] == 0)
 			count_object(ghost, tag);
 		visit->displaced = bucket->records[way];
-		bucket->records[way] = (struct record){0};
+		bucket->records[way] = 0;
 		bucket->tags[way] = tag;
 	}
-	visit->record = &bucket->records[way];
+	visit->packed = &bucket->records[way];
 	visit->bucket = bucket;
 	visit->order = move_to_front(order, way);
 }
@@ -219,7 +219,7 @@ ghost_peek(struct ghost *ghost, uint64_t key, struct record *record)
 	uint32_t order = lock_bucket(bucket);
 	unsigned way = find_way(bucket, tag);
 
-	*record = way < GHOST_WAYS ? bucket->records[way] : (struct record){0};
+	*record = record_unpack(way < GHOST_WAYS ? bucket->records[way] : 0);
 	unlock_bucket(bucket, order);
 	return (way < GHOST_WAYS);
 }
@@ -236,7 +236,7 @@ ghost_read_row(struct ghost *ghost, uint64_t index, struct ghost_row *row)
 		if (bucket->tags[way] == 0)
 			break;
 		row->tags[row->count] = bucket->tags[way];
-		row->records[row->count] = bucket->records[way];
+		row->records[row->count] = record_unpack(bucket->records[way]);
 	}
 	unlock_bucket(bucket, order);
 }

@@ -30,9 +30,9 @@ struct ghost {
 
 /* One record, with its bucket locked until ghost_close(). */
 struct ghost_visit {
-	struct record *record;
+	uint64_t *packed; /* zero for a newcomer */
 	bool known;
-	struct record displaced; /* what made room for it, or zeros */
+	uint64_t displaced; /* what made room for it, packed, or zero */
 	struct ghost_bucket *bucket;
 	uint32_t order;
 };

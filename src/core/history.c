@@ -329,7 +329,7 @@ load_object(
 		struct ghost_visit visit;
 
 		ghost_open_at(ghost, i, object.tag, &visit);
-		*visit.record = object.record;
+		*visit.packed = record_pack(object.record);
 		ghost_close(&visit);
 	}
 }

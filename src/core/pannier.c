@@ -39,20 +39,22 @@ count_requests(struct learner *learner, uint64_t key, uint64_t requests,
     uint64_t tick, uint64_t *earlier)
 {
 	struct ghost_visit visit;
+	struct record before;
 	uint64_t count = requests < TOP_COUNT ? requests : TOP_COUNT;
 
 	ghost_open(&learner->ghost, key, &visit);
-	*earlier = tick - record_age_ticks(*visit.record, tick);
-	if (visit.record->kind == RECORD_NONE)
+	before = record_unpack(*visit.packed);
+	*earlier = tick - record_age_ticks(before, tick);
+	if (before.kind == RECORD_NONE)
 		*earlier = 0;
 	else if (cover_includes(&learner->cover, *earlier))
-		count += record_count(*visit.record);
+		count += record_count(before);
 	count = count < TOP_COUNT ? count : TOP_COUNT;
-	*visit.record = (struct record){
+	*visit.packed = record_pack((struct record){
 	    .tick = (uint32_t)tick,
 	    .long_level = count,
 	    .kind = RECORD_COUNTED,
-	};
+	});
 	ghost_close(&visit);
 	return ((unsigned)count);
 }

@@ -223,10 +223,11 @@ value_judge(
 {
 	float price = find_price(value, request);
 	bool to_flash, stored, watched;
-	struct sighting sighting;
+	uint32_t gap_ticks, traffic_weight;
+	unsigned old_peak, new_peak;
 	struct appraisal appraisal;
 	struct ghost_visit visit;
-	struct record record;
+	struct record before, record;
 	int class;
 
 	if (request->found == PLACE_FLASH && !PEEK(value->sees_hits))
@@ -235,17 +236,15 @@ value_judge(
 		return (judge_uncounted(value, learner, request));
 
 	ghost_open(&learner->ghost, request->candidate->key, &visit);
-	sighting.before = *visit.record;
-	sighting.displaced = visit.displaced;
-	sighting.gap_ticks = record_age_ticks(sighting.before, request->tick);
-	record = count_request(value, learner, request,
-	    value_adopt(sighting.before), sighting.gap_ticks);
+	before = record_unpack(*visit.packed);
+	gap_ticks = record_age_ticks(before, request->tick);
+	record = count_request(
+	    value, learner, request, value_adopt(before), gap_ticks);
 	class = forecast_class(record).index;
 	appraisal = appraise(value, request, class);
-	sighting.old_peak =
-	    standing_peak(value, request, record, sighting.gap_ticks);
-	sighting.new_peak = raise_peak(
-	    sighting.old_peak, appraisal.rank, request->candidate->place);
+	old_peak = standing_peak(value, request, record, gap_ticks);
+	new_peak =
+	    raise_peak(old_peak, appraisal.rank, request->candidate->place);
 	to_flash = request->forced ||
 	    (request_is_open(request) && appraisal.rank > price &&
 		(double)request->candidate->footprint_bytes <=
@@ -266,25 +265,25 @@ value_judge(
 			request->random_bits >> CLASS_SAMPLER_SHIFT) > 0 &&
 		    (!stored || PEEK(value->sees_hits));
 
-	/* In one piece: reading a record just changed in part would stall. */
-	record = (struct record){
-	    .tick = record.tick,
-	    .long_level = record.long_level,
-	    .short_level = record.short_level,
-	    .peak = sighting.new_peak,
-	    .kind = record.kind,
-	    .stored = stored,
-	    .watched = watched,
-	};
-	*visit.record = record;
+	record.peak = new_peak;
+	record.stored = stored;
+	record.watched = watched;
+	*visit.packed = record_pack(record);
 	ghost_close(&visit);
 
-	sighting.after = record;
-	sighting.traffic_weight =
-	    sampler_pick(&learner->traffic, request->random_bits);
-	if (sighting.traffic_weight > 0 || sighting.before.watched || watched ||
-	    sighting.displaced.watched ||
-	    is_unseen_return(value, request, &sighting))
-		value_learn(value, learner, request, &sighting);
+	traffic_weight = sampler_pick(&learner->traffic, request->random_bits);
+	if (traffic_weight > 0 || before.watched || watched ||
+	    record_unpack(visit.displaced).watched ||
+	    is_unseen_return(value, request, before))
+		value_learn(value, learner, request,
+		    &(struct sighting){
+			.before = before,
+			.after = record,
+			.displaced = record_unpack(visit.displaced),
+			.gap_ticks = gap_ticks,
+			.traffic_weight = traffic_weight,
+			.old_peak = old_peak,
+			.new_peak = new_peak,
+		    });
 	return (pass_verdict(appraisal, price, record));
 }

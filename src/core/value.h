@@ -89,10 +89,10 @@ void value_learn(struct value *, struct learner *, const struct request *,
 /* A stored object is back for a refresh, and its hits went unreported. */
 static inline bool
 is_unseen_return(const struct value *value, const struct request *request,
-    const struct sighting *sighting)
+    struct record before)
 {
-	return (request->candidate->refresh && sighting->before.stored &&
-	    !sighting->before.watched && !PEEK(value->sees_hits) &&
+	return (request->candidate->refresh && before.stored &&
+	    !before.watched && !PEEK(value->sees_hits) &&
 	    request_count(request) > 0);
 }
 

@@ -234,7 +234,7 @@ value_learn(struct value *value, struct learner *learner,
 	if (sighting->displaced.watched)
 		stop_watching(
 		    value, learner, sighting->displaced, request->tick);
-	if (is_unseen_return(value, request, sighting))
+	if (is_unseen_return(value, request, sighting->before))
 		forecast_add_wait(&value->forecast,
 		    forecast_class(sighting->before),
 		    (float)sighting->gap_ticks / (float)requests, true,
@@ -271,11 +271,11 @@ catch_up(struct value *value, struct learner *learner,
 	uint32_t idle = ticks_of(learner, removal->idle_seconds);
 	uint32_t busy =
 	    ticks_of(learner, removal->age_seconds - removal->idle_seconds);
-	struct record before, after;
+	struct record before, after, displaced;
 	struct ghost_visit visit;
 
 	ghost_open(&learner->ghost, removal->key, &visit);
-	before = after = value_adopt(*visit.record);
+	before = after = value_adopt(record_unpack(*visit.packed));
 	if (after.kind == RECORD_NONE)
 		after = (struct record){
 		    .tick = (uint32_t)tick - idle - busy, .kind = RECORD_ONCE};
@@ -286,12 +286,13 @@ catch_up(struct value *value, struct learner *learner,
 		after.peak = after.stored = 0;
 	/* An object that leaves RAM unused will be seen when it returns. */
 	after.watched &= removal->place == PLACE_RAM && removal->hits == 0;
-	*visit.record = after;
+	*visit.packed = record_pack(after);
 	ghost_close(&visit);
+	displaced = record_unpack(visit.displaced);
 
 	learner_lock(learner, tick);
-	if (visit.displaced.watched)
-		stop_watching(value, learner, visit.displaced, tick);
+	if (displaced.watched)
+		stop_watching(value, learner, displaced, tick);
 	if (before.watched && !after.watched)
 		stop_watching(value, learner, before, tick);
 	if (!before.watched && before.kind != RECORD_NONE)

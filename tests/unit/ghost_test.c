@@ -17,12 +17,36 @@ count_in(struct ghost *ghost, uint64_t key)
 	uint32_t count;
 
 	ghost_open(ghost, key, &visit);
-	count = ++visit.record->tick;
+	count = record_unpack(++*visit.packed).tick;
 	if (visit.known != (count > 1))
 		ck_abort_msg("a new record is not blank");
 	ghost_close(&visit);
 	return (count);
 }
+
+START_TEST(each_field_of_a_record_has_bits_of_its_own)
+{
+	static const struct record full_fields[] = {
+	    {.tick = UINT32_MAX},
+	    {.long_level = TOP_LEVEL},
+	    {.short_level = TOP_LEVEL},
+	    {.peak = TOP_LEVEL},
+	    {.kind = RECORD_KIND_MASK},
+	    {.stored = true},
+	    {.watched = true},
+	};
+	uint64_t taken = 0;
+
+	for (size_t i = 0; i < sizeof full_fields / sizeof *full_fields; i++) {
+		uint64_t word = record_pack(full_fields[i]);
+
+		ck_assert_uint_eq(record_pack(record_unpack(word)), word);
+		ck_assert_uint_eq(taken & word, 0);
+		taken |= word;
+	}
+	ck_assert_uint_eq(taken, UINT64_MAX);
+}
+END_TEST
 
 START_TEST(one_bucket_is_an_exact_lru)
 {
@@ -82,7 +106,7 @@ START_TEST(a_peek_neither_adds_nor_renews_and_the_displaced_is_returned)
 
 	ghost_open(&ghost, 99, &visit);
 	ghost_close(&visit);
-	ck_assert_uint_eq(visit.displaced.tick, 2);
+	ck_assert_uint_eq(record_unpack(visit.displaced).tick, 2);
 	ck_assert(!ghost_peek(&ghost, 0, &record));
 	ghost_destroy(&ghost);
 }
@@ -140,6 +164,7 @@ main(void)
 	TCase *tests = tcase_create("ghost");
 
 	tcase_set_timeout(tests, 300);
+	tcase_add_test(tests, each_field_of_a_record_has_bits_of_its_own);
 	tcase_add_loop_test(tests, one_bucket_is_an_exact_lru, 0, 5);
 	tcase_add_loop_test(tests, many_buckets_agree_with_an_exact_lru, 0, 3);
 	tcase_add_test(tests,
