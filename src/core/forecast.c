@@ -29,7 +29,12 @@
 #define MOST_HAZARD 64
 #define LEAST_ABSENT 1e-9F
 
-#define LOWEST_PRICE 0.125F
+/* A table, so that the loops over the prices become vector code. */
+static const float write_prices[] = {0.125F, 0.25F, 0.5F, 1, 2, 4, 8, 16, 32,
+    64, 128, 256, 512, 1024, 2048, 4096};
+
+_Static_assert(sizeof write_prices == REGRET_PRICES * sizeof(float),
+    "each regret has a price");
 
 static void
 publish_outlook(struct outlook *outlook, const float hazard[AGE_BINS])
@@ -59,8 +64,8 @@ publish_outlook(struct outlook *outlook, const float hazard[AGE_BINS])
  * on those that have cooled by then. Returns the plain odds.
  */
 static float
-find_advantage(
-    const struct forecast *forecast, int index, float advantage[REGRET_PRICES])
+find_advantage(const struct forecast *forecast, int index,
+    float advantage[restrict REGRET_PRICES])
 {
 	struct prospect prospect = forecast_prospect(
 	    &forecast->outlooks[index], forecast->spans.reach);
@@ -70,8 +75,8 @@ find_advantage(
 	float kept = waste < 1 ? 1 - waste : 0;
 
 	for (int i = 0; i < REGRET_PRICES; i++)
-		advantage[i] = 1 - prospect.absent -
-		    waste * LOWEST_PRICE * (float)(1 << i) - kept * regret[i];
+		advantage[i] = 1 - prospect.absent - waste * write_prices[i] -
+		    kept * regret[i];
 	return ((1 - prospect.absent) / waste);
 }
 
@@ -87,7 +92,7 @@ publish_staying_power(struct forecast *forecast, int index)
 	while (i < REGRET_PRICES && advantage[i] > 0)
 		i++;
 	if (i > 0 && i < REGRET_PRICES)
-		price = LOWEST_PRICE * (float)(1 << (i - 1)) *
+		price = write_prices[i - 1] *
 		    (1 + advantage[i - 1] / (advantage[i - 1] - advantage[i]));
 	PUBLISH(forecast->outlooks[index].staying_power,
 	    price < odds ? price / odds : 1);
