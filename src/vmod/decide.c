@@ -151,6 +151,18 @@ obstacle(const struct fetch *fetch, const struct candidate *candidate)
 	return (REASON_ADMITTED);
 }
 
+static bool
+ram_can_take_more(const struct fetch *fetch)
+{
+	/* The drive follows the newest VCL, which may not be this one. */
+	if (fetch->setup->ram == NULL)
+		return (false);
+	if (!store_ram_is_behind())
+		return (true);
+	COUNT(fetch->try.flash->counters->ram_busy, 1);
+	return (false);
+}
+
 static struct decision
 ask_drive(struct fetch *fetch)
 {
@@ -165,8 +177,7 @@ ask_drive(struct fetch *fetch)
 	writers = writers_lock(fetch->key);
 	candidate.duplicate = writers_has_rival(writers, fetch->bo, fetch->key);
 	decision = drive_decide(flash->drive, &candidate, keeper_now());
-	/* The drive follows the newest VCL, which may not be this one. */
-	if (decision.place == PLACE_RAM && fetch->setup->ram == NULL)
+	if (decision.place == PLACE_RAM && !ram_can_take_more(fetch))
 		decision.place = PLACE_NOWHERE;
 	if (decision.place != PLACE_NOWHERE)
 		writers_add(writers, fetch->bo, fetch->key);

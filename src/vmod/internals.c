@@ -128,7 +128,7 @@ dispatch_event(
 	if (event == OEV_EXPIRE) {
 		on_removal(wrk, oc);
 		drop_lost_readers(wrk, oc, false, 0);
-		store_note_removal();
+		store_note_removal(oc->stobj->stevedore);
 		return;
 	}
 	bo = THR_GetBusyobj();

@@ -21,6 +21,9 @@
 #define NAP_SECONDS 0.0001
 #define MOST_NAPS 2000
 
+/* Fewer turns objects away at each hiccup; more lets dead ones fill RAM. */
+#define MOST_UNFINISHED_EVICTIONS 256
+
 /* Most objects take two pieces, and their list needs no allocation. */
 #define STACK_PIECES 4
 
@@ -41,6 +44,9 @@ extern const char SML_methods[];
 int LRU_NukeOne(struct worker *, void *lru);
 
 static atomic_uint removals;
+
+/* From malloc stores. Any removal there counts down, so it errs low. */
+static atomic_uint unfinished_evictions;
 
 enum store_kind
 store_kind(VCL_STEVEDORE storage)
@@ -73,10 +79,51 @@ store_lift_nuke_limit(struct worker *wrk)
 	wrk->strangelove = INT_MAX;
 }
 
+static bool
+is_ram(VCL_STEVEDORE storage)
+{
+	return (storage != NULL && storage != store_transient() &&
+	    store_kind(storage) == STORE_MEMORY);
+}
+
+static void
+finish_eviction(void)
+{
+	unsigned count = unfinished_evictions;
+
+	while (count > 0 &&
+	    !atomic_compare_exchange_weak(
+		&unfinished_evictions, &count, count - 1))
+		continue;
+}
+
 void
-store_note_removal(void)
+store_note_removal(VCL_STEVEDORE storage)
 {
 	removals++;
+	if (unfinished_evictions > 0 && is_ram(storage))
+		finish_eviction();
+}
+
+bool
+store_ram_is_behind(void)
+{
+	return (unfinished_evictions >= MOST_UNFINISHED_EVICTIONS);
+}
+
+static bool
+start_eviction(struct worker *wrk, VCL_STEVEDORE storage)
+{
+	const struct store *store = (const void *)storage;
+
+	if (!is_ram(storage))
+		return (LRU_NukeOne(wrk, store->lru) != 0);
+	/* Counted first, since the removal may be reported at once. */
+	unfinished_evictions++;
+	if (LRU_NukeOne(wrk, store->lru))
+		return (true);
+	finish_eviction();
+	return (false);
 }
 
 /* Allocations that are held, untouched, until there are enough of them. */
@@ -133,11 +180,11 @@ wait_for_removals(struct room *room, int allowed_behind)
  * evicting on without waiting could empty the store and still find no room.
  */
 static bool
-evict_one(struct worker *wrk, const struct store *store, struct room *room)
+evict_one(struct worker *wrk, VCL_STEVEDORE storage, struct room *room)
 {
 	unsigned before = removals;
 
-	if (!LRU_NukeOne(wrk, store->lru))
+	if (!start_eviction(wrk, storage))
 		return (wait_for_removals(room, 0));
 	if ((int)(room->awaited_removals - before) < 0)
 		room->awaited_removals = before;
@@ -163,7 +210,7 @@ take_piece(
 		while ((piece = store->allocate(storage, bytes)) == NULL &&
 		    bytes > fetch_chunk_bytes())
 			bytes /= 2;
-	} while (piece == NULL && evict_one(wrk, store, room));
+	} while (piece == NULL && evict_one(wrk, storage, room));
 	if (piece == NULL)
 		return (0);
 	*piece_at(room, room->count++) = piece;

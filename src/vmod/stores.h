@@ -37,8 +37,15 @@ uint64_t store_make_chunks(
  */
 void store_end_body(struct objcore *, const void *next, uint64_t last_bytes);
 
-/* To be called at every removal of an object. */
-void store_note_removal(void);
+/* To be called at every removal of an object, with its store or NULL. */
+void store_note_removal(VCL_STEVEDORE);
+
+/*
+ * Whether the expiry thread has fallen behind the evictions from RAM. It needs
+ * the lock that evicting fetches queue for, so more of them would starve it,
+ * and dead objects would fill RAM and Transient.
+ */
+bool store_ram_is_behind(void);
 
 /* How a body lies in file or malloc storage; zeros for any other. */
 struct survey {

@@ -1,16 +1,17 @@
-"""Under the default policy, a hot object earns the drive and a scan does not."""
+"""What enters the RAM tier, and what moves on from it to the drive."""
 
 import time
 import unittest
 
 from lab import Lab, admit_vcl, drive, wait_until
-from live.rig import footprint, write_trace
+from live.rig import footprint, thread_paused, write_trace
 
 BODY_BYTES = 20_000
 SCAN_URLS = 1500  # twice what RAM holds
 HOT_KEY = SCAN_URLS
 
 STORAGE_HEADER = "sub vcl_deliver { set resp.http.Storage = obj.storage; }"
+RAM_ONLY = "sub vcl_backend_response { admit.admit(place = ram); }"
 
 
 class RamTierTest(unittest.TestCase):
@@ -40,6 +41,44 @@ class RamTierTest(unittest.TestCase):
         self.assertEqual(place_of_hot(), "storage.flash")
         self.assertEqual(origin.stats()["requests"], SCAN_URLS + 1)
         self.assertEqual(cache.counter("SMF.flash.g_bytes"), footprint(BODY_BYTES))
+
+    def test_ram_takes_nothing_while_the_expiry_thread_is_behind(self):
+        lab = self.enterContext(Lab())
+        rows = [(key, key, BODY_BYTES) for key in range(3 * SCAN_URLS)]
+        origin = lab.origin(write_trace(lab.directory / "objects", rows))
+        cache = lab.varnish(
+            admit_vcl(
+                drive(size="64MB", rate="1MB"),
+                "admit.ram(storage.ram, 16MB);",
+                before=STORAGE_HEADER + RAM_ONLY,
+            ),
+            origin.port,
+            {"flash": "file,64M", "ram": "malloc,16M"},
+        )
+        keys = iter(range(len(rows)))
+
+        def place_of_next():
+            response = cache.get(f"/{next(keys)}")
+            self.assertEqual(len(response.body), BODY_BYTES)
+            return response.headers["Storage"]
+
+        def expiry_is_idle():
+            counters = cache.counters()
+            return counters["MAIN.exp_mailed"] == counters["MAIN.exp_received"]
+
+        places = {place_of_next() for _ in range(SCAN_URLS)}
+        self.assertEqual(places, {"storage.ram"})
+        wait_until(expiry_is_idle, "the expiry thread holds no lock")
+        with thread_paused(cache, "cache-exp"):
+            places = [place_of_next() for _ in range(500)]
+        self.assertEqual(set(places[:100]), {"storage.ram"})
+        self.assertEqual(set(places[300:]), {"storage.Transient"})
+        self.assertEqual(
+            cache.counter("ADMIT.flash.ram_busy"), places.count("storage.Transient")
+        )
+
+        wait_until(expiry_is_idle, "the expiry thread has caught up")
+        self.assertEqual(place_of_next(), "storage.ram")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,12 @@
 """What the live tests share: traces, background work and the line."""
 
 import contextlib
+import ctypes
 import os
 import threading
 import time
+import unittest
+from pathlib import Path
 
 from lab import drive
 
@@ -12,6 +15,9 @@ TOLERANCE = 0.02
 
 # AddressSanitizer holds on to freed memory, so the heap's size says nothing.
 SANITIZED = bool(os.environ.get("ADMIT_PRELOAD"))
+
+PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT = 17, 0x4206, 0x4207
+WAIT_FOR_THREADS = 0x40000000
 
 
 def make_heap_measurable():
@@ -64,6 +70,25 @@ def repeating(*steps):
         for thread in threads:
             thread.join()
     check()
+
+
+@contextlib.contextmanager
+def thread_paused(cache, name):
+    """Stops one thread of the child for the block. A signal would stop all."""
+    (thread,) = (
+        number
+        for number in cache.child_threads()
+        if Path(f"/proc/{number}/comm").read_text().strip() == name
+    )
+    ptrace = ctypes.CDLL(None, use_errno=True).ptrace
+    if ptrace(PTRACE_SEIZE, thread, None, None) != 0:
+        raise unittest.SkipTest(f"ptrace: {os.strerror(ctypes.get_errno())}")
+    try:
+        ptrace(PTRACE_INTERRUPT, thread, None, None)
+        os.waitpid(thread, WAIT_FOR_THREADS)
+        yield
+    finally:
+        ptrace(PTRACE_DETACH, thread, None, None)
 
 
 class Reloader:
