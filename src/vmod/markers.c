@@ -15,6 +15,16 @@
 /* Longer spares a crowd some waiting; shorter spares Transient 0.8 KB each. */
 #define MARKER_SECONDS 2
 
+/* Markers lapse together, or the expiry thread would wake for each of them. */
+#define LAPSES_PER_SECOND 16
+
+static double
+next_lapse(double now)
+{
+	return ((double)(int64_t)((now + MARKER_SECONDS) * LAPSES_PER_SECOND) /
+	    LAPSES_PER_SECOND);
+}
+
 static bool
 has_rival(const struct fetch *fetch)
 {
@@ -40,8 +50,7 @@ void
 marker_limit_life(const struct fetch *fetch)
 {
 	struct objcore *oc = fetch->bo->fetch_objcore;
-	double age_seconds = VTIM_real() - oc->t_origin;
-	double ttl = age_seconds + MARKER_SECONDS;
+	double ttl = next_lapse(VTIM_real()) - oc->t_origin;
 	bool uncacheable = fetch->bo->uncacheable;
 
 	if ((oc->flags & OC_F_HFP) != 0)
