@@ -63,7 +63,7 @@ publish_outlook(struct outlook *outlook, const float hazard[AGE_BINS])
  * That assumes that we would admit it on its return; `regret` is what we lose
  * on those that have cooled by then. Returns the plain odds.
  */
-static float
+static inline __attribute__((always_inline)) float
 find_advantage(const struct forecast *forecast, int index,
     float advantage[restrict REGRET_PRICES])
 {
@@ -87,10 +87,13 @@ publish_staying_power(struct forecast *forecast, int index)
 	float advantage[REGRET_PRICES];
 	float odds = find_advantage(forecast, index, advantage);
 	float price = odds;
-	int i = 0;
+	int i = 0, lasts = 1;
 
-	while (i < REGRET_PRICES && advantage[i] > 0)
-		i++;
+	/* With no early exit, which the processor would seldom foresee. */
+	for (int step = 0; step < REGRET_PRICES; step++) {
+		lasts &= advantage[step] > 0;
+		i += lasts;
+	}
 	if (i > 0 && i < REGRET_PRICES)
 		price = write_prices[i - 1] *
 		    (1 + advantage[i - 1] / (advantage[i - 1] - advantage[i]));

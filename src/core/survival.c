@@ -8,30 +8,52 @@
 /* The prior is worth this many returns, in each bin and for the scale. */
 #define PRIOR_RETURNS 4
 
+/* Returns the bin that the members of this one have reached by now. */
+static int
+pay_for_passage(struct survival *curve, int bin, uint64_t now)
+{
+	uint64_t tick = age_bin_first_tick(bin, curve->now);
+	uint64_t entry = age_bin_exit(bin, tick);
+	double count = curve->waiting[bin];
+	int to = age_bin(tick, now);
+	int last_paid = to < OLDEST_AGE_BIN ? to : OLDEST_AGE_BIN - 1;
+
+	for (int next = bin + 1; next <= last_paid; next++) {
+		uint64_t exit = age_bin_exit(next, tick);
+
+		curve->waited_ticks[next] +=
+		    count * (double)(int64_t)(exit - entry);
+		entry = exit;
+	}
+	return (to);
+}
+
+static inline void
+add_waiting(struct survival *curve, int bin, int32_t count)
+{
+	curve->waiting[bin] += count;
+	curve->occupied |= 1U << bin;
+}
+
 static void
 advance(struct survival *curve, uint64_t now)
 {
+	uint32_t moving;
+
 	if (now <= curve->now)
 		return;
-	for (int bin = age_bin_last_moved(curve->now, now); bin >= 0; bin--) {
+	moving =
+	    curve->occupied & ((2U << age_bin_last_moved(curve->now, now)) - 1);
+	curve->occupied ^= moving;
+	while (moving != 0) {
+		int bin = 31 - __builtin_clz(moving);
+		int to = pay_for_passage(curve, bin, now);
 		int32_t count = curve->waiting[bin];
-		uint64_t tick, exit;
-		int to = bin;
 
-		if (count == 0)
-			continue;
-		tick = age_bin_first_tick(bin, curve->now);
-		exit = age_bin_exit(bin, tick);
-		while (exit <= now && ++to < OLDEST_AGE_BIN) {
-			uint64_t entry = exit;
-
-			exit = age_bin_exit(to, tick);
-			curve->waited_ticks[to] +=
-			    count * (double)(int64_t)(exit - entry);
-		}
+		moving ^= 1U << bin;
 		curve->waiting[bin] = 0;
 		if (to < OLDEST_AGE_BIN)
-			curve->waiting[to] += count;
+			add_waiting(curve, to, count);
 	}
 	curve->now = now;
 }
@@ -47,7 +69,7 @@ change_waiting(struct survival *curve, uint64_t tick, uint64_t now, int count)
 		tick = curve->now;
 	bin = age_bin(tick, curve->now);
 	if (bin < OLDEST_AGE_BIN) {
-		curve->waiting[bin] += count;
+		add_waiting(curve, bin, count);
 		curve->waited_ticks[bin] += count *
 		    (double)(int64_t)(age_bin_exit(bin, tick) - curve->now);
 	}

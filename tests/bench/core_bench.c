@@ -25,7 +25,7 @@
 #define ROUND_REQUESTS 200000
 #define MOST_THREADS 2
 #define BATCH 100
-#define ANNOUNCED_AHEAD 12 /* as in the simulator */
+#define ANNOUNCED_AHEAD 12
 
 /* The drive's own clock, and a budget far above any data sheet's. */
 #define REQUESTS_PER_SECOND 1e6

@@ -76,6 +76,13 @@ void cache_move_to_flash(struct cache *, struct entry *, double now);
 void cache_touch(struct cache *, struct entry *, double now);
 void cache_expire(struct cache *, double now);
 
+/* The object that was used next after this one; any if there is none. */
+static inline uint32_t
+cache_next_newer(const struct cache *cache, const struct entry *entry)
+{
+	return (cache->entries[entry->links[BY_USE].newer].object);
+}
+
 /* NULL on a miss. The entry is valid until the next insert. */
 static inline struct entry *
 cache_find(const struct cache *cache, uint32_t object)

@@ -11,7 +11,8 @@
 #include "cli/simulate/numbering.h"
 #include "cli/simulate/reading.h"
 
-#define RING_BATCHES 8
+/* Lets the run go on while the numbering grows its table. */
+#define RING_BATCHES 32
 
 /* Parsed requests wait here to be numbered, and should stay in L1 or L2. */
 #define PARSED_REQUESTS 1024

@@ -13,8 +13,8 @@
 
 #define FIRST_TIMELINE_STEP_SECONDS 0x1p-10
 
-/* Requests between one stage of prefetching and the next. */
-#define PREFETCH_STRIDE 6
+/* Requests prefetched together, and between one stage and the next. */
+#define PREFETCH_STRIDE 16
 
 struct run {
 	struct run_setup setup;
@@ -48,6 +48,9 @@ tell_drive_of_removal(
 	    .idle_seconds = now - entry->used_at,
 	};
 
+	/* After an eviction, that one goes next. */
+	drive_prefetch(
+	    run->drive, key_of(cache_next_newer(&run->cache, entry)));
 	drive_removed(run->drive, &removal, now);
 }
 
@@ -232,15 +235,21 @@ serve_miss(struct run *run, uint32_t object, uint64_t body_bytes, double now)
 	return (false);
 }
 
+/* A prefetch waits for its address to be translated; in a row they overlap. */
 static void
 prefetch_ahead(const struct run *run, const uint32_t *objects)
 {
-	cache_prefetch_index(&run->cache, objects[3 * PREFETCH_STRIDE]);
-	cache_prefetch_entry(&run->cache, objects[2 * PREFETCH_STRIDE]);
-	cache_prefetch_neighbours(&run->cache, objects[PREFETCH_STRIDE]);
-	if (run->drive != NULL)
-		drive_prefetch(
-		    run->drive, key_of(objects[2 * PREFETCH_STRIDE]));
+	for (int i = 0; i < PREFETCH_STRIDE; i++) {
+		uint32_t object = objects[2 * PREFETCH_STRIDE + i];
+
+		cache_prefetch_index(
+		    &run->cache, objects[3 * PREFETCH_STRIDE + i]);
+		cache_prefetch_entry(&run->cache, object);
+		cache_prefetch_neighbours(
+		    &run->cache, objects[PREFETCH_STRIDE + i]);
+		if (run->drive != NULL)
+			drive_prefetch(run->drive, key_of(object));
+	}
 }
 
 void
@@ -256,7 +265,8 @@ run_feed(struct run *run, const struct batch *batch)
 		const char *word = "hit\n";
 		struct entry *entry;
 
-		if (i + 3 * PREFETCH_STRIDE < batch->count)
+		if (i % PREFETCH_STRIDE == 0 &&
+		    i + 4 * PREFETCH_STRIDE <= batch->count)
 			prefetch_ahead(run, &batch->objects[i]);
 		if (expires)
 			cache_expire(&run->cache, now);
