@@ -2,7 +2,8 @@
 
 Both run at the same moment on the same core, so that whatever disturbs one
 disturbs the other. Each pair is started afresh several times, since a
-process's memory layout alone moves its speed by about a percent.
+process's memory layout alone moves its speed by a percent or two. So the
+rounds of one start are not independent, and count as one sample.
 """
 
 import argparse
@@ -128,7 +129,7 @@ def main():
             rounds = measure_pair(
                 vcls[::order], counter, options.rounds, options.body_bytes
             )
-            pairs += [pair[::order] for pair in rounds]
+            pairs.append([statistics.mean(side) for side in zip(*rounds)][::order])
         stock, module = (1e6 * statistics.median(side) for side in zip(*pairs))
         difference = summarize([b / a for a, b in pairs])
         print(f"{name:18}{stock:7.1f} us{module:7.1f} us  {difference}", flush=True)
