@@ -46,7 +46,8 @@ advance(struct survival *curve, uint64_t now)
 	    curve->occupied & ((2U << age_bin_last_moved(curve->now, now)) - 1);
 	curve->occupied ^= moving;
 	while (moving != 0) {
-		int bin = 31 - __builtin_clz(moving);
+		/* The mask tells the analyzer the range. */
+		int bin = (31 - __builtin_clz(moving)) & OLDEST_AGE_BIN;
 		int to = pay_for_passage(curve, bin, now);
 		int32_t count = curve->waiting[bin];
 
