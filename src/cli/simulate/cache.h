@@ -92,20 +92,23 @@ cache_find(const struct cache *cache, uint32_t object)
 	return (index != 0 ? &cache->entries[index] : NULL);
 }
 
-/* A hit reads three things in turn; these ask for each ahead of time. */
-static inline void
+/*
+ * A hit reads three things in turn; these ask for each ahead of time. GCC takes
+ * a function that only prefetches to have no effect, and drops a call to it.
+ */
+static inline __attribute__((always_inline)) void
 cache_prefetch_index(const struct cache *cache, uint32_t object)
 {
 	__builtin_prefetch(&cache->index_of[object]);
 }
 
-static inline void
+static inline __attribute__((always_inline)) void
 cache_prefetch_entry(const struct cache *cache, uint32_t object)
 {
 	__builtin_prefetch(&cache->entries[cache->index_of[object]]);
 }
 
-static inline void
+static inline __attribute__((always_inline)) void
 cache_prefetch_neighbours(const struct cache *cache, uint32_t object)
 {
 	struct links links =

@@ -48,9 +48,10 @@ tell_drive_of_removal(
 	    .idle_seconds = now - entry->used_at,
 	};
 
-	/* After an eviction, that one goes next. */
-	drive_prefetch(
-	    run->drive, key_of(cache_next_newer(&run->cache, entry)));
+	/* That one is the next to be evicted. */
+	if (evicted)
+		drive_prefetch(
+		    run->drive, key_of(cache_next_newer(&run->cache, entry)));
 	drive_removed(run->drive, &removal, now);
 }
 
