@@ -33,6 +33,7 @@ CORE_TESTS = \
 	tests/unit/budget_test \
 	tests/unit/history_test \
 	tests/unit/policies_test \
+	tests/unit/survival_test \
 	tests/unit/threads_test \
 	tests/unit/tiers_test \
 	tests/unit/value_test \
@@ -58,6 +59,7 @@ tests_unit_tiers_test_SOURCES = tests/unit/tiers_test.c $(DRIVE_RIG)
 tests_unit_tiers_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_value_test_SOURCES = tests/unit/value_test.c $(DRIVE_RIG)
 tests_unit_value_test_LDADD = $(CORE_TEST_LIBS)
+tests_unit_survival_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_settings_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_ghost_test_LDADD = $(CORE_TEST_LIBS)
 

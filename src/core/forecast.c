@@ -29,9 +29,11 @@
 #define MOST_HAZARD 64
 #define LEAST_ABSENT 1e-9F
 
-/* A table, so that the loops over the prices become vector code. */
+/* Tables, so that the loops over the prices become vector code. */
 static const float write_prices[] = {0.125F, 0.25F, 0.5F, 1, 2, 4, 8, 16, 32,
     64, 128, 256, 512, 1024, 2048, 4096};
+static const unsigned price_bits[REGRET_PRICES] = {1, 2, 4, 8, 16, 32, 64, 128,
+    256, 512, 1024, 2048, 4096, 8192, 16384, 32768};
 
 _Static_assert(sizeof write_prices == REGRET_PRICES * sizeof(float),
     "each regret has a price");
@@ -87,13 +89,13 @@ publish_staying_power(struct forecast *forecast, int index)
 	float advantage[REGRET_PRICES];
 	float odds = find_advantage(forecast, index, advantage);
 	float price = odds;
-	int i = 0, lasts = 1;
+	unsigned gains = 0;
+	int i;
 
 	/* With no early exit, which the processor would seldom foresee. */
-	for (int step = 0; step < REGRET_PRICES; step++) {
-		lasts &= advantage[step] > 0;
-		i += lasts;
-	}
+	for (int step = 0; step < REGRET_PRICES; step++)
+		gains |= price_bits[step] & -(unsigned)(advantage[step] > 0);
+	i = __builtin_ctz(~gains);
 	if (i > 0 && i < REGRET_PRICES)
 		price = write_prices[i - 1] *
 		    (1 + advantage[i - 1] / (advantage[i - 1] - advantage[i]));

@@ -8,55 +8,48 @@
 /* The prior is worth this many returns, in each bin and for the scale. */
 #define PRIOR_RETURNS 4
 
-/* Returns the bin that the members of this one have reached by now. */
-static int
-pay_for_passage(struct survival *curve, int bin, uint64_t now)
-{
-	uint64_t tick = age_bin_first_tick(bin, curve->now);
-	uint64_t entry = age_bin_exit(bin, tick);
-	double count = curve->waiting[bin];
-	int to = age_bin(tick, now);
-	int last_paid = to < OLDEST_AGE_BIN ? to : OLDEST_AGE_BIN - 1;
-
-	for (int next = bin + 1; next <= last_paid; next++) {
-		uint64_t exit = age_bin_exit(next, tick);
-
-		curve->waited_ticks[next] +=
-		    count * (double)(int64_t)(exit - entry);
-		entry = exit;
-	}
-	return (to);
-}
-
-static inline void
-add_waiting(struct survival *curve, int bin, int32_t count)
-{
-	curve->waiting[bin] += count;
-	curve->occupied |= 1U << bin;
-}
-
+/*
+ * One sweep carries all who move on. In the unit of the bin that they are
+ * passing, their ticks lie in the block of the old time or in the one before,
+ * and nothing else decides when they leave it or how long they stay in the
+ * next.
+ */
 static void
 advance(struct survival *curve, uint64_t now)
 {
-	uint32_t moving;
+	uint64_t old_block = curve->now, new_block = now;
+	int64_t in_same = curve->waiting[0], in_previous = 0;
+	double unit_ticks = 1;
 
 	if (now <= curve->now)
 		return;
-	moving =
-	    curve->occupied & ((2U << age_bin_last_moved(curve->now, now)) - 1);
-	curve->occupied ^= moving;
-	while (moving != 0) {
-		/* The mask tells the analyzer the range. */
-		int bin = (31 - __builtin_clz(moving)) & OLDEST_AGE_BIN;
-		int to = pay_for_passage(curve, bin, now);
-		int32_t count = curve->waiting[bin];
-
-		moving ^= 1U << bin;
-		curve->waiting[bin] = 0;
-		if (to < OLDEST_AGE_BIN)
-			add_waiting(curve, to, count);
-	}
 	curve->now = now;
+	curve->waiting[0] = 0;
+	curve->waited_ticks[1] += (double)in_same;
+	for (int bin = 1; bin < OLDEST_AGE_BIN; bin++) {
+		int64_t staying = new_block - old_block < 2 ? in_same : 0;
+		int64_t if_odd = -(int64_t)(old_block & 1);
+
+		in_previous += curve->waiting[bin];
+		if (new_block == old_block) {
+			curve->waiting[bin] = (int32_t)(in_same + in_previous);
+			return;
+		}
+		curve->waiting[bin] = (int32_t)staying;
+		in_same -= staying;
+		if (bin + 1 == OLDEST_AGE_BIN)
+			return;
+
+		/* An odd block stays for one unit, an even one for two. */
+		curve->waited_ticks[bin + 1] += unit_ticks *
+		    (double)(in_same + in_previous + (in_same & ~if_odd) +
+			(in_previous & if_odd));
+		in_same += in_previous & if_odd;
+		in_previous &= ~if_odd;
+		old_block /= 2;
+		new_block /= 2;
+		unit_ticks *= 2;
+	}
 }
 
 /* Starts and stops cancel in either order, as threads may swap them. */
@@ -70,7 +63,7 @@ change_waiting(struct survival *curve, uint64_t tick, uint64_t now, int count)
 		tick = curve->now;
 	bin = age_bin(tick, curve->now);
 	if (bin < OLDEST_AGE_BIN) {
-		add_waiting(curve, bin, count);
+		curve->waiting[bin] += count;
 		curve->waited_ticks[bin] += count *
 		    (double)(int64_t)(age_bin_exit(bin, tick) - curve->now);
 	}

@@ -15,7 +15,6 @@
 
 struct survival {
 	uint64_t now; /* 0 until it has a sample */
-	uint32_t occupied; /* a bit for each bin that may have any waiting */
 	int32_t waiting[AGE_BINS];
 	float returns[AGE_BINS];
 
