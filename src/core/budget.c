@@ -73,7 +73,7 @@ lock_and_earn(struct budget *budget, double now)
 		earmark->wanted_bytes);
 }
 
-static void
+static struct balance
 publish_and_unlock(struct budget *budget)
 {
 	struct balance balance = balance_of(budget);
@@ -84,6 +84,7 @@ publish_and_unlock(struct budget *budget)
 	PUBLISH(budget->committed_bytes,
 	    add_saturating(budget->written_bytes, budget->reserved_bytes));
 	pthread_mutex_unlock(&budget->lock);
+	return (balance);
 }
 
 void
@@ -202,7 +203,7 @@ budget_reserve(struct budget *budget, uint64_t key, uint64_t bytes,
 	return (reason);
 }
 
-void
+struct balance
 budget_settle(struct budget *budget, uint64_t reserved_bytes,
     uint64_t written_bytes, double now)
 {
@@ -216,18 +217,14 @@ budget_settle(struct budget *budget, uint64_t reserved_bytes,
 		budget->pace_bytes = at_most(budget->pace_bytes +
 			(double)reserved_bytes - (double)written_bytes,
 		    budget->max_rate_bytes_per_second);
-	publish_and_unlock(budget);
+	return (publish_and_unlock(budget));
 }
 
 struct balance
 budget_balance(struct budget *budget, double now)
 {
-	struct balance balance;
-
 	lock_and_earn(budget, now);
-	balance = balance_of(budget);
-	publish_and_unlock(budget);
-	return (balance);
+	return (publish_and_unlock(budget));
 }
 
 void

@@ -51,16 +51,6 @@ struct budget {
 	struct earmark earmark;
 };
 
-/* The account at one moment. */
-struct balance {
-	double rate_bytes_per_second;
-	double earned_bytes;
-	double burst_bytes;
-	double held_bytes; /* credit that plain claims must leave alone */
-	uint64_t written_bytes;
-	uint64_t reserved_bytes;
-};
-
 /* What plain claims may still take; negative in debt. */
 static inline double
 balance_credit_bytes(const struct balance *balance)
@@ -85,7 +75,7 @@ void budget_configure(struct budget *, const struct settings *, double now);
 /* Reserves the bytes if it answers REASON_ADMITTED. */
 enum reason budget_reserve(
     struct budget *, uint64_t key, uint64_t bytes, enum claim, double now);
-void budget_settle(struct budget *, uint64_t reserved_bytes,
+struct balance budget_settle(struct budget *, uint64_t reserved_bytes,
     uint64_t written_bytes, double now);
 
 struct balance budget_balance(struct budget *, double now);

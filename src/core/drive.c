@@ -203,12 +203,12 @@ drive_removed(struct drive *drive, const struct removal *removal, double now)
 		pannier_removed(&drive->learner, removal, tick);
 }
 
-void
+struct balance
 drive_settle(struct drive *drive, uint64_t reserved_bytes,
     uint64_t written_bytes, double now)
 {
-	budget_settle(&drive->learner.budget, reserved_bytes, written_bytes,
-	    age_of(drive, now));
+	return (budget_settle(&drive->learner.budget, reserved_bytes,
+	    written_bytes, age_of(drive, now)));
 }
 
 /* Under the learner's lock. */

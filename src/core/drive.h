@@ -80,7 +80,16 @@ struct drive_report {
 	uint64_t ghost_memory_bytes;
 };
 
-struct balance;
+/* The account at one moment. */
+struct balance {
+	double rate_bytes_per_second;
+	double earned_bytes;
+	double burst_bytes;
+	double held_bytes; /* credit that plain claims must leave alone */
+	uint64_t written_bytes;
+	uint64_t reserved_bytes;
+};
+
 struct drive;
 
 /* Takes completed settings. NULL when memory runs out. */
@@ -111,7 +120,7 @@ struct decision drive_hit(
 void drive_removed(struct drive *, const struct removal *, double now);
 
 /* Ends a reservation. With none, charges a write that nobody asked about. */
-void drive_settle(struct drive *, uint64_t reserved_bytes,
+struct balance drive_settle(struct drive *, uint64_t reserved_bytes,
     uint64_t written_bytes, double now);
 
 struct drive_report drive_report(struct drive *, double now);

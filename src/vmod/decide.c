@@ -5,6 +5,7 @@
 #include "core/bounds.h"
 #include "core/footprint.h"
 #include "vmod/allocation.h"
+#include "vmod/headers.h"
 #include "vmod/internals.h"
 #include "vmod/log_line.h"
 #include "vmod/markers.h"
@@ -111,7 +112,7 @@ describe(struct fetch *fetch)
 	    .body_bytes = fetch->try.length.bytes,
 	    .footprint_bytes = keeper_expected_bytes(flash->keeper,
 		footprint_with_headers(
-		    OBJECT_FIELD_BYTES + http_EstimateWS(bo->beresp, 0),
+		    OBJECT_FIELD_BYTES + headers_bytes(bo->beresp),
 		    fetch->try.length.bytes)),
 	    .ttl_seconds = timers->ttl + timers->grace,
 	    .weight = fetch->try.wish.weight,

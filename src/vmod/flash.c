@@ -36,25 +36,21 @@ as_counter(double value)
 	return ((uint64_t)at_most(at_least(value, 0), 0x1p62));
 }
 
+/* Take the balance under `publishing` too, or an older one could come last. */
 static void
-publish_account(struct flash *flash)
+publish_account(struct flash *flash, struct balance balance)
 {
 	struct VSC_admit *counters = flash->counters;
-	double line_bytes, credit_bytes;
-	struct balance balance;
-
-	AZ(pthread_mutex_lock(&flash->publishing));
-	balance = drive_balance(flash->drive, keeper_now());
-	line_bytes = balance.earned_bytes + balance.burst_bytes;
-	credit_bytes = line_bytes - (double)balance.written_bytes -
+	double line_bytes = balance.earned_bytes + balance.burst_bytes;
+	double credit_bytes = line_bytes - (double)balance.written_bytes -
 	    (double)balance.reserved_bytes;
+
 	/* In this order, a reader never sees new writes under an old line. */
 	counters->budget_bytes = as_counter(line_bytes);
 	counters->written_bytes = balance.written_bytes;
 	counters->reserved_bytes = balance.reserved_bytes;
 	counters->credit_bytes = as_counter(credit_bytes);
 	counters->debt_bytes = as_counter(-credit_bytes);
-	AZ(pthread_mutex_unlock(&flash->publishing));
 }
 
 static void
@@ -98,7 +94,9 @@ publish_wear(struct flash *flash)
 static void
 publish(struct flash *flash)
 {
-	publish_account(flash);
+	AZ(pthread_mutex_lock(&flash->publishing));
+	publish_account(flash, drive_balance(flash->drive, keeper_now()));
+	AZ(pthread_mutex_unlock(&flash->publishing));
 	publish_policy(flash);
 	publish_wear(flash);
 	classes_publish();
@@ -310,6 +308,8 @@ void
 flash_settle(
     struct flash *flash, uint64_t reserved_bytes, uint64_t footprint_bytes)
 {
-	keeper_settle(flash->keeper, reserved_bytes, footprint_bytes);
-	publish_account(flash);
+	AZ(pthread_mutex_lock(&flash->publishing));
+	publish_account(flash,
+	    keeper_settle(flash->keeper, reserved_bytes, footprint_bytes));
+	AZ(pthread_mutex_unlock(&flash->publishing));
 }

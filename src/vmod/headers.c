@@ -32,6 +32,17 @@ header_value(const struct http *http, const char *name)
 }
 
 uint64_t
+headers_bytes(const struct http *http)
+{
+	uint64_t bytes = 0;
+
+	for (unsigned i = 0; i < http->nhd; i++)
+		bytes +=
+		    (uintptr_t)http->hd[i].e - (uintptr_t)http->hd[i].b + 1;
+	return (bytes);
+}
+
+uint64_t
 headers_hash(const struct http *http, const char *names, uint64_t hash)
 {
 	while (*(names += strspn(names, ", \t")) != '\0') {

@@ -8,6 +8,9 @@
 /* The first such header's value, or NULL. */
 const char *header_value(const struct http *, const char *name);
 
+/* About what they take when stored. http_EstimateWS() looks up each name. */
+uint64_t headers_bytes(const struct http *);
+
 /* Mixes into hash the values of the headers in a comma-separated list. */
 uint64_t headers_hash(const struct http *, const char *names, uint64_t hash);
 

@@ -333,14 +333,16 @@ keeper_wake(struct keeper *keeper, uint64_t wanted_bytes)
 	keeper_ring(keeper);
 }
 
-void
+struct balance
 keeper_settle(
     struct keeper *keeper, uint64_t reserved_bytes, uint64_t footprint_bytes)
 {
-	drive_settle(keeper->drive, reserved_bytes,
+	struct balance balance = drive_settle(keeper->drive, reserved_bytes,
 	    meter_model(&keeper->meter, footprint_bytes), keeper_now());
+
 	if (keeper->meter.modelled_bytes >= keeper->wake_at_modelled_bytes)
 		keeper_ring(keeper);
+	return (balance);
 }
 
 uint64_t

@@ -89,7 +89,7 @@ void keeper_wake(struct keeper *, uint64_t wanted_bytes);
  * A fetch has ended. Settles its reservation (0 for a write that nobody asked
  * about) with the footprint that it wrote.
  */
-void keeper_settle(
+struct balance keeper_settle(
     struct keeper *, uint64_t reserved_bytes, uint64_t footprint_bytes);
 
 /*
