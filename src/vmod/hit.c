@@ -97,13 +97,19 @@ hit_in_ram(VRT_CTX, const struct setup *setup, struct flash *flash,
 	flash_settle(flash, decision.reserved_bytes, 0);
 }
 
+static bool
+may_need_read_ahead(const struct flash *flash, const struct tag *tag)
+{
+	return (flash->read_ahead && (tag->flags & TAG_SMALL_BODY) == 0);
+}
+
 static void
 hit_on_flash(VRT_CTX, struct flash *flash, const struct tag *tag)
 {
 	/* An atomic write waits for its line, so these come ahead of it. */
 	__builtin_prefetch(&flash->counters->flash_hits, 1);
 	__builtin_prefetch(&flash->hits.busy, 1);
-	if (flash->read_ahead)
+	if (may_need_read_ahead(flash, tag))
 		look_at_hit(ctx->req, flash, tag);
 	COUNT(flash->counters->flash_hits, 1);
 	if (is_worth_reporting(ctx, ctx->req->objcore)) {
@@ -161,7 +167,7 @@ vmod_deliver(VRT_CTX)
 		return;
 	oc = ctx->req->objcore;
 	flash = flash_of_object(oc, &tag);
-	if (flash != NULL && flash->read_ahead &&
+	if (flash != NULL && may_need_read_ahead(flash, &tag) &&
 	    oc->stobj->stevedore == flash->storage)
 		read_ahead_follow_delivery(ctx);
 }

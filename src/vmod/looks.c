@@ -113,12 +113,18 @@ look(struct req *req, struct flash *flash, uint64_t from, uint64_t to,
 void
 look_at_hit(struct req *req, struct flash *flash, const struct tag *tag)
 {
+	/* First, as a body that is still being fetched has no length yet. */
+	bool is_whole =
+	    __atomic_load_n(&req->objcore->boc, __ATOMIC_ACQUIRE) == NULL;
 	uint64_t body_bytes = ObjGetLen(req->wrk, req->objcore);
 	uint64_t from = 0, to = body_bytes;
 	bool no_body, skips;
 
-	if (body_bytes < LEAST_BODY_BYTES)
+	if (body_bytes < LEAST_BODY_BYTES) {
+		if (is_whole)
+			(void)tag_raise(req->objcore, TAG_SMALL_BODY);
 		return;
+	}
 	no_body = is_likely_to_get_no_body(req);
 	skips = no_body || header_range(req->http, body_bytes, &from, &to);
 	if (skips && (tag->flags & TAG_BODY_SKIPPED) == 0)
