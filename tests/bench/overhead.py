@@ -7,22 +7,29 @@ rounds of one start are not independent, and count as one sample.
 """
 
 import argparse
-import os
 import re
 import statistics
 import subprocess
+import typing
 
 from bench.paired import pin_caches, pin_clients, summarize
 from lab import HOST, Lab, admit_vcl, drive
 
 STORE_BYTES = 16 << 20
+
+# The module reports an object's first 32 hits to the policy, then a sample.
+REPORTED_HITS = 32
 HOT_URLS = 200
+COOL_URLS = 5000
+COOL_STORE_BYTES = 128 << 20
+ENDLESS = 10**9
 
 # Into a full store, the default policy admits one-hit URLs only in a dry run.
-RICH = {"size": STORE_BYTES, "rate": "10GB", "max_rate": "10GB"}
-PLENTY = drive(**RICH)
-DRY_RUN = drive(**RICH, dry_run=True)
-PANNIER = drive(**RICH, policy="pannier")
+RICH = {"rate": "10GB", "max_rate": "10GB"}
+PLENTY = drive(size=STORE_BYTES, **RICH)
+ROOMY = drive(size=COOL_STORE_BYTES, **RICH)
+DRY_RUN = drive(size=STORE_BYTES, **RICH, dry_run=True)
+PANNIER = drive(size=STORE_BYTES, **RICH, policy="pannier")
 NOTHING = drive(size=STORE_BYTES, rate="1B", burst=1, interval=1)
 
 # What a user would write to deliver an object and not keep it.
@@ -35,79 +42,112 @@ HIT_FOR_MISS = """
 """
 
 SCRIPT = """
-    count = 0
     function init(args)
-        prefix, urls = "GET /1?" .. args[1] .. "-", tonumber(args[2])
+        count, urls = tonumber(args[1]), tonumber(args[2])
     end
     function request()
         count = count + 1
-        return prefix .. count % urls .. " HTTP/1.1\\r\\nHost: a\\r\\n\\r\\n"
+        return "GET /1?" .. count % urls .. " HTTP/1.1\\r\\nHost: a\\r\\n\\r\\n"
     end
 """
 
+HIT = "MAIN.cache_hit"
 ADMITTED, REJECTED = "ADMIT.flash.admitted", "ADMIT.flash.rejected"
 
-# The name, stock VCL, the module's, and the counter that every request raises.
-CASES = (
-    ("control", "", "", "MAIN.cache_hit"),
-    ("hit/admit", "", admit_vcl(PLENTY, hooks=False), "MAIN.cache_hit"),
-    ("hit/include", "", admit_vcl(PLENTY), "MAIN.cache_hit"),
-    ("admitted/admit", "", admit_vcl(DRY_RUN, hooks=False), ADMITTED),
-    ("admitted/include", "", admit_vcl(DRY_RUN), ADMITTED),
-    ("pannier/admit", "", admit_vcl(PANNIER, hooks=False), ADMITTED),
-    ("pannier/include", "", admit_vcl(PANNIER), ADMITTED),
-    ("rejected/admit", HIT_FOR_MISS, admit_vcl(NOTHING, hooks=False), REJECTED),
-    ("rejected/include", HIT_FOR_MISS, admit_vcl(NOTHING), REJECTED),
-)
+
+class Case(typing.NamedTuple):
+    stock_vcl: str
+    module_vcl: str
+    counter: str  # which every request raises
+    urls: int = ENDLESS
+    store_bytes: int = STORE_BYTES
 
 
-def load(lab, caches, prefix, urls):
-    """One second of wrk on each. Returns the requests and CPU time of each."""
-    before = [cache.cpu_seconds() for cache in caches]
-    clients = [
-        lab.spawn(
-            ["wrk", "-t1", "-c4", "-d1s", "-s", lab.directory / "urls.lua"]
-            + [f"http://{HOST}:{cache.port}/", "--", prefix, urls],
-            stdout=subprocess.PIPE,
-        )
-        for cache in caches
-    ]
-    outputs = [client.communicate()[0].decode() for client in clients]
-    assert not any("Non-2xx" in output for output in outputs), outputs
-    requests = [int(re.findall(r"(\d+) requests in", o)[0]) for o in outputs]
-    spent = [cache.cpu_seconds() - old for cache, old in zip(caches, before)]
-    return requests, spent
+def both_wirings(name, stock_vcl, declaration, *rest):
+    return {
+        f"{name}/{wiring}": Case(stock_vcl, admit_vcl(declaration, hooks=hooks), *rest)
+        for wiring, hooks in (("admit", False), ("include", True))
+    }
 
 
-def measure_pair(vcls, counter, rounds, body_bytes):
-    """Yields the CPU seconds a request of each VCL, once a round."""
-    hits = counter == "MAIN.cache_hit"
-    with Lab() as lab:
+CASES = {
+    "control": Case("", "", HIT, HOT_URLS),
+    **both_wirings("hit", "", PLENTY, HIT, HOT_URLS),
+    **both_wirings("cool", "", ROOMY, HIT, COOL_URLS, COOL_STORE_BYTES),
+    **both_wirings("admitted", "", DRY_RUN, ADMITTED),
+    **both_wirings("pannier", "", PANNIER, ADMITTED),
+    **both_wirings("rejected", HIT_FOR_MISS, NOTHING, REJECTED),
+}
+
+
+class Pair:
+    """Two caches on one core, and the load on them."""
+
+    def __init__(self, lab, case, order, body_bytes):
+        self.lab, self.case = lab, case
         (lab.directory / "urls.lua").write_text(SCRIPT)
         (lab.directory / "trace").write_text(f"0 1 {body_bytes}\n")
         origin = lab.origin(lab.directory / "trace")
-        stores = {"flash": f"file,{STORE_BYTES}"}
-        caches = [lab.varnish(vcl, origin.port, stores) for vcl in vcls]
-        pin_caches(caches)
-        # The first touch of a page costs far more than the module does.
-        while counter == ADMITTED and not all(
-            cache.counter("MAIN.n_lru_nuked") for cache in caches
-        ):
-            load(lab, caches, os.urandom(4).hex(), 10**9)
-        warm_up = 2 if counter == REJECTED else 1  # markers last two seconds
-        for number in range(-warm_up, rounds):
-            if number == 0:
-                before = [cache.counters().get(counter) for cache in caches]
-                sent = [0, 0]
-            urls = ("hot", HOT_URLS) if hits else (number, 10**9)
-            requests, spent = load(lab, caches, *urls)
-            if number >= 0:
-                sent = [a + b for a, b in zip(sent, requests)]
-                yield [cpu / count for cpu, count in zip(spent, requests)]
-        for cache, old, count in zip(caches, before, sent):
-            if old is not None:
-                share = (cache.counter(counter) - old) / count
-                assert share > 0.97, f"{counter}: only {share:.1%} of requests"
+        stores = {"flash": f"file,{case.store_bytes}"}
+        vcls = [case.stock_vcl, case.module_vcl][::order]
+        self.caches = [lab.varnish(vcl, origin.port, stores) for vcl in vcls][::order]
+        self.order = order
+        self.sent = [0, 0]
+        pin_caches(self.caches)
+
+    def start_wrk(self, side):
+        # wrk does not count the requests that were under way when it stopped.
+        first_url = self.sent[side]
+        if self.case.urls == ENDLESS:
+            first_url *= 2
+        return self.lab.spawn(
+            ["wrk", "-t1", "-c4", "-d1s"]
+            + ["-s", self.lab.directory / "urls.lua"]
+            + [f"http://{HOST}:{self.caches[side].port}/"]
+            + ["--", first_url, self.case.urls],
+            stdout=subprocess.PIPE,
+        )
+
+    def load(self):
+        """One second of wrk on each."""
+        clients = {side: self.start_wrk(side) for side in (0, 1)[:: self.order]}
+        for side, client in clients.items():
+            output = client.communicate()[0].decode()
+            assert "Non-2xx" not in output, output
+            self.sent[side] += int(re.findall(r"(\d+) requests in", output)[0])
+
+    def is_warm(self):
+        if self.case.counter == ADMITTED:
+            # The first touch of a page costs far more than the module does.
+            return all(cache.counter("MAIN.n_lru_nuked") for cache in self.caches)
+        passes = REPORTED_HITS + 2 if self.case.urls == HOT_URLS else 1
+        return self.case.urls == ENDLESS or min(self.sent) > passes * self.case.urls
+
+    def cpu_seconds(self):
+        return [cache.cpu_seconds() for cache in self.caches]
+
+    def outcomes(self):
+        return [cache.counters().get(self.case.counter) for cache in self.caches]
+
+
+def measure(pair, rounds):
+    """The CPU seconds a request of stock Varnish and of the module."""
+    while not pair.is_warm():
+        pair.load()
+    for _ in range(2 if pair.case.counter == REJECTED else 1):
+        pair.load()  # markers last two seconds
+    outcomes, sent, cpu = pair.outcomes(), list(pair.sent), pair.cpu_seconds()
+    for _ in range(rounds):
+        pair.load()
+    spent = [new - old for new, old in zip(pair.cpu_seconds(), cpu)]
+    requests = [new - old for new, old in zip(pair.sent, sent)]
+    for new, old, count in zip(pair.outcomes(), outcomes, requests):
+        if old is not None:
+            share = (new - old) / count
+            assert share > 0.97, f"{pair.case.counter}: only {share:.1%} of requests"
+    if pair.case.urls == COOL_URLS:
+        assert max(pair.sent) < REPORTED_HITS * COOL_URLS, "too many --rounds"
+    return [seconds / count for seconds, count in zip(spent, requests)]
 
 
 def main():
@@ -115,24 +155,24 @@ def main():
     parser.add_argument("--starts", type=int, default=6)
     parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("--body-bytes", type=int, default=4000)
-    parser.add_argument("names", nargs="*", metavar="CASE")
+    parser.add_argument("--unit", default="us", help="the name of a microsecond")
+    parser.add_argument("names", nargs="*", metavar="CASE", help=", ".join(CASES))
     options = parser.parse_args()
+    if unknown := set(options.names) - set(CASES):
+        parser.error(f"no such case: {', '.join(unknown)}")
     pin_clients()
 
-    print(f"{'CPU a request':18}{'stock':>10}{'admit':>10}  difference")
-    for name, *vcls, counter in CASES:
-        if options.names and name not in options.names:
-            continue
+    print(f"{'A request':18}{'stock':>8}{'admit':>8}  difference; in {options.unit}")
+    for name in options.names or CASES:
         pairs = []
         for start in range(options.starts):
-            order = -1 if start % 2 else 1
-            rounds = measure_pair(
-                vcls[::order], counter, options.rounds, options.body_bytes
-            )
-            pairs.append([statistics.mean(side) for side in zip(*rounds)][::order])
+            with Lab() as lab:
+                order = -1 if start % 2 else 1
+                pair = Pair(lab, CASES[name], order, options.body_bytes)
+                pairs.append(measure(pair, options.rounds))
         stock, module = (1e6 * statistics.median(side) for side in zip(*pairs))
         difference = summarize([b / a for a, b in pairs])
-        print(f"{name:18}{stock:7.1f} us{module:7.1f} us  {difference}", flush=True)
+        print(f"{name:18}{stock:8.1f}{module:8.1f}  {difference}", flush=True)
 
 
 if __name__ == "__main__":

@@ -5,13 +5,13 @@ Debian package user-mode-linux): a real kernel with little memory, as an
 ordinary process. It is slow, which does not change a count of bytes.
 """
 
-import os
 import shlex
 import subprocess
 import sys
 import typing
 from pathlib import Path
 
+from bench import guest
 from lab import ADMIT, SHARED, Lab, admit_vcl, drive
 
 MEMORY_MB = 128
@@ -29,18 +29,6 @@ TRAFFIC = {
     "bu_proxy_1995": SHARED / "traces/bu_proxy_1995.tr.zst",
     "cran_week1": SHARED / "traces/cran_week1.tr.zst",
 }
-
-INIT = """#!/bin/sh
-export PATH={path} PYTHONPATH={python_path} PYTHONDONTWRITEBYTECODE=1
-export ADMIT_BUILDDIR={build} ADMIT_SHARED={shared}
-export ADMIT_LAB_DIR={mount} TMPDIR={mount}
-mount -t proc proc /proc
-mount /dev/ubda {mount} && chmod 1777 {mount}
-ip link set lo up
-{python} -u {script} --inside {names} 2>&1 | sed -u 's/^/> /'
-echo o >/proc/sysrq-trigger
-sleep 60
-"""
 
 
 class Reads(typing.NamedTuple):
@@ -91,7 +79,6 @@ def inside(traces):
             f"{on.from_drive / off.from_drive:8.2f}"
             f"{off.ahead:17.0%}{off.looked:13.2f}"
         )
-    print("Done.")
 
 
 def make_trace(path, source):
@@ -112,43 +99,18 @@ def outside(names):
     with Lab() as lab:
         home = lab.directory
         traces = [make_trace(home / name, TRAFFIC[name]) for name in names]
-        (home / "mount").mkdir()
-        with open(home / "disk", "wb") as disk:
-            disk.truncate(2 * STORE_BYTES)
-        subprocess.run(["/sbin/mkfs.ext4", "-q", home / "disk"], check=True)
-        values = {
-            "path": f"{os.environ['PATH']}:/usr/sbin",
-            "python_path": os.pathsep.join(sys.path),
-            "build": ADMIT.parent,
-            "shared": SHARED,
-            "mount": home / "mount",
-            "python": sys.executable,
-            "script": Path(__file__).resolve(),
-        }
-        (home / "init").write_text(
-            INIT.format(
-                names=shlex.join(str(t) for t in traces if t.exists()),
-                **{key: shlex.quote(str(value)) for key, value in values.items()},
-            )
-        )
-        (home / "init").chmod(0o755)
-        kernel = lab.spawn(
+        arguments = ["--inside", *(trace for trace in traces if trace.exists())]
+        guest.prepare(home, "/dev/ubda", 2 * STORE_BYTES, __file__, arguments)
+        guest.run(
+            lab,
             ["linux.uml", f"mem={MEMORY_MB}M", "root=/dev/root", "ro", "quiet"]
             + ["rootfstype=hostfs", f"ubd0={home}/disk", f"init={home}/init"]
             + ["con=null", "con0=null,fd:1", f"uml_dir={home}"],
-            stdout=subprocess.PIPE,
         )
-        finished = False
-        for line in kernel.stdout:
-            if line.startswith(b"> Done."):
-                finished = True
-            elif line.startswith(b"> "):
-                print(line[2:].decode().rstrip(), flush=True)
-        return 0 if finished else 1
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--inside"]:
         inside(sys.argv[2:])
     else:
-        sys.exit(outside(sys.argv[1:] or list(TRAFFIC)))
+        outside(sys.argv[1:] or list(TRAFFIC))
