@@ -19,11 +19,10 @@ const char *const place_names[PLACE_NOWHERE + 1] = {
 
 /* These write backwards from `end`, and return where their text begins. */
 static char *
-prepend_number(char *end, uint64_t number)
+prepend_number(char *end, uint64_t number, int least_digits)
 {
-	do
+	for (; number > 0 || least_digits > 0; number /= 10, least_digits--)
 		*--end = (char)('0' + number % 10);
-	while ((number /= 10) > 0);
 	return (end);
 }
 
@@ -33,10 +32,9 @@ prepend_decimal(char *end, double value)
 	uint64_t millionths =
 	    (uint64_t)(at_most(at_least(value, 0), 1e12) * MILLION);
 
-	/* The added million keeps the zeros, and its 1 becomes the point. */
-	end = prepend_number(end, MILLION + millionths % MILLION);
-	*end = '.';
-	return (prepend_number(end, millionths / MILLION));
+	end = prepend_number(end, millionths % MILLION, 6);
+	*--end = '.';
+	return (prepend_number(end, millionths / MILLION, 1));
 }
 
 static char *
@@ -57,7 +55,7 @@ log_decision(struct vsl_log *log, const struct flash *flash,
 	*end = '\0';
 	at = prepend(prepend_decimal(at, decision->threshold), " threshold=");
 	at = prepend(prepend_decimal(at, decision->score), " score=");
-	at = prepend(prepend_number(at, body_bytes), " bytes=");
+	at = prepend(prepend_number(at, body_bytes, 1), " bytes=");
 	at = prepend(prepend(at, reason), " ");
 	at = prepend(prepend(at, place_names[decision->place]), " ");
 	at = prepend(prepend(at, flash->name), "admit: ");
