@@ -48,7 +48,7 @@ tell_drive_of_removal(
 	    .idle_seconds = now - entry->used_at,
 	};
 
-	/* That one is the next to be evicted. */
+	/* The next eviction takes its neighbour. */
 	if (evicted)
 		drive_prefetch(
 		    run->drive, key_of(cache_next_newer(&run->cache, entry)));
