@@ -28,6 +28,7 @@ TESTS += tests/cli/prefetch_quality.py
 PREFETCH_MODULE_TESTS = \
 	tests/vtc/prefetch/bad_settings_fail_the_load.vtc \
 	tests/vtc/prefetch/hints_go_to_chosen_clients.vtc \
+	tests/vtc/prefetch/misplaced_hooks_fail_the_request.vtc \
 	tests/vtc/prefetch/off_until_called.vtc \
 	tests/vtc/prefetch/real_request_joins_a_prefetch.vtc \
 	tests/vtc/prefetch/unsafe_hints_are_dropped.vtc \
@@ -41,6 +42,7 @@ if FULL_MODULE
 TESTS += $(PREFETCH_MODULE_TESTS)
 BENCHMARKS += bench-prefetch
 libvmod_admit_la_SOURCES += \
+	src/vmod/hook.c \
 	src/vmod/prefetch/deliver.c src/vmod/prefetch/deliver.h \
 	src/vmod/prefetch/fetcher.c src/vmod/prefetch/fetcher.h \
 	src/vmod/prefetch/hook.c \

@@ -7,23 +7,43 @@
 #		admit.drive(storage.flash, size = 200GB, tbw = 150, lifetime = 3y);
 #	}
 #
-# Nothing here returns, so your own VCL runs as it did. It may call
-# admit.admit() itself, to give a weight, a place or a class.
+# Only this Varnish's own prefetches can end in a hook, so your own VCL runs as
+# it did. It may call admit.admit() itself, to give a weight, a place or a class.
 
 import admit;
 
-include "./prefetch.vcl";
-
+# admit.hit(), after the hook of prefetch.vcl.
 sub vcl_hit {
-	admit.hit();
+	admit.hook();
 }
 
+# admit.miss(), likewise.
 sub vcl_miss {
-	admit.miss();
+	admit.hook();
 }
 
+# admit.defer(), likewise.
 sub vcl_backend_response {
-	admit.defer();
+	admit.hook();
+}
+
+sub vcl_pass {
+	admit.prefetch_hook();
+}
+
+sub vcl_pipe {
+	unset bereq.http.Admit-Prefetch;
+	admit.prefetch_hook();
+}
+
+sub vcl_backend_fetch {
+	# A shield believes this header of us, so no client may send it through.
+	unset bereq.http.Admit-Prefetch;
+	admit.prefetch_hook();
+}
+
+sub vcl_deliver {
+	admit.prefetch_hook();
 }
 
 # Error pages are not worth a write.

@@ -1,34 +1,26 @@
-# The hooks of admit.prefetch(), which do nothing until vcl_init calls it.
-# admit.vcl includes this file. A cache with no drive can include it alone.
+# The hooks of admit.prefetch(), for a cache with no drive: admit.vcl has them
+# too. They do nothing until vcl_init calls admit.prefetch().
 #
-# The hook is true only for one of this Varnish's own prefetches that should go
-# no further. Every other request falls through to your subroutines.
+# A hook returns for one of this Varnish's own prefetches that should go no
+# further. Every other request falls through to your subroutines.
 
 import admit;
 
 sub vcl_hit {
-	if (admit.prefetch_hook()) {
-		return (synth(204, "Cached"));
-	}
+	admit.prefetch_hook();
 }
 
 sub vcl_miss {
-	if (admit.prefetch_hook()) {
-		return (synth(204, "Not cacheable"));
-	}
+	admit.prefetch_hook();
 }
 
 sub vcl_pass {
-	if (admit.prefetch_hook()) {
-		return (synth(204, "Not cacheable"));
-	}
+	admit.prefetch_hook();
 }
 
 sub vcl_pipe {
 	unset bereq.http.Admit-Prefetch;
-	if (admit.prefetch_hook()) {
-		return (synth(204, "Not cacheable"));
-	}
+	admit.prefetch_hook();
 }
 
 sub vcl_backend_fetch {
@@ -38,9 +30,7 @@ sub vcl_backend_fetch {
 }
 
 sub vcl_backend_response {
-	if (admit.prefetch_hook()) {
-		return (abandon);
-	}
+	admit.prefetch_hook();
 }
 
 sub vcl_deliver {

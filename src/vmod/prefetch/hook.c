@@ -1,4 +1,4 @@
-/* What prefetching does in each subroutine that vcl/prefetch.vcl hooks. */
+/* What prefetching does in each subroutine that the includes hook. */
 
 #include "config.h"
 
@@ -7,6 +7,7 @@
 #include "vmod/locality.h"
 #include "vmod/prefetch/deliver.h"
 #include "vmod/prefetch/fetcher.h"
+#include "vmod/prefetch/prefetch.h"
 #include "vmod/prefetch/service.h"
 #include "vmod/prefetch/task.h"
 
@@ -97,7 +98,8 @@ on_deliver(VRT_CTX, enum purpose purpose)
 		prefetch_deliver(ctx, setup);
 }
 
-static OFF_PATH bool
+/* True for a prefetch of our own that should go no further. */
+static bool
 dispatch(VRT_CTX)
 {
 	enum purpose purpose = prefetch_purpose_of(ctx);
@@ -126,9 +128,38 @@ dispatch(VRT_CTX)
 	}
 }
 
-HIT_PATH VCL_BOOL
-vmod_prefetch_hook(VRT_CTX)
+/* A `return` in VCL would cost every request a block for its condition. */
+static void
+end_prefetch(VRT_CTX)
+{
+	if (ctx->method == VCL_MET_BACKEND_RESPONSE) {
+		VRT_handling(ctx, VCL_RET_ABANDON);
+		return;
+	}
+	VRT_synth(
+	    ctx, 204, ctx->method == VCL_MET_HIT ? "Cached" : "Not cacheable");
+	/* It fails when the workspace has no room for the reason. */
+	if (!VRT_handled(ctx))
+		VRT_handling(ctx, VCL_RET_SYNTH);
+}
+
+static OFF_PATH bool
+run_hook(VRT_CTX)
+{
+	if (dispatch(ctx) && !VRT_handled(ctx))
+		end_prefetch(ctx);
+	return (VRT_handled(ctx) != 0);
+}
+
+HIT_PATH bool
+prefetch_ends_subroutine(VRT_CTX)
 {
 	CHECK_OBJ_NOTNULL(ctx, VRT_CTX_MAGIC);
-	return (prefetch_was_ever_on() && dispatch(ctx));
+	return (prefetch_was_ever_on() && run_hook(ctx));
+}
+
+HIT_PATH VCL_VOID
+vmod_prefetch_hook(VRT_CTX)
+{
+	(void)prefetch_ends_subroutine(ctx);
 }

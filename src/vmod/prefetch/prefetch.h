@@ -16,4 +16,7 @@ int prefetch_event(VRT_CTX, enum vcl_event_e);
  */
 bool prefetch_is_own_request(VRT_CTX);
 
+/* Runs admit.prefetch_hook(). True if the subroutine has returned or failed. */
+bool prefetch_ends_subroutine(VRT_CTX);
+
 #endif
