@@ -113,6 +113,7 @@ MODULE_TESTS = \
 	tests/vtc/rejected_background_fetch_is_ended.vtc \
 	tests/vtc/reloads_lose_and_grant_nothing.vtc \
 	tests/vtc/revalidation_is_charged.vtc \
+	tests/vtc/small_body_is_handed_its_space.vtc \
 	tests/vtc/unwritten_admissions_are_refunded.vtc \
 	tests/vtc/variants_and_refreshes_are_no_duplicates.vtc \
 	tests/vtc/viewer_who_left_early_counts_once.vtc \

@@ -20,6 +20,9 @@
 /* ESI with gzip stores a few gzip_buffers before any filter sees them. */
 #define LEAD_BUFFERS 3
 
+/* Evictions that can be trusted to free a page. Varnish allows 50. */
+#define LEAST_NUKE_LIMIT 16
+
 /* A larger body would push too much of the rest out of RAM. */
 #define RAM_PARTS 8
 
@@ -151,6 +154,34 @@ skip_needless_streaming(struct fetch *fetch)
 		fetch->bo->do_stream = 0;
 }
 
+/*
+ * To make room is to allocate twice. A streamed body of one piece can instead
+ * be handed its space, after Varnish has found a page for the headers.
+ */
+static bool
+can_be_handed_space(const struct fetch *fetch)
+{
+	const struct length *length = &fetch->try.length;
+
+	return (fetch->try.outcome == OUTCOME_FLASH &&
+	    fetch->try.flash->is_file && fetch->bo->do_stream &&
+	    length->certain && length->bytes > 0 &&
+	    length->bytes <= fetch_chunk_bytes() &&
+	    fetch_nuke_limit() >= LEAST_NUKE_LIMIT);
+}
+
+void
+allocation_follow_headers(const struct fetch *fetch)
+{
+	const struct busyobj *bo = fetch->bo;
+
+	store_lift_nuke_limit(bo->wrk);
+	/* Had a later filter turned streaming off, the body would be in. */
+	if (fetch->try.awaits_space && bo->do_stream)
+		store_hand_space(
+		    bo->wrk, bo->fetch_objcore, fetch->try.room_bytes);
+}
+
 static enum vfp_status
 filter_init(FETCH_FILTER_INIT_PARAMETERS)
 {
@@ -179,6 +210,11 @@ filter_init(FETCH_FILTER_INIT_PARAMETERS)
 	}
 	if (is_rewritten(filters, entry))
 		status = move_to_top(fetch);
+	else if (can_be_handed_space(fetch)) {
+		fetch->try.awaits_space = true;
+		fetch->try.room_bytes = fetch->try.length.bytes;
+		return (VFP_OK);
+	}
 	make_next_room(fetch, storage, 0);
 	return (status);
 }

@@ -284,6 +284,22 @@ struct stored_object {
 };
 
 void
+store_hand_space(struct worker *wrk, struct objcore *oc, uint64_t body_bytes)
+{
+	struct stored_object *object = oc->stobj->priv;
+	struct room room = {.awaited_removals = removals};
+	struct segment *segment;
+
+	CHECK_OBJ_NOTNULL(object, STORED_OBJECT_MAGIC);
+	if (take_piece(wrk, oc->stobj->stevedore, &room, body_bytes) == 0)
+		return;
+	CAST_OBJ_NOTNULL(segment, *piece_at(&room, 0), SEGMENT_MAGIC);
+	Lck_Lock(&oc->boc->mtx);
+	VTAILQ_INSERT_HEAD(&object->body, segment, list);
+	Lck_Unlock(&oc->boc->mtx);
+}
+
+void
 store_end_body(struct objcore *oc, const void *next, uint64_t last_bytes)
 {
 	struct stored_object *object = oc->stobj->priv;

@@ -31,6 +31,12 @@ uint64_t store_make_chunks(
     struct worker *, VCL_STEVEDORE, uint64_t least_bytes);
 
 /*
+ * Evicts for a body of at most a chunk, and gives the space to its object,
+ * which must have no body yet. On failure the fetch asks again, and reports it.
+ */
+void store_hand_space(struct worker *, struct objcore *, uint64_t body_bytes);
+
+/*
  * The body ends with these bytes, at this address. Varnish copies an allocation
  * that ends short of its last page, and so dirties its pages twice; this
  * shrinks it in place instead, if the copy would free no page.
