@@ -176,8 +176,7 @@ allocation_follow_headers(const struct fetch *fetch)
 	const struct busyobj *bo = fetch->bo;
 
 	store_lift_nuke_limit(bo->wrk);
-	/* Had a later filter turned streaming off, the body would be in. */
-	if (fetch->try.awaits_space && bo->do_stream)
+	if (fetch->try.awaits_space)
 		store_hand_space(
 		    bo->wrk, bo->fetch_objcore, fetch->try.room_bytes);
 }
@@ -219,12 +218,14 @@ filter_init(FETCH_FILTER_INIT_PARAMETERS)
 	return (status);
 }
 
-/* A failed body that was not streamed is freed before the fetch ends. */
 static void
 filter_fini(struct vfp_ctx *filters, struct vfp_entry *entry)
 {
 	struct fetch *fetch = entry->priv1;
 
+	/* An object inserted after this, such as an error page, is whole. */
+	fetch->try.awaits_space = false;
+	/* Unless streamed, a failed body is freed before the fetch ends. */
 	if (filters->failed && !fetch->bo->do_stream && !fetch->bo->was_304)
 		fetch_end_try(fetch);
 }
