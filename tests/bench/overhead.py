@@ -130,6 +130,11 @@ class Pair:
         return [cache.counters().get(self.case.counter) for cache in self.caches]
 
 
+def describe_outcomes(cache):
+    wanted = re.compile(r"MAIN\.(client_req|cache_|n_lru_nuked)|ADMIT.*\.rejected")
+    return {k: v for k, v in cache.counters().items() if v and wanted.match(k)}
+
+
 def measure(pair, rounds):
     """The CPU seconds a request of stock Varnish and of the module."""
     while not pair.is_warm():
@@ -141,10 +146,13 @@ def measure(pair, rounds):
         pair.load()
     spent = [new - old for new, old in zip(pair.cpu_seconds(), cpu)]
     requests = [new - old for new, old in zip(pair.sent, sent)]
-    for new, old, count in zip(pair.outcomes(), outcomes, requests):
+    for cache, new, old, count in zip(pair.caches, pair.outcomes(), outcomes, requests):
         if old is not None:
             share = (new - old) / count
-            assert share > 0.97, f"{pair.case.counter}: only {share:.1%} of requests"
+            assert share > 0.97, (
+                f"{pair.case.counter}: only {share:.1%} of requests: "
+                f"{describe_outcomes(cache)}"
+            )
     if pair.case.urls == COOL_URLS:
         assert max(pair.sent) < REPORTED_HITS * COOL_URLS, "too many --rounds"
     return [seconds / count for seconds, count in zip(spent, requests)]
