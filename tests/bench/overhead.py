@@ -13,7 +13,7 @@ import subprocess
 import typing
 
 from bench.paired import pin_caches, pin_clients, summarize
-from lab import HOST, Lab, admit_vcl, drive
+from lab import HOST, Lab, admit_vcl, drive, wait_until
 
 STORE_BYTES = 16 << 20
 
@@ -126,7 +126,15 @@ class Pair:
     def cpu_seconds(self):
         return [cache.cpu_seconds() for cache in self.caches]
 
+    def has_counted_all(self):
+        return all(
+            cache.counter("MAIN.client_req") >= sent
+            for cache, sent in zip(self.caches, self.sent)
+        )
+
     def outcomes(self):
+        # A worker adds its counts only when it has seen its connection close.
+        wait_until(self.has_counted_all, "Varnish had counted every request")
         return [cache.counters().get(self.case.counter) for cache in self.caches]
 
 
