@@ -28,6 +28,8 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/residency.c src/vmod/residency.h \
 	src/vmod/revalidation.c src/vmod/revalidation.h \
 	src/vmod/setup.c src/vmod/setup.h \
+	src/vmod/stand_in.c src/vmod/stand_in.h \
+	src/vmod/store_layout.h \
 	src/vmod/stores.c src/vmod/stores.h \
 	src/vmod/tag.h \
 	src/vmod/tender.c src/vmod/tender.h \
@@ -114,6 +116,7 @@ MODULE_TESTS = \
 	tests/vtc/reloads_lose_and_grant_nothing.vtc \
 	tests/vtc/revalidation_is_charged.vtc \
 	tests/vtc/small_body_is_handed_its_space.vtc \
+	tests/vtc/small_object_gets_in_among_scattered_pages.vtc \
 	tests/vtc/unwritten_admissions_are_refunded.vtc \
 	tests/vtc/variants_and_refreshes_are_no_duplicates.vtc \
 	tests/vtc/viewer_who_left_early_counts_once.vtc \

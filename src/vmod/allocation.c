@@ -9,19 +9,16 @@
 
 #include "vmod/allocation.h"
 
-#include "core/footprint.h"
 #include "vmod/decide.h"
 #include "vmod/internals.h"
 #include "vmod/pacing.h"
+#include "vmod/stand_in.h"
 
 /* Room is made in steps: a large one delays the bytes that are waiting. */
 #define MOST_ROOM_BYTES (16 << 20)
 
 /* ESI with gzip stores a few gzip_buffers before any filter sees them. */
 #define LEAD_BUFFERS 3
-
-/* Evictions that can be trusted to free a page. Varnish allows 50. */
-#define LEAST_NUKE_LIMIT 16
 
 /* A larger body would push too much of the rest out of RAM. */
 #define RAM_PARTS 8
@@ -138,47 +135,22 @@ move_to_top(struct fetch *fetch)
 
 /*
  * A body that came with its headers gains nothing from streaming, which costs a
- * hand-over between two threads. But only a streamed fetch can have its limit
- * lifted before it allocates, and one page is what any eviction frees.
+ * hand-over between two threads.
  */
 static void
 skip_needless_streaming(struct fetch *fetch)
 {
-	const struct length *length = &fetch->try.length;
-	enum outcome outcome = fetch->try.outcome;
-	bool is_sure_of_room = outcome == OUTCOME_REJECTED ||
-	    (outcome == OUTCOME_FLASH && length->bytes <= FOOTPRINT_PAGE_BYTES);
-
-	if (is_sure_of_room && length->certain &&
-	    fetch_body_has_arrived(fetch->bo))
+	if (fetch->try.length.certain && fetch_body_has_arrived(fetch->bo))
 		fetch->bo->do_stream = 0;
 }
 
-/*
- * To make room is to allocate twice. A streamed body of one piece can instead
- * be handed its space, after Varnish has found a page for the headers.
- */
 static bool
-can_be_handed_space(const struct fetch *fetch)
+can_use_stand_in(const struct fetch *fetch)
 {
 	const struct length *length = &fetch->try.length;
 
-	return (fetch->try.outcome == OUTCOME_FLASH &&
-	    fetch->try.flash->is_file && fetch->bo->do_stream &&
-	    length->certain && length->bytes > 0 &&
-	    length->bytes <= fetch_chunk_bytes() &&
-	    fetch_nuke_limit() >= LEAST_NUKE_LIMIT);
-}
-
-void
-allocation_follow_headers(const struct fetch *fetch)
-{
-	const struct busyobj *bo = fetch->bo;
-
-	store_lift_nuke_limit(bo->wrk);
-	if (fetch->try.awaits_space)
-		store_hand_space(
-		    bo->wrk, bo->fetch_objcore, fetch->try.room_bytes);
+	return (fetch->try.outcome == OUTCOME_FLASH && length->certain &&
+	    length->bytes > 0 && length->bytes <= STAND_IN_MOST_BYTES);
 }
 
 static enum vfp_status
@@ -195,7 +167,8 @@ filter_init(FETCH_FILTER_INIT_PARAMETERS)
 	if (fetch->try.outcome == OUTCOME_REJECTED && bo->uncacheable &&
 	    pacing_start(fetch))
 		return (VFP_OK);
-	skip_needless_streaming(fetch);
+	if (fetch->try.outcome == OUTCOME_REJECTED)
+		skip_needless_streaming(fetch);
 	storage = destination(fetch);
 	if (storage == NULL)
 		return (VFP_NULL);
@@ -209,9 +182,11 @@ filter_init(FETCH_FILTER_INIT_PARAMETERS)
 	}
 	if (is_rewritten(filters, entry))
 		status = move_to_top(fetch);
-	else if (can_be_handed_space(fetch)) {
-		fetch->try.awaits_space = true;
+	else if (can_use_stand_in(fetch)) {
 		fetch->try.room_bytes = fetch->try.length.bytes;
+		bo->storage = stand_in_for(storage, fetch->try.length.bytes);
+		/* Others have their limit lifted only if they are streamed. */
+		skip_needless_streaming(fetch);
 		return (VFP_OK);
 	}
 	make_next_room(fetch, storage, 0);
@@ -223,8 +198,8 @@ filter_fini(struct vfp_ctx *filters, struct vfp_entry *entry)
 {
 	struct fetch *fetch = entry->priv1;
 
-	/* An object inserted after this, such as an error page, is whole. */
-	fetch->try.awaits_space = false;
+	/* A later filter may have failed to open, and an error page follows. */
+	fetch->bo->storage = stand_in_withdraw(fetch->bo->storage);
 	/* Unless streamed, a failed body is freed before the fetch ends. */
 	if (filters->failed && !fetch->bo->do_stream && !fetch->bo->was_304)
 		fetch_end_try(fetch);

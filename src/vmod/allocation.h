@@ -8,9 +8,6 @@
 /* Has the fetch call back when VCL is done. False if workspace is short. */
 bool allocation_add_filter(struct fetch *);
 
-/* For an admitted object whose headers have just been stored. */
-void allocation_follow_headers(const struct fetch *);
-
 /* The largest body that may move into RAM once its length is known. */
 uint64_t allocation_ram_limit(const struct setup *);
 

@@ -263,7 +263,7 @@ fetch_inserted(struct busyobj *bo)
 		tag_new_object(
 		    fetch, holder != NULL ? holder : fetch->try.flash);
 		if (fetch->try.outcome == OUTCOME_FLASH || holder == NULL) {
-			allocation_follow_headers(fetch);
+			store_lift_nuke_limit(bo->wrk);
 			revalidation_allocate(bo);
 		}
 	} else if (fetch->try.outcome == OUTCOME_FLASH ||

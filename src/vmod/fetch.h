@@ -54,7 +54,6 @@ struct fetch {
 		const char *reason;
 		bool tallied;
 		bool staged; /* in Transient, on its way to RAM */
-		bool awaits_space; /* from allocation_follow_headers() */
 		uint64_t room_bytes; /* made for the body so far */
 		uint64_t lead_bytes; /* how far the room must stay ahead */
 		uint64_t paced_bytes;

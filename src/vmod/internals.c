@@ -49,12 +49,6 @@ fetch_gzip_buffer_bytes(void)
 	return (cache_param->gzip_buffer);
 }
 
-unsigned
-fetch_nuke_limit(void)
-{
-	return (cache_param->nuke_limit);
-}
-
 /* An object outside the hash, which keeps its boc and so stays off the LRU. */
 static struct objcore *
 scratch_new(struct worker *wrk, VCL_STEVEDORE storage, unsigned header_bytes)

@@ -8,10 +8,9 @@
 /* Objects that live less long go to Transient, whatever VCL asks. */
 double shortlived_seconds(void);
 
-/* The parameters fetch_chunksize, gzip_buffer and nuke_limit. */
+/* The parameters fetch_chunksize and gzip_buffer. */
 uint64_t fetch_chunk_bytes(void);
 uint64_t fetch_gzip_buffer_bytes(void);
-unsigned fetch_nuke_limit(void);
 
 /*
  * For the life of the process. inserted() runs in the fetching thread, before

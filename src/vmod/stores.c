@@ -1,9 +1,3 @@
-/*
- * Varnish installs no header for its storage, so the layouts are declared here.
- * `$ABI strict` ties the module to one build of Varnish, and each layout is
- * checked by its magic.
- */
-
 #include "config.h"
 
 #include <limits.h>
@@ -13,6 +7,7 @@
 
 #include "core/footprint.h"
 #include "vmod/internals.h"
+#include "vmod/store_layout.h"
 
 #define LARGEST_PIECE_BYTES (256 << 20)
 
@@ -26,19 +21,6 @@
 
 /* Most objects take two pieces, and their list needs no allocation. */
 #define STACK_PIECES 4
-
-/* The leading fields of struct stevedore. */
-struct store {
-	unsigned magic;
-#define STORE_MAGIC 0x4baf43db
-	const char *kind;
-	void *other_functions[9];
-	void *(*allocate)(VCL_STEVEDORE, size_t);
-	void (*release)(void *);
-	void *get_object;
-	const void *methods;
-	void *lru;
-};
 
 extern const char SML_methods[];
 int LRU_NukeOne(struct worker *, void *lru);
@@ -258,45 +240,22 @@ store_make_chunks(
 	return (bytes);
 }
 
-/* struct storage and struct object. */
-struct segment {
-	unsigned magic;
-#define SEGMENT_MAGIC 0x1a4e51c0
-	VTAILQ_ENTRY(segment) list;
-	void *owner;
-	const char *bytes;
-	unsigned length, space;
-};
-
-struct stored_object {
-	unsigned magic;
-#define STORED_OBJECT_MAGIC 0x32851d42
-	struct segment *own_segment;
-#define OBJ_FIXATTR(NAME, name, size) uint8_t fixed_##name[size];
-#include "tbl/obj_attr.h"
-#define OBJ_VARATTR(NAME, name) void *variable_##name;
-#include "tbl/obj_attr.h"
-#define OBJ_VARATTR(NAME, name) unsigned length_##name;
-#include "tbl/obj_attr.h"
-#define OBJ_AUXATTR(NAME, name) void *auxiliary_##name;
-#include "tbl/obj_attr.h"
-	VTAILQ_HEAD(segments, segment) body;
-};
-
 void
 store_hand_space(struct worker *wrk, struct objcore *oc, uint64_t body_bytes)
 {
 	struct stored_object *object = oc->stobj->priv;
+	VCL_STEVEDORE storage = oc->stobj->stevedore;
 	struct room room = {.awaited_removals = removals};
 	struct segment *segment;
 
 	CHECK_OBJ_NOTNULL(object, STORED_OBJECT_MAGIC);
-	if (take_piece(wrk, oc->stobj->stevedore, &room, body_bytes) == 0)
+	store_lift_nuke_limit(wrk);
+	if (take_piece(wrk, storage, &room, body_bytes) == 0)
 		return;
 	CAST_OBJ_NOTNULL(segment, *piece_at(&room, 0), SEGMENT_MAGIC);
-	Lck_Lock(&oc->boc->mtx);
 	VTAILQ_INSERT_HEAD(&object->body, segment, list);
-	Lck_Unlock(&oc->boc->mtx);
+	if (segment->space < body_bytes)
+		store_make_room(wrk, storage, body_bytes - segment->space);
 }
 
 void

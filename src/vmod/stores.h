@@ -31,8 +31,8 @@ uint64_t store_make_chunks(
     struct worker *, VCL_STEVEDORE, uint64_t least_bytes);
 
 /*
- * Evicts for a body of at most a chunk, and gives the space to its object,
- * which must have no body yet. On failure the fetch asks again, and reports it.
+ * Makes room for a body, and gives the first piece to its object, which has no
+ * body and no reader yet. On failure the fetch asks again, and reports it.
  */
 void store_hand_space(struct worker *, struct objcore *, uint64_t body_bytes);
 
