@@ -201,7 +201,7 @@ take_piece(
 
 static void
 make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes,
-    int64_t piece_bytes)
+    int64_t piece_bytes, bool for_headers_too)
 {
 	const struct store *store = (const void *)storage;
 	struct room room = {.awaited_removals = removals};
@@ -209,7 +209,7 @@ make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes,
 	uint64_t taken = 1;
 
 	store_lift_nuke_limit(wrk);
-	if (in_pages)
+	if (in_pages && for_headers_too)
 		taken = take_piece(wrk, storage, &room, FOOTPRINT_PAGE_BYTES);
 	for (int64_t left = body_bytes; left > 0 && taken > 0; left -= taken) {
 		taken = take_piece(wrk, storage, &room,
@@ -225,7 +225,7 @@ make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes,
 void
 store_make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes)
 {
-	make_room(wrk, storage, body_bytes, LARGEST_PIECE_BYTES);
+	make_room(wrk, storage, body_bytes, LARGEST_PIECE_BYTES, true);
 }
 
 uint64_t
@@ -236,7 +236,7 @@ store_make_chunks(
 	uint64_t bytes =
 	    (least_bytes + chunk_bytes - 1) / chunk_bytes * chunk_bytes;
 
-	make_room(wrk, storage, bytes, (int64_t)chunk_bytes);
+	make_room(wrk, storage, bytes, (int64_t)chunk_bytes, true);
 	return (bytes);
 }
 
@@ -255,7 +255,8 @@ store_hand_space(struct worker *wrk, struct objcore *oc, uint64_t body_bytes)
 	CAST_OBJ_NOTNULL(segment, *piece_at(&room, 0), SEGMENT_MAGIC);
 	VTAILQ_INSERT_HEAD(&object->body, segment, list);
 	if (segment->space < body_bytes)
-		store_make_room(wrk, storage, body_bytes - segment->space);
+		make_room(wrk, storage, body_bytes - segment->space,
+		    LARGEST_PIECE_BYTES, false);
 }
 
 void
