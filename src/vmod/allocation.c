@@ -185,7 +185,7 @@ filter_init(FETCH_FILTER_INIT_PARAMETERS)
 	else if (can_use_stand_in(fetch)) {
 		fetch->try.room_bytes = fetch->try.length.bytes;
 		bo->storage = stand_in_for(storage, fetch->try.length.bytes);
-		/* Others have their limit lifted only if they are streamed. */
+		/* The stand-in lifts the limit even for an unstreamed body. */
 		skip_needless_streaming(fetch);
 		return (VFP_OK);
 	}

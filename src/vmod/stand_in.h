@@ -9,7 +9,7 @@
 
 #include "vmod/compat.h"
 
-/* The body gets one piece, and fetch_maxchunksize can be as low as this. */
+/* No piece may exceed fetch_maxchunksize, which can be as low as this. */
 #define STAND_IN_MOST_BYTES (64 << 10)
 
 /* For the next object that this thread creates, once no VCL is left to run. */
