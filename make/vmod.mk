@@ -31,6 +31,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/stand_in.c src/vmod/stand_in.h \
 	src/vmod/store_layout.h \
 	src/vmod/stores.c src/vmod/stores.h \
+	src/vmod/streaming.c src/vmod/streaming.h \
 	src/vmod/tag.h \
 	src/vmod/tender.c src/vmod/tender.h \
 	src/vmod/viewers.c src/vmod/viewers.h \
@@ -99,6 +100,7 @@ endif
 MODULE_TESTS = \
 	tests/vtc/bad_settings_fail_the_load.vtc \
 	tests/vtc/bodies_are_charged_in_pages.vtc \
+	tests/vtc/body_in_pieces_is_whole_and_counted.vtc \
 	tests/vtc/body_of_unknown_length_does_not_empty_the_store.vtc \
 	tests/vtc/crowd_on_a_rejected_url_is_served_together.vtc \
 	tests/vtc/debt_is_repaid_first.vtc \
@@ -139,6 +141,7 @@ TIER_TESTS = \
 
 BODY_TESTS = \
 	tests/vtc/bodies/another_filter_may_lengthen_the_body.vtc \
+	tests/vtc/bodies/body_in_the_socket_is_not_streamed.vtc \
 	tests/vtc/bodies/body_that_has_arrived_is_not_streamed.vtc \
 	tests/vtc/bodies/body_that_outgrew_the_store_is_remembered.vtc \
 	tests/vtc/bodies/slow_client_holds_back_a_rejected_body.vtc

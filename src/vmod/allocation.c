@@ -13,6 +13,7 @@
 #include "vmod/internals.h"
 #include "vmod/pacing.h"
 #include "vmod/stand_in.h"
+#include "vmod/streaming.h"
 
 /* Room is made in steps: a large one delays the bytes that are waiting. */
 #define MOST_ROOM_BYTES (16 << 20)
@@ -77,6 +78,44 @@ destination(const struct fetch *fetch)
 	return (storage);
 }
 
+static bool
+is_top(const struct vfp_ctx *filters, const struct vfp_entry *entry)
+{
+	return (VTAILQ_FIRST(&filters->vfp) == entry);
+}
+
+/* Varnish would add the bytes to the newest piece, so they go in first. */
+static void
+hand_next_piece(struct fetch *fetch, const void *bytes, ssize_t *length)
+{
+	struct busyobj *bo = fetch->bo;
+
+	if (!fetch_extend(bo, bytes, *length, bo->do_stream))
+		return;
+	*length = 0;
+	fetch->try.room_bytes += store_hand_space(bo->wrk, bo->fetch_objcore,
+	    fetch->try.length.bytes - fetch->try.room_bytes);
+}
+
+static void
+keep_room(struct fetch *fetch, enum vfp_status status, const void *bytes,
+    ssize_t *length)
+{
+	struct objcore *oc = fetch->bo->fetch_objcore;
+	uint64_t fetched_bytes = FETCHED_BYTES(oc->boc) + *length;
+
+	store_lift_nuke_limit(fetch->bo->wrk);
+	if (status == VFP_END)
+		store_end_body(oc, bytes, *length);
+	if (status != VFP_OK || !needs_more_room(fetch, fetched_bytes))
+		return;
+	if (fetch->try.handed && fetched_bytes == fetch->try.room_bytes &&
+	    *length > 0)
+		hand_next_piece(fetch, bytes, length);
+	else
+		make_next_room(fetch, oc->stobj->stevedore, fetched_bytes);
+}
+
 static enum vfp_status
 filter_pull(struct vfp_ctx *filters, struct vfp_entry *entry, void *bytes,
     ssize_t *length)
@@ -86,21 +125,17 @@ filter_pull(struct vfp_ctx *filters, struct vfp_entry *entry, void *bytes,
 	uint64_t fetched_bytes = FETCHED_BYTES(filters->oc->boc);
 	enum vfp_status status;
 
-	if (fetch->try.outcome == OUTCOME_REJECTED)
+	if (fetch->try.paced)
 		pacing_step(fetch);
 	if (fetch->try.staged && fetched_bytes > LEAST_STAGING_LIMIT_BYTES &&
 	    fetched_bytes > fetch->setup->ram_bytes)
 		return (VFP_Error(filters,
 		    "admit: a body of unknown length has outgrown RAM"));
 	status = VFP_Suck(filters, bytes, length);
-	if (fetch->try.room_bytes == 0 || storage == store_transient())
-		return (status);
-	store_lift_nuke_limit(filters->wrk);
-	fetched_bytes = FETCHED_BYTES(filters->oc->boc) + *length;
-	if (status == VFP_END)
-		store_end_body(filters->oc, bytes, *length);
-	else if (status == VFP_OK && needs_more_room(fetch, fetched_bytes))
-		make_next_room(fetch, storage, fetched_bytes);
+	if (fetch->try.room_bytes > 0 && storage != store_transient())
+		keep_room(fetch, status, bytes, length);
+	if (status == VFP_END && is_top(filters, entry))
+		streaming_end_body(fetch, bytes, length);
 	return (status);
 }
 
@@ -133,17 +168,6 @@ move_to_top(struct fetch *fetch)
 	return (VFP_NULL);
 }
 
-/*
- * A body that came with its headers gains nothing from streaming, which costs a
- * hand-over between two threads.
- */
-static void
-skip_needless_streaming(struct fetch *fetch)
-{
-	if (fetch->try.length.certain && fetch_body_has_arrived(fetch->bo))
-		fetch->bo->do_stream = 0;
-}
-
 static bool
 can_use_stand_in(const struct fetch *fetch)
 {
@@ -164,11 +188,12 @@ filter_init(FETCH_FILTER_INIT_PARAMETERS)
 	decide_after_vcl(fetch);
 	/* VCL may have asked for gzip or ESI since the decision. */
 	fetch->try.length = length_expect(bo, fetch->key);
-	if (fetch->try.outcome == OUTCOME_REJECTED && bo->uncacheable &&
-	    pacing_start(fetch))
+	if (fetch->try.outcome == OUTCOME_REJECTED) {
+		fetch->try.paced = bo->uncacheable && pacing_start(fetch);
+		if (!fetch->try.paced)
+			streaming_hold_if_arrived(fetch);
 		return (VFP_OK);
-	if (fetch->try.outcome == OUTCOME_REJECTED)
-		skip_needless_streaming(fetch);
+	}
 	storage = destination(fetch);
 	if (storage == NULL)
 		return (VFP_NULL);
@@ -183,10 +208,11 @@ filter_init(FETCH_FILTER_INIT_PARAMETERS)
 	if (is_rewritten(filters, entry))
 		status = move_to_top(fetch);
 	else if (can_use_stand_in(fetch)) {
-		fetch->try.room_bytes = fetch->try.length.bytes;
-		bo->storage = stand_in_for(storage, fetch->try.length.bytes);
+		fetch->try.handed = is_top(filters, entry);
+		bo->storage = stand_in_for(
+		    storage, fetch->try.length.bytes, &fetch->try.room_bytes);
 		/* The stand-in lifts the limit even for an unstreamed body. */
-		skip_needless_streaming(fetch);
+		streaming_hold_if_arrived(fetch);
 		return (VFP_OK);
 	}
 	make_next_room(fetch, storage, 0);

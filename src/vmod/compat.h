@@ -57,7 +57,11 @@
 
 typedef unsigned segment_flags;
 #define NEWEST_SEGMENT(list, type) VTAILQ_FIRST(list)
+#define ADD_SEGMENT VTAILQ_INSERT_HEAD
 #define EXTEND_OBJECT(wrk, oc, bytes) ObjExtend(wrk, oc, bytes, 0)
+
+/* What the fetch would count, had a filter not kept these bytes from it. */
+#define COUNT_FETCHED(bo, bytes) ((void)0)
 
 /* Whether other fetches of this object may be running beside this one. */
 #define IS_UNCOALESCED(bo) ((bo)->is_hitmiss)
@@ -83,7 +87,9 @@ typedef unsigned segment_flags;
 
 typedef int segment_flags;
 #define NEWEST_SEGMENT(list, type) VTAILQ_LAST(list, type)
+#define ADD_SEGMENT VTAILQ_INSERT_TAIL
 #define EXTEND_OBJECT(wrk, oc, bytes) ObjExtend(wrk, oc, bytes)
+#define COUNT_FETCHED(bo, bytes) ((bo)->acct.beresp_bodybytes += (bytes))
 
 #define IS_UNCOALESCED(bo) \
 	((bo)->stale_oc != NULL && ((bo)->stale_oc->flags & OC_F_HFM) != 0)
@@ -92,12 +98,17 @@ typedef int segment_flags;
 
 #endif
 
+/* An unstreamed fetch wakes its client for BOS_PREP_STREAM. */
+#define HAVE_PREP_STREAM (VARNISH_RELEASE >= 701 && VARNISH_RELEASE < 800)
+
 #if VARNISH_RELEASE >= 703
 #define HAVE_TRANSIT_BUFFER 1
+#define TRANSIT_BUFFER(boc) ((boc)->transit_buffer)
 #define FETCHED_BYTES(boc) ((boc)->fetched_so_far)
 #define NO_TRANSACTION NO_VXID
 #else
 #define HAVE_TRANSIT_BUFFER 0
+#define TRANSIT_BUFFER(boc) 0
 #define FETCHED_BYTES(boc) ((boc)->len_so_far)
 #define NO_TRANSACTION 0
 #endif
@@ -120,9 +131,13 @@ typedef int segment_flags;
 #if VARNISH_RELEASE >= 800
 #define DEREF_OBJCORE_PARAMETERS struct worker *, struct objcore **
 #define DEREF_OBJCORE(wrk, oc) HSH_DerefObjCore(wrk, oc)
+#define COUNT_TRANSIENT(wrk, oc, bytes)  \
+	((wrk)->stats->transit_stored += \
+	    (oc)->flags & OC_F_TRANSIENT ? (bytes) : 0)
 #else
 #define DEREF_OBJCORE_PARAMETERS struct worker *, struct objcore **, int
 #define DEREF_OBJCORE(wrk, oc) HSH_DerefObjCore(wrk, oc, 0)
+#define COUNT_TRANSIENT(wrk, oc, bytes) ((void)0)
 #endif
 
 #if VARNISH_RELEASE >= 900

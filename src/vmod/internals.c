@@ -7,6 +7,7 @@
 #include "config.h"
 
 #include <math.h>
+#include <sys/ioctl.h>
 
 #define WITH_VARNISH_INTERNALS
 #include "vmod/internals.h"
@@ -22,6 +23,7 @@ struct hash_entry {
 };
 
 void HSH_Ref(struct objcore *);
+void HSH_Unbusy(struct worker *, struct objcore *);
 void HSH_Kill(struct objcore *);
 void HSH_DerefBoc(struct worker *, struct objcore *);
 int HSH_DerefObjCore(DEREF_OBJCORE_PARAMETERS);
@@ -368,11 +370,66 @@ bool
 fetch_body_has_arrived(const struct busyobj *bo)
 {
 	const struct http_conn *origin = bo->htc;
+	ssize_t missing = origin->content_length;
+	int queued;
 
-	return (origin->body_status == BS_LENGTH &&
-	    origin->pipeline_b != NULL &&
-	    origin->pipeline_e - origin->pipeline_b == origin->content_length);
+	if (origin->body_status != BS_LENGTH || origin->rfd == NULL)
+		return (false);
+	if (origin->pipeline_b != NULL)
+		missing -= origin->pipeline_e - origin->pipeline_b;
+	return (missing == 0 ||
+	    (ioctl(*origin->rfd, FIONREAD, &queued) == 0 && queued == missing));
 }
+
+bool
+fetch_extend(struct busyobj *bo, const void *next, ssize_t bytes, bool wake)
+{
+	struct objcore *oc = bo->fetch_objcore;
+
+	if (wake)
+		EXTEND_OBJECT(bo->wrk, oc, bytes);
+	else if (TRANSIT_BUFFER(oc->boc) == 0 &&
+	    store_extend_quietly(oc, next, bytes))
+		COUNT_TRANSIENT(bo->wrk, oc, bytes);
+	else
+		return (false);
+	COUNT_FETCHED(bo, bytes);
+	return (true);
+}
+
+#if HAVE_PREP_STREAM
+
+static void
+set_state_quietly(struct boc *boc, enum boc_state_e state)
+{
+	Lck_Lock(&boc->mtx);
+	boc->state = state;
+	Lck_Unlock(&boc->mtx);
+}
+
+/* The steps by which Varnish 7 begins a stream, less their two wake-ups. */
+void
+fetch_stream_quietly(struct busyobj *bo)
+{
+	struct objcore *oc = bo->fetch_objcore;
+
+	if (oc->boc->state != BOS_REQ_DONE)
+		return;
+	bo->do_stream = 1;
+	set_state_quietly(oc->boc, BOS_PREP_STREAM);
+	HSH_Unbusy(bo->wrk, oc);
+	set_state_quietly(oc->boc, BOS_STREAM);
+}
+
+#else
+
+void
+fetch_stream_quietly(struct busyobj *bo)
+{
+	(void)bo;
+}
+
+#endif
 
 void
 fetch_allocate_in_chunks(struct busyobj *bo)

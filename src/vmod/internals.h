@@ -69,8 +69,20 @@ void object_free_copy(struct worker *, struct objcore **copy);
 /* -1 while the length is unknown. */
 int64_t fetch_declared_bytes(const struct busyobj *);
 
-/* Before the body is read: whether all of it came with the headers. */
+/* Before the body is read: whether all of it can be, with no wait. */
 bool fetch_body_has_arrived(const struct busyobj *);
+
+/*
+ * For the top filter: adds what it has read to the object, in Varnish's stead.
+ * If so, the filter must return no bytes.
+ */
+bool fetch_extend(struct busyobj *, const void *next, ssize_t bytes, bool wake);
+
+/*
+ * For an unstreamed body that is whole in file or malloc storage: has the end
+ * of the fetch wake its client once, where Varnish would do so twice.
+ */
+void fetch_stream_quietly(struct busyobj *);
 
 /* In place of one allocation for the declared length. */
 void fetch_allocate_in_chunks(struct busyobj *);

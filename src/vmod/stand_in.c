@@ -13,7 +13,7 @@
 
 static THREAD_LOCAL struct {
 	VCL_STEVEDORE storage;
-	uint64_t body_bytes;
+	uint64_t body_bytes, *handed_bytes;
 } order;
 
 static bool
@@ -36,7 +36,7 @@ new_object(struct worker *wrk, VCL_STEVEDORE self, struct objcore *oc,
 		if (!try_headers(wrk, oc, header_bytes))
 			return (0);
 	}
-	store_hand_space(wrk, oc, order.body_bytes);
+	*order.handed_bytes = store_hand_space(wrk, oc, order.body_bytes);
 	return (1);
 }
 
@@ -48,10 +48,11 @@ static const struct {
 };
 
 VCL_STEVEDORE
-stand_in_for(VCL_STEVEDORE storage, uint64_t body_bytes)
+stand_in_for(VCL_STEVEDORE storage, uint64_t body_bytes, uint64_t *handed_bytes)
 {
 	order.storage = storage;
 	order.body_bytes = body_bytes;
+	order.handed_bytes = handed_bytes;
 	return ((const void *)&stand_in);
 }
 

@@ -12,8 +12,12 @@
 /* No piece may exceed fetch_maxchunksize, which can be as low as this. */
 #define STAND_IN_MOST_BYTES (64 << 10)
 
-/* For the next object that this thread creates, once no VCL is left to run. */
-VCL_STEVEDORE stand_in_for(VCL_STEVEDORE, uint64_t body_bytes);
+/*
+ * For the next object that this thread creates, once no VCL is left to run.
+ * That sets handed_bytes to how much of the body fits the first piece.
+ */
+VCL_STEVEDORE stand_in_for(
+    VCL_STEVEDORE, uint64_t body_bytes, uint64_t *handed_bytes);
 
 /* The real store, if this is the stand-in; or else the argument. */
 VCL_STEVEDORE stand_in_withdraw(VCL_STEVEDORE);

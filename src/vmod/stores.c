@@ -201,7 +201,7 @@ take_piece(
 
 static void
 make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes,
-    int64_t piece_bytes, bool for_headers_too)
+    int64_t piece_bytes)
 {
 	const struct store *store = (const void *)storage;
 	struct room room = {.awaited_removals = removals};
@@ -209,7 +209,7 @@ make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes,
 	uint64_t taken = 1;
 
 	store_lift_nuke_limit(wrk);
-	if (in_pages && for_headers_too)
+	if (in_pages)
 		taken = take_piece(wrk, storage, &room, FOOTPRINT_PAGE_BYTES);
 	for (int64_t left = body_bytes; left > 0 && taken > 0; left -= taken) {
 		taken = take_piece(wrk, storage, &room,
@@ -225,7 +225,7 @@ make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes,
 void
 store_make_room(struct worker *wrk, VCL_STEVEDORE storage, uint64_t body_bytes)
 {
-	make_room(wrk, storage, body_bytes, LARGEST_PIECE_BYTES, true);
+	make_room(wrk, storage, body_bytes, LARGEST_PIECE_BYTES);
 }
 
 uint64_t
@@ -236,11 +236,11 @@ store_make_chunks(
 	uint64_t bytes =
 	    (least_bytes + chunk_bytes - 1) / chunk_bytes * chunk_bytes;
 
-	make_room(wrk, storage, bytes, (int64_t)chunk_bytes, true);
+	make_room(wrk, storage, bytes, (int64_t)chunk_bytes);
 	return (bytes);
 }
 
-void
+uint64_t
 store_hand_space(struct worker *wrk, struct objcore *oc, uint64_t body_bytes)
 {
 	struct stored_object *object = oc->stobj->priv;
@@ -251,27 +251,55 @@ store_hand_space(struct worker *wrk, struct objcore *oc, uint64_t body_bytes)
 	CHECK_OBJ_NOTNULL(object, STORED_OBJECT_MAGIC);
 	store_lift_nuke_limit(wrk);
 	if (take_piece(wrk, storage, &room, body_bytes) == 0)
-		return;
+		return (0);
 	CAST_OBJ_NOTNULL(segment, *piece_at(&room, 0), SEGMENT_MAGIC);
-	VTAILQ_INSERT_HEAD(&object->body, segment, list);
-	if (segment->space < body_bytes)
-		make_room(wrk, storage, body_bytes - segment->space,
-		    LARGEST_PIECE_BYTES, false);
+	Lck_Lock(&oc->boc->mtx);
+	ADD_SEGMENT(&object->body, segment, list);
+	Lck_Unlock(&oc->boc->mtx);
+	return (segment->space < body_bytes ? segment->space : body_bytes);
+}
+
+/* The newest segment, if this is the address of its next byte. */
+static struct segment *
+segment_before(const struct objcore *oc, const void *next)
+{
+	struct stored_object *object = oc->stobj->priv;
+	struct segment *segment;
+
+	CHECK_OBJ_NOTNULL(object, STORED_OBJECT_MAGIC);
+	segment = NEWEST_SEGMENT(&object->body, segments);
+	CHECK_OBJ_ORNULL(segment, SEGMENT_MAGIC);
+	if (segment == NULL || segment->bytes + segment->length != next)
+		return (NULL);
+	return (segment);
+}
+
+bool
+store_extend_quietly(struct objcore *oc, const void *next, uint64_t bytes)
+{
+	const struct store *store = (const void *)oc->stobj->stevedore;
+	struct segment *segment;
+
+	if (store->methods != SML_methods)
+		return (false);
+	Lck_Lock(&oc->boc->mtx);
+	segment = segment_before(oc, next);
+	if (segment != NULL) {
+		segment->length += bytes;
+		FETCHED_BYTES(oc->boc) += bytes;
+	}
+	Lck_Unlock(&oc->boc->mtx);
+	return (segment != NULL);
 }
 
 void
 store_end_body(struct objcore *oc, const void *next, uint64_t last_bytes)
 {
-	struct stored_object *object = oc->stobj->priv;
 	struct segment *segment;
 	uint64_t length;
 
-	if (store_kind(oc->stobj->stevedore) != STORE_FILE)
-		return;
-	CHECK_OBJ_NOTNULL(object, STORED_OBJECT_MAGIC);
-	segment = NEWEST_SEGMENT(&object->body, segments);
-	CHECK_OBJ_ORNULL(segment, SEGMENT_MAGIC);
-	if (segment == NULL || segment->bytes + segment->length != next)
+	if (store_kind(oc->stobj->stevedore) != STORE_FILE ||
+	    (segment = segment_before(oc, next)) == NULL)
 		return;
 	/* File storage frees by its own record of the size. */
 	length = segment->length + last_bytes;

@@ -31,10 +31,17 @@ uint64_t store_make_chunks(
     struct worker *, VCL_STEVEDORE, uint64_t least_bytes);
 
 /*
- * Makes room for a body, and gives the first piece to its object, which has no
- * body and no reader yet. On failure the fetch asks again, and reports it.
+ * Gives an object that has no space left its next piece, and returns how many
+ * of these bytes fit there. After 0 the fetch asks again, and reports it.
  */
-void store_hand_space(struct worker *, struct objcore *, uint64_t body_bytes);
+uint64_t store_hand_space(
+    struct worker *, struct objcore *, uint64_t body_bytes);
+
+/*
+ * Adds the bytes that a fetch has read to this address, and wakes no reader.
+ * False if they are not in file or malloc storage, where the body ends so far.
+ */
+bool store_extend_quietly(struct objcore *, const void *next, uint64_t bytes);
 
 /*
  * The body ends with these bytes, at this address. Varnish copies an allocation
