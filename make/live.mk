@@ -21,6 +21,7 @@ EXTRA_DIST += \
 	tests/bench/counted.py \
 	tests/bench/flood_cost.py \
 	tests/bench/guest.py \
+	tests/bench/late_origin.py \
 	tests/bench/overhead.py \
 	tests/bench/page_cache.py \
 	tests/bench/paired.py \

@@ -10,7 +10,9 @@ import argparse
 import re
 import statistics
 import subprocess
+import sys
 import typing
+from pathlib import Path
 
 from bench.paired import pin_caches, pin_clients, summarize
 from lab import HOST, Lab, admit_vcl, drive, wait_until
@@ -80,17 +82,27 @@ CASES = {
 }
 
 
+def start_origin(lab, body_bytes, delivery):
+    """Returns its port."""
+    if delivery == "late":
+        script = Path(__file__).with_name("late_origin.py")
+        origin = lab.spawn([sys.executable, script, body_bytes], stdout=subprocess.PIPE)
+        return int(origin.stdout.readline())
+    (lab.directory / "trace").write_text(f"0 1 {body_bytes}\n")
+    flags = ["--chunked"] if delivery == "chunked" else []
+    return lab.origin(*flags, lab.directory / "trace").port
+
+
 class Pair:
     """Two caches on one core, and the load on them."""
 
-    def __init__(self, lab, case, order, body_bytes):
+    def __init__(self, lab, case, order, body_bytes, delivery="prompt"):
         self.lab, self.case = lab, case
         (lab.directory / "urls.lua").write_text(SCRIPT)
-        (lab.directory / "trace").write_text(f"0 1 {body_bytes}\n")
-        origin = lab.origin(lab.directory / "trace")
+        origin_port = start_origin(lab, body_bytes, delivery)
         stores = {"flash": f"file,{case.store_bytes}"}
         vcls = [case.stock_vcl, case.module_vcl][::order]
-        self.caches = [lab.varnish(vcl, origin.port, stores) for vcl in vcls][::order]
+        self.caches = [lab.varnish(vcl, origin_port, stores) for vcl in vcls][::order]
         self.order = order
         self.sent = [0, 0]
         pin_caches(self.caches)
@@ -171,6 +183,12 @@ def main():
     parser.add_argument("--starts", type=int, default=6)
     parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("--body-bytes", type=int, default=4000)
+    parser.add_argument(
+        "--body",
+        choices=("prompt", "late", "chunked"),
+        default="prompt",
+        help="with the headers, a moment after them, or with no length",
+    )
     parser.add_argument("--unit", default="us", help="the name of a microsecond")
     parser.add_argument("names", nargs="*", metavar="CASE", help=", ".join(CASES))
     options = parser.parse_args()
@@ -184,7 +202,7 @@ def main():
         for start in range(options.starts):
             with Lab() as lab:
                 order = -1 if start % 2 else 1
-                pair = Pair(lab, CASES[name], order, options.body_bytes)
+                pair = Pair(lab, CASES[name], order, options.body_bytes, options.body)
                 pairs.append(measure(pair, options.rounds))
         stock, module = (1e6 * statistics.median(side) for side in zip(*pairs))
         difference = summarize([b / a for a, b in pairs])

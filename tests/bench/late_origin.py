@@ -1,0 +1,38 @@
+"""An origin whose bodies trail their headers, as a distant one's do.
+
+    late_origin.py BODY_BYTES
+
+It prints its port.
+"""
+
+import socketserver
+import sys
+import time
+
+from lab import HOST
+
+# Long enough for Varnish to have sent the headers on.
+LAG_SECONDS = 0.0005
+
+
+class Handler(socketserver.StreamRequestHandler):
+    disable_nagle_algorithm = True
+
+    def handle(self):
+        body = bytes(int(sys.argv[1]))
+        headers = b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n" % len(body)
+        for line in self.rfile:
+            if line == b"\r\n":
+                self.wfile.write(headers)
+                time.sleep(LAG_SECONDS)
+                self.wfile.write(body)
+
+
+class Server(socketserver.ThreadingTCPServer):
+    request_queue_size = 64
+
+
+if __name__ == "__main__":
+    with Server((HOST, 0), Handler) as server:
+        print(server.server_address[1], flush=True)
+        server.serve_forever()
