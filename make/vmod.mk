@@ -144,4 +144,5 @@ BODY_TESTS = \
 	tests/vtc/bodies/body_in_the_socket_is_not_streamed.vtc \
 	tests/vtc/bodies/body_that_has_arrived_is_not_streamed.vtc \
 	tests/vtc/bodies/body_that_outgrew_the_store_is_remembered.vtc \
-	tests/vtc/bodies/slow_client_holds_back_a_rejected_body.vtc
+	tests/vtc/bodies/slow_client_holds_back_a_rejected_body.vtc \
+	tests/vtc/bodies/varnishs_transit_buffer_stalls_nothing.vtc

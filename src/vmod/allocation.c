@@ -124,6 +124,7 @@ filter_pull(struct vfp_ctx *filters, struct vfp_entry *entry, void *bytes,
 	VCL_STEVEDORE storage = filters->oc->stobj->stevedore;
 	uint64_t fetched_bytes = FETCHED_BYTES(filters->oc->boc);
 	enum vfp_status status;
+	ssize_t read_bytes;
 
 	if (fetch->try.paced)
 		pacing_step(fetch);
@@ -132,10 +133,13 @@ filter_pull(struct vfp_ctx *filters, struct vfp_entry *entry, void *bytes,
 		return (VFP_Error(filters,
 		    "admit: a body of unknown length has outgrown RAM"));
 	status = VFP_Suck(filters, bytes, length);
+	read_bytes = *length;
 	if (fetch->try.room_bytes > 0 && storage != store_transient())
 		keep_room(fetch, status, bytes, length);
 	if (status == VFP_END && is_top(filters, entry))
 		streaming_end_body(fetch, bytes, length);
+	/* For the log, which would miss what the module has stored itself. */
+	entry->bytes_out += read_bytes - *length;
 	return (status);
 }
 

@@ -366,6 +366,16 @@ fetch_declared_bytes(const struct busyobj *bo)
 	return (bo->htc->content_length);
 }
 
+/* Another module's backend may leave most of its http_conn unset. */
+static bool
+is_read_by_varnish_to_a_length(const struct busyobj *bo)
+{
+	const struct vfp_entry *reader =
+	    VTAILQ_LAST(&bo->vfc->vfp, vfp_entry_s);
+
+	return (strcmp(reader->vfp->name, "V1F_STRAIGHT") == 0);
+}
+
 bool
 fetch_body_has_arrived(const struct busyobj *bo)
 {
@@ -373,7 +383,7 @@ fetch_body_has_arrived(const struct busyobj *bo)
 	ssize_t missing = origin->content_length;
 	int queued;
 
-	if (origin->body_status != BS_LENGTH || origin->rfd == NULL)
+	if (!is_read_by_varnish_to_a_length(bo))
 		return (false);
 	if (origin->pipeline_b != NULL)
 		missing -= origin->pipeline_e - origin->pipeline_b;

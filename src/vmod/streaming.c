@@ -9,7 +9,9 @@ streaming_hold_if_arrived(struct fetch *fetch)
 {
 	struct busyobj *bo = fetch->bo;
 
+	/* With a transit buffer, the fetch would wait for a reader for good. */
 	fetch->try.stream_held = bo->do_stream && fetch->try.length.certain &&
+	    TRANSIT_BUFFER(bo->fetch_objcore->boc) == 0 &&
 	    fetch_body_has_arrived(bo);
 	if (fetch->try.stream_held)
 		bo->do_stream = 0;
