@@ -102,7 +102,10 @@ class Pair:
         origin_port = start_origin(lab, body_bytes, delivery)
         stores = {"flash": f"file,{case.store_bytes}"}
         vcls = [case.stock_vcl, case.module_vcl][::order]
-        self.caches = [lab.varnish(vcl, origin_port, stores) for vcl in vcls][::order]
+        # Or stock Varnish fails some chunked fetches, which is another outcome.
+        parameters = {"nuke_limit": ENDLESS}
+        caches = [lab.varnish(vcl, origin_port, stores, parameters) for vcl in vcls]
+        self.caches = caches[::order]
         self.order = order
         self.sent = [0, 0]
         pin_caches(self.caches)
