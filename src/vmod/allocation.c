@@ -9,6 +9,7 @@
 
 #include "vmod/allocation.h"
 
+#include "core/footprint.h"
 #include "vmod/decide.h"
 #include "vmod/internals.h"
 #include "vmod/pacing.h"
@@ -84,6 +85,17 @@ is_top(const struct vfp_ctx *filters, const struct vfp_entry *entry)
 	return (VTAILQ_FIRST(&filters->vfp) == entry);
 }
 
+/* The most that Varnish itself would ask for next. */
+static uint64_t
+next_piece_bytes(const struct fetch *fetch)
+{
+	const struct length *length = &fetch->try.length;
+
+	if (length->certain && length->bytes > fetch->try.room_bytes)
+		return (length->bytes - fetch->try.room_bytes);
+	return (footprint_round_up(fetch_chunk_bytes()));
+}
+
 /* Varnish would add the bytes to the newest piece, so they go in first. */
 static void
 hand_next_piece(struct fetch *fetch, const void *bytes, ssize_t *length)
@@ -93,8 +105,8 @@ hand_next_piece(struct fetch *fetch, const void *bytes, ssize_t *length)
 	if (!fetch_extend(bo, bytes, *length, bo->do_stream))
 		return;
 	*length = 0;
-	fetch->try.room_bytes += store_hand_space(bo->wrk, bo->fetch_objcore,
-	    fetch->try.length.bytes - fetch->try.room_bytes);
+	fetch->try.room_bytes += store_hand_space(
+	    bo->wrk, bo->fetch_objcore, next_piece_bytes(fetch));
 }
 
 static void
@@ -173,12 +185,15 @@ move_to_top(struct fetch *fetch)
 }
 
 static bool
-can_use_stand_in(const struct fetch *fetch)
+can_use_stand_in(const struct fetch *fetch, bool filter_is_top)
 {
 	const struct length *length = &fetch->try.length;
 
-	return (fetch->try.outcome == OUTCOME_FLASH && length->certain &&
-	    length->bytes > 0 && length->bytes <= STAND_IN_MOST_BYTES);
+	if (fetch->try.outcome != OUTCOME_FLASH)
+		return (false);
+	if (!length->certain)
+		return (filter_is_top && fetch_declared_bytes(fetch->bo) < 0);
+	return (length->bytes > 0 && length->bytes <= STAND_IN_MOST_BYTES);
 }
 
 static enum vfp_status
@@ -211,10 +226,10 @@ filter_init(FETCH_FILTER_INIT_PARAMETERS)
 	}
 	if (is_rewritten(filters, entry))
 		status = move_to_top(fetch);
-	else if (can_use_stand_in(fetch)) {
+	else if (can_use_stand_in(fetch, is_top(filters, entry))) {
 		fetch->try.handed = is_top(filters, entry);
 		bo->storage = stand_in_for(
-		    storage, fetch->try.length.bytes, &fetch->try.room_bytes);
+		    storage, next_piece_bytes(fetch), &fetch->try.room_bytes);
 		/* The stand-in lifts the limit even for an unstreamed body. */
 		streaming_hold_if_arrived(fetch);
 		return (VFP_OK);
