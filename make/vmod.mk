@@ -3,6 +3,7 @@
 vmod_LTLIBRARIES = libvmod_admit.la
 libvmod_admit_la_SOURCES = \
 	src/vmod/allocation.c src/vmod/allocation.h \
+	src/vmod/chunks.c src/vmod/chunks.h \
 	src/vmod/classes.c src/vmod/classes.h \
 	src/vmod/compat.h \
 	src/vmod/counters.h \
@@ -79,9 +80,15 @@ dist_admit_vcl_DATA = vcl/admit.vcl vcl/classes.vcl vcl/minimal.vcl \
 	vcl/webtracereplay.vcl
 
 # Flags of their own keep their objects apart from libtool's.
-MODULE_UNIT_TESTS = tests/unit/hit_batch_threads_test tests/unit/residency_test
+MODULE_UNIT_TESTS = \
+	tests/unit/chunks_test \
+	tests/unit/hit_batch_threads_test \
+	tests/unit/residency_test
 check_PROGRAMS += $(MODULE_UNIT_TESTS)
 TESTS += $(MODULE_UNIT_TESTS)
+tests_unit_chunks_test_SOURCES = tests/unit/chunks_test.c src/vmod/chunks.c
+tests_unit_chunks_test_CPPFLAGS = $(AM_CPPFLAGS)
+tests_unit_chunks_test_LDADD = $(CHECK_LIBS)
 tests_unit_hit_batch_threads_test_SOURCES = \
 	tests/unit/hit_batch_threads_test.c src/vmod/hit_batch.c
 tests_unit_hit_batch_threads_test_CPPFLAGS = $(AM_CPPFLAGS)
@@ -144,5 +151,6 @@ BODY_TESTS = \
 	tests/vtc/bodies/body_in_the_socket_is_not_streamed.vtc \
 	tests/vtc/bodies/body_that_has_arrived_is_not_streamed.vtc \
 	tests/vtc/bodies/body_that_outgrew_the_store_is_remembered.vtc \
+	tests/vtc/bodies/chunks_wait_only_for_what_has_arrived.vtc \
 	tests/vtc/bodies/slow_client_holds_back_a_rejected_body.vtc \
 	tests/vtc/bodies/varnishs_transit_buffer_stalls_nothing.vtc

@@ -148,8 +148,8 @@ filter_pull(struct vfp_ctx *filters, struct vfp_entry *entry, void *bytes,
 	read_bytes = *length;
 	if (fetch->try.room_bytes > 0 && storage != store_transient())
 		keep_room(fetch, status, bytes, length);
-	if (status == VFP_END && is_top(filters, entry))
-		streaming_end_body(fetch, bytes, length);
+	if (status != VFP_ERROR && is_top(filters, entry))
+		streaming_after_read(fetch, status, bytes, length);
 	/* For the log, which would miss what the module has stored itself. */
 	entry->bytes_out += read_bytes - *length;
 	return (status);

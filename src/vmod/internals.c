@@ -7,7 +7,6 @@
 #include "config.h"
 
 #include <math.h>
-#include <sys/ioctl.h>
 
 #define WITH_VARNISH_INTERNALS
 #include "vmod/internals.h"
@@ -366,29 +365,14 @@ fetch_declared_bytes(const struct busyobj *bo)
 	return (bo->htc->content_length);
 }
 
-/* Another module's backend may leave most of its http_conn unset. */
-static bool
-is_read_by_varnish_to_a_length(const struct busyobj *bo)
+struct unread
+fetch_unread(const struct busyobj *bo)
 {
-	const struct vfp_entry *reader =
-	    VTAILQ_LAST(&bo->vfc->vfp, vfp_entry_s);
-
-	return (strcmp(reader->vfp->name, "V1F_STRAIGHT") == 0);
-}
-
-bool
-fetch_body_has_arrived(const struct busyobj *bo)
-{
-	const struct http_conn *origin = bo->htc;
-	ssize_t missing = origin->content_length;
-	int queued;
-
-	if (!is_read_by_varnish_to_a_length(bo))
-		return (false);
-	if (origin->pipeline_b != NULL)
-		missing -= origin->pipeline_e - origin->pipeline_b;
-	return (missing == 0 ||
-	    (ioctl(*origin->rfd, FIONREAD, &queued) == 0 && queued == missing));
+	return ((struct unread){
+	    .from = bo->htc->pipeline_b,
+	    .to = bo->htc->pipeline_e,
+	    .socket = *bo->htc->rfd,
+	});
 }
 
 bool
@@ -423,7 +407,9 @@ fetch_stream_quietly(struct busyobj *bo)
 {
 	struct objcore *oc = bo->fetch_objcore;
 
-	if (oc->boc->state != BOS_REQ_DONE)
+	/* Other storage may want to hear of each state. */
+	if (oc->boc->state != BOS_REQ_DONE ||
+	    store_kind(oc->stobj->stevedore) == STORE_OTHER)
 		return;
 	bo->do_stream = 1;
 	set_state_quietly(oc->boc, BOS_PREP_STREAM);

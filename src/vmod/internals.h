@@ -69,8 +69,14 @@ void object_free_copy(struct worker *, struct objcore **copy);
 /* -1 while the length is unknown. */
 int64_t fetch_declared_bytes(const struct busyobj *);
 
-/* Before the body is read: whether all of it can be, with no wait. */
-bool fetch_body_has_arrived(const struct busyobj *);
+/* What is left of the bytes that came with the headers, and their source. */
+struct unread {
+	const char *from, *to;
+	int socket;
+};
+
+/* Only for Varnish's own backends: another module's may leave it unset. */
+struct unread fetch_unread(const struct busyobj *);
 
 /*
  * For the top filter: adds what it has read to the object, in Varnish's stead.
@@ -79,8 +85,8 @@ bool fetch_body_has_arrived(const struct busyobj *);
 bool fetch_extend(struct busyobj *, const void *next, ssize_t bytes, bool wake);
 
 /*
- * For an unstreamed body that is whole in file or malloc storage: has the end
- * of the fetch wake its client once, where Varnish would do so twice.
+ * For an unstreamed body that is whole: has the end of the fetch wake its
+ * client once, where Varnish would do so twice.
  */
 void fetch_stream_quietly(struct busyobj *);
 

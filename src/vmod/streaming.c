@@ -1,8 +1,78 @@
 #include "config.h"
 
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+
 #include "vmod/streaming.h"
 
+#include "vmod/chunks.h"
 #include "vmod/internals.h"
+
+/* More looks for the last chunk would cost more than the wake-up they save. */
+#define MOST_WATCHED_READS 4
+
+#define LAST_CHUNK "0\r\n\r\n"
+
+/* The lowest filter, which reads from the origin. */
+static const struct vfp_entry *
+reader_of(const struct busyobj *bo)
+{
+	return (VTAILQ_LAST(&bo->vfc->vfp, vfp_entry_s));
+}
+
+static bool
+is_between_chunks(const struct busyobj *bo)
+{
+	const struct vfp_entry *reader = reader_of(bo);
+
+	/* Within a chunk, that field counts the bytes that are left of it. */
+	return (reader->priv2 == -1 &&
+	    strcmp(reader->vfp->name, "V1F_CHUNKED") == 0);
+}
+
+static bool
+chunks_have_arrived(const struct busyobj *bo)
+{
+	struct unread unread;
+
+	if (!is_between_chunks(bo))
+		return (false);
+	unread = fetch_unread(bo);
+	return (unread.from != NULL &&
+	    chunks_reach_the_end(unread.from, unread.to));
+}
+
+static bool
+last_chunk_is_next(const struct busyobj *bo)
+{
+	char next[sizeof LAST_CHUNK - 1];
+	struct unread unread;
+
+	if (reader_of(bo)->calls > MOST_WATCHED_READS || !is_between_chunks(bo))
+		return (false);
+	unread = fetch_unread(bo);
+	return (unread.from == NULL &&
+	    recv(unread.socket, next, sizeof next, MSG_PEEK | MSG_DONTWAIT) ==
+		sizeof next &&
+	    memcmp(next, LAST_CHUNK, sizeof next) == 0);
+}
+
+static bool
+declared_bytes_have_arrived(const struct busyobj *bo)
+{
+	int64_t missing = fetch_declared_bytes(bo);
+	struct unread unread;
+	int queued;
+
+	if (strcmp(reader_of(bo)->vfp->name, "V1F_STRAIGHT") != 0)
+		return (false);
+	unread = fetch_unread(bo);
+	if (unread.from != NULL)
+		missing -= unread.to - unread.from;
+	return (missing == 0 ||
+	    (ioctl(unread.socket, FIONREAD, &queued) == 0 &&
+		queued == missing));
+}
 
 void
 streaming_hold_if_arrived(struct fetch *fetch)
@@ -10,20 +80,33 @@ streaming_hold_if_arrived(struct fetch *fetch)
 	struct busyobj *bo = fetch->bo;
 
 	/* With a transit buffer, the fetch would wait for a reader for good. */
-	fetch->try.stream_held = bo->do_stream && fetch->try.length.certain &&
-	    TRANSIT_BUFFER(bo->fetch_objcore->boc) == 0 &&
-	    fetch_body_has_arrived(bo);
+	if (!bo->do_stream || TRANSIT_BUFFER(bo->fetch_objcore->boc) > 0)
+		return;
+	fetch->try.stream_held = fetch->try.length.certain ?
+	    declared_bytes_have_arrived(bo) :
+	    fetch->try.handed && chunks_have_arrived(bo);
 	if (fetch->try.stream_held)
 		bo->do_stream = 0;
 }
 
-void
-streaming_end_body(struct fetch *fetch, const void *bytes, ssize_t *length)
+static bool
+needs_no_wake_up(const struct fetch *fetch, enum vfp_status status)
 {
-	/* The fetch ends next, and that wakes every reader. */
-	if (*length == 0 || !fetch_extend(fetch->bo, bytes, *length, false))
-		return;
-	*length = 0;
-	if (fetch->try.stream_held)
+	/* The end of the fetch wakes every reader. */
+	if (status == VFP_END)
+		return (true);
+	/* Where Varnish allocates, it goes by the bytes that it has seen. */
+	return (fetch->try.handed &&
+	    (!fetch->bo->do_stream || last_chunk_is_next(fetch->bo)));
+}
+
+void
+streaming_after_read(struct fetch *fetch, enum vfp_status status,
+    const void *bytes, ssize_t *length)
+{
+	if (*length > 0 && needs_no_wake_up(fetch, status) &&
+	    fetch_extend(fetch->bo, bytes, *length, false))
+		*length = 0;
+	if (status == VFP_END && *length == 0 && fetch->try.stream_held)
 		fetch_stream_quietly(fetch->bo);
 }

@@ -12,9 +12,10 @@
 void streaming_hold_if_arrived(struct fetch *);
 
 /*
- * For the top filter, with the last bytes of a body. It may store them itself,
- * and then sets their length to 0.
+ * For the top filter. If no reader needs waking for these bytes, it stores them
+ * and sets their length to 0.
  */
-void streaming_end_body(struct fetch *, const void *bytes, ssize_t *length);
+void streaming_after_read(
+    struct fetch *, enum vfp_status, const void *bytes, ssize_t *length);
 
 #endif

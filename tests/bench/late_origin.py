@@ -1,6 +1,6 @@
 """An origin whose bodies trail their headers, as a distant one's do.
 
-    late_origin.py BODY_BYTES
+    late_origin.py BODY_BYTES [--chunked]
 
 It prints its port.
 """
@@ -20,7 +20,11 @@ class Handler(socketserver.StreamRequestHandler):
 
     def handle(self):
         body = bytes(int(sys.argv[1]))
-        headers = b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n" % len(body)
+        framing = b"Content-Length: %d" % len(body)
+        if "--chunked" in sys.argv:
+            framing = b"Transfer-Encoding: chunked"
+            body = b"%x\r\n%s\r\n0\r\n\r\n" % (len(body), body)
+        headers = b"HTTP/1.1 200 OK\r\n%s\r\n\r\n" % framing
         for line in self.rfile:
             if line == b"\r\n":
                 self.wfile.write(headers)

@@ -84,12 +84,12 @@ CASES = {
 
 def start_origin(lab, body_bytes, delivery):
     """Returns its port."""
-    if delivery == "late":
+    flags = ["--chunked"] if "chunked" in delivery else []
+    if "late" in delivery:
         script = Path(__file__).with_name("late_origin.py")
-        origin = lab.spawn([sys.executable, script, body_bytes], stdout=subprocess.PIPE)
-        return int(origin.stdout.readline())
+        command = [sys.executable, script, body_bytes, *flags]
+        return int(lab.spawn(command, stdout=subprocess.PIPE).stdout.readline())
     (lab.directory / "trace").write_text(f"0 1 {body_bytes}\n")
-    flags = ["--chunked"] if delivery == "chunked" else []
     return lab.origin(*flags, lab.directory / "trace").port
 
 
@@ -188,9 +188,9 @@ def main():
     parser.add_argument("--body-bytes", type=int, default=4000)
     parser.add_argument(
         "--body",
-        choices=("prompt", "late", "chunked"),
+        choices=("prompt", "late", "chunked", "late-chunked"),
         default="prompt",
-        help="with the headers, a moment after them, or with no length",
+        help="with the headers or a moment after them; with a length or not",
     )
     parser.add_argument("--unit", default="us", help="the name of a microsecond")
     parser.add_argument("names", nargs="*", metavar="CASE", help=", ".join(CASES))
