@@ -117,6 +117,7 @@ MODULE_TESTS = \
 	tests/vtc/gzip_and_esi_are_charged_as_stored.vtc \
 	tests/vtc/hot_object_is_written_once.vtc \
 	tests/vtc/large_body_is_not_cut_off_by_nuke_limit.vtc \
+	tests/vtc/large_pages_are_filled_before_the_next.vtc \
 	tests/vtc/markers_lapse_within_seconds.vtc \
 	tests/vtc/misplaced_calls_fail_the_request.vtc \
 	tests/vtc/object_larger_than_the_quota_gets_in.vtc \

@@ -1,15 +1,14 @@
 /*
  * Varnish gives each object nuke_limit evictions, and cuts its body off when
  * they run out. The module has decided that the object is worth its space, so
- * it makes the room ahead of the body. In case another fetch takes that room,
- * it also lifts the limit, for this fetch alone.
+ * it hands the body its pieces, or else makes the room ahead of it. In case
+ * another fetch takes that room, it also lifts the limit, for this fetch alone.
  */
 
 #include "config.h"
 
 #include "vmod/allocation.h"
 
-#include "core/footprint.h"
 #include "vmod/decide.h"
 #include "vmod/internals.h"
 #include "vmod/pacing.h"
@@ -87,26 +86,28 @@ is_top(const struct vfp_ctx *filters, const struct vfp_entry *entry)
 
 /* The most that Varnish itself would ask for next. */
 static uint64_t
-next_piece_bytes(const struct fetch *fetch)
+next_piece_bytes(const struct fetch *fetch, uint64_t fetched_bytes)
 {
 	const struct length *length = &fetch->try.length;
 
-	if (length->certain && length->bytes > fetch->try.room_bytes)
-		return (length->bytes - fetch->try.room_bytes);
-	return (footprint_round_up(fetch_chunk_bytes()));
+	if (length->certain && length->bytes > fetched_bytes)
+		return (length->bytes - fetched_bytes);
+	return (fetch_chunk_bytes());
 }
 
-/* Varnish would add the bytes to the newest piece, so they go in first. */
 static void
-hand_next_piece(struct fetch *fetch, const void *bytes, ssize_t *length)
+hand_piece_if_full(struct fetch *fetch, const void *bytes, ssize_t *length)
 {
 	struct busyobj *bo = fetch->bo;
+	struct objcore *oc = bo->fetch_objcore;
 
-	if (!fetch_extend(bo, bytes, *length, bo->do_stream))
+	/* Varnish would add the bytes to the newest piece, so they go first. */
+	if (*length == 0 || !store_piece_is_filled(oc, bytes, *length) ||
+	    !fetch_extend(bo, bytes, *length, bo->do_stream))
 		return;
 	*length = 0;
-	fetch->try.room_bytes += store_hand_space(
-	    bo->wrk, bo->fetch_objcore, next_piece_bytes(fetch));
+	(void)store_hand_space(
+	    bo->wrk, oc, next_piece_bytes(fetch, FETCHED_BYTES(oc->boc)));
 }
 
 static void
@@ -119,12 +120,9 @@ keep_room(struct fetch *fetch, enum vfp_status status, const void *bytes,
 	store_lift_nuke_limit(fetch->bo->wrk);
 	if (status == VFP_END)
 		store_end_body(oc, bytes, *length);
-	if (status != VFP_OK || !needs_more_room(fetch, fetched_bytes))
-		return;
-	if (fetch->try.handed && fetched_bytes == fetch->try.room_bytes &&
-	    *length > 0)
-		hand_next_piece(fetch, bytes, length);
-	else
+	else if (status == VFP_OK && fetch->try.handed)
+		hand_piece_if_full(fetch, bytes, length);
+	else if (status == VFP_OK && needs_more_room(fetch, fetched_bytes))
 		make_next_room(fetch, oc->stobj->stevedore, fetched_bytes);
 }
 
@@ -228,8 +226,8 @@ filter_init(FETCH_FILTER_INIT_PARAMETERS)
 		status = move_to_top(fetch);
 	else if (can_use_stand_in(fetch, is_top(filters, entry))) {
 		fetch->try.handed = is_top(filters, entry);
-		bo->storage = stand_in_for(
-		    storage, next_piece_bytes(fetch), &fetch->try.room_bytes);
+		bo->storage = stand_in_for(storage, next_piece_bytes(fetch, 0),
+		    &fetch->try.room_bytes);
 		/* The stand-in lifts the limit even for an unstreamed body. */
 		streaming_hold_if_arrived(fetch);
 		return (VFP_OK);

@@ -275,6 +275,15 @@ segment_before(const struct objcore *oc, const void *next)
 }
 
 bool
+store_piece_is_filled(
+    const struct objcore *oc, const void *next, uint64_t bytes)
+{
+	const struct segment *segment = segment_before(oc, next);
+
+	return (segment != NULL && segment->length + bytes == segment->space);
+}
+
+bool
 store_extend_quietly(struct objcore *oc, const void *next, uint64_t bytes)
 {
 	const struct store *store = (const void *)oc->stobj->stevedore;

@@ -30,9 +30,14 @@ void store_make_room(struct worker *, VCL_STEVEDORE, uint64_t body_bytes);
 uint64_t store_make_chunks(
     struct worker *, VCL_STEVEDORE, uint64_t least_bytes);
 
+/* Whether these bytes, at this address, end the newest piece of a body. */
+bool store_piece_is_filled(
+    const struct objcore *, const void *next, uint64_t bytes);
+
 /*
  * Gives an object that has no space left its next piece, and returns how many
  * of these bytes fit there. After 0 the fetch asks again, and reports it.
+ * The piece before must be full: Varnish 8 streams all of its space.
  */
 uint64_t store_hand_space(
     struct worker *, struct objcore *, uint64_t body_bytes);
