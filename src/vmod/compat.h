@@ -131,13 +131,12 @@ typedef int segment_flags;
 #if VARNISH_RELEASE >= 800
 #define DEREF_OBJCORE_PARAMETERS struct worker *, struct objcore **
 #define DEREF_OBJCORE(wrk, oc) HSH_DerefObjCore(wrk, oc)
-#define COUNT_TRANSIENT(wrk, oc, bytes)  \
-	((wrk)->stats->transit_stored += \
-	    (oc)->flags & OC_F_TRANSIENT ? (bytes) : 0)
+/* Varnish counts these bodies, in a place that no module can reach. */
+#define IS_COUNTED_AS_TRANSIENT(oc) (((oc)->flags & OC_F_TRANSIENT) != 0)
 #else
 #define DEREF_OBJCORE_PARAMETERS struct worker *, struct objcore **, int
 #define DEREF_OBJCORE(wrk, oc) HSH_DerefObjCore(wrk, oc, 0)
-#define COUNT_TRANSIENT(wrk, oc, bytes) ((void)0)
+#define IS_COUNTED_AS_TRANSIENT(oc) false
 #endif
 
 #if VARNISH_RELEASE >= 900

@@ -382,10 +382,8 @@ fetch_extend(struct busyobj *bo, const void *next, ssize_t bytes, bool wake)
 
 	if (wake)
 		EXTEND_OBJECT(bo->wrk, oc, bytes);
-	else if (TRANSIT_BUFFER(oc->boc) == 0 &&
-	    store_extend_quietly(oc, next, bytes))
-		COUNT_TRANSIENT(bo->wrk, oc, bytes);
-	else
+	else if (TRANSIT_BUFFER(oc->boc) > 0 || IS_COUNTED_AS_TRANSIENT(oc) ||
+	    !store_extend_quietly(oc, next, bytes))
 		return (false);
 	COUNT_FETCHED(bo, bytes);
 	return (true);
