@@ -1,10 +1,11 @@
 """An origin whose bodies trail their headers, as a distant one's do.
 
-    late_origin.py BODY_BYTES [--chunked]
+    late_origin.py BODY_BYTES [--chunked] [--gzipped]
 
 It prints its port.
 """
 
+import gzip
 import socketserver
 import sys
 import time
@@ -19,12 +20,16 @@ class Handler(socketserver.StreamRequestHandler):
     disable_nagle_algorithm = True
 
     def handle(self):
-        body = bytes(int(sys.argv[1]))
+        body, encoding = bytes(int(sys.argv[1])), b""
+        if "--gzipped" in sys.argv:
+            # Uncompressed, so that Varnish's check of it hides the least.
+            body = gzip.compress(body, compresslevel=0)
+            encoding = b"Content-Encoding: gzip\r\n"
         framing = b"Content-Length: %d" % len(body)
         if "--chunked" in sys.argv:
             framing = b"Transfer-Encoding: chunked"
             body = b"%x\r\n%s\r\n0\r\n\r\n" % (len(body), body)
-        headers = b"HTTP/1.1 200 OK\r\n%s\r\n\r\n" % framing
+        headers = b"HTTP/1.1 200 OK\r\n%s%s\r\n\r\n" % (encoding, framing)
         for line in self.rfile:
             if line == b"\r\n":
                 self.wfile.write(headers)

@@ -53,6 +53,18 @@ SCRIPT = """
     end
 """
 
+# Or Varnish would unpack each body that it delivers.
+GZIP_SCRIPT = SCRIPT.replace("Host: a", r"Host: a\r\nAccept-Encoding: gzip")
+
+BODIES = (
+    "prompt",
+    "chunked",
+    "late",
+    "late-chunked",
+    "late-gzipped",
+    "late-chunked-gzipped",
+)
+
 HIT = "MAIN.cache_hit"
 ADMITTED, REJECTED = "ADMIT.flash.admitted", "ADMIT.flash.rejected"
 
@@ -84,7 +96,7 @@ CASES = {
 
 def start_origin(lab, body_bytes, delivery):
     """Returns its port."""
-    flags = ["--chunked"] if "chunked" in delivery else []
+    flags = [f"--{word}" for word in ("chunked", "gzipped") if word in delivery]
     if "late" in delivery:
         script = Path(__file__).with_name("late_origin.py")
         command = [sys.executable, script, body_bytes, *flags]
@@ -98,7 +110,8 @@ class Pair:
 
     def __init__(self, lab, case, order, body_bytes, delivery="prompt"):
         self.lab, self.case = lab, case
-        (lab.directory / "urls.lua").write_text(SCRIPT)
+        script = GZIP_SCRIPT if "gzipped" in delivery else SCRIPT
+        (lab.directory / "urls.lua").write_text(script)
         origin_port = start_origin(lab, body_bytes, delivery)
         stores = {"flash": f"file,{case.store_bytes}"}
         vcls = [case.stock_vcl, case.module_vcl][::order]
@@ -188,9 +201,9 @@ def main():
     parser.add_argument("--body-bytes", type=int, default=4000)
     parser.add_argument(
         "--body",
-        choices=("prompt", "late", "chunked", "late-chunked"),
+        choices=BODIES,
         default="prompt",
-        help="with the headers or a moment after them; with a length or not",
+        help="a late one comes a moment after its headers",
     )
     parser.add_argument("--unit", default="us", help="the name of a microsecond")
     parser.add_argument("names", nargs="*", metavar="CASE", help=", ".join(CASES))
