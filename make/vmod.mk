@@ -149,9 +149,11 @@ TIER_TESTS = \
 
 BODY_TESTS = \
 	tests/vtc/bodies/another_filter_may_lengthen_the_body.vtc \
+	tests/vtc/bodies/any_shortage_of_workspace_fails_cleanly.vtc \
 	tests/vtc/bodies/body_in_the_socket_is_not_streamed.vtc \
 	tests/vtc/bodies/body_that_has_arrived_is_not_streamed.vtc \
 	tests/vtc/bodies/body_that_outgrew_the_store_is_remembered.vtc \
 	tests/vtc/bodies/chunks_wait_only_for_what_has_arrived.vtc \
+	tests/vtc/bodies/gzip_and_esi_bodies_are_handed_their_space.vtc \
 	tests/vtc/bodies/slow_client_holds_back_a_rejected_body.vtc \
 	tests/vtc/bodies/varnishs_transit_buffer_stalls_nothing.vtc

@@ -78,12 +78,6 @@ destination(const struct fetch *fetch)
 	return (storage);
 }
 
-static bool
-is_top(const struct vfp_ctx *filters, const struct vfp_entry *entry)
-{
-	return (VTAILQ_FIRST(&filters->vfp) == entry);
-}
-
 /* The most that Varnish itself would ask for next. */
 static uint64_t
 next_piece_bytes(const struct fetch *fetch, uint64_t fetched_bytes)
@@ -146,7 +140,7 @@ filter_pull(struct vfp_ctx *filters, struct vfp_entry *entry, void *bytes,
 	read_bytes = *length;
 	if (fetch->try.room_bytes > 0 && storage != store_transient())
 		keep_room(fetch, status, bytes, length);
-	if (status != VFP_ERROR && is_top(filters, entry))
+	if (status != VFP_ERROR)
 		streaming_after_read(fetch, status, bytes, length);
 	/* For the log, which would miss what the module has stored itself. */
 	entry->bytes_out += read_bytes - *length;
@@ -165,75 +159,78 @@ is_rewritten(const struct vfp_ctx *filters, const struct vfp_entry *entry)
 	return (false);
 }
 
-/* Hands the work on to a filter that sees the body as it is stored. */
-static enum vfp_status
-move_to_top(struct fetch *fetch)
-{
-	static const struct vfp top_filter = {
-	    .name = "admit",
-	    .pull = filter_pull,
-	};
-
-	if (!fetch_push_filter(fetch->bo, &top_filter, fetch))
-		return (VFP_ERROR);
-	/* The declared length is wrong, and to trim is to write twice. */
-	fetch_allocate_in_chunks(fetch->bo);
-	fetch->try.lead_bytes = LEAD_BUFFERS * fetch_gzip_buffer_bytes();
-	return (VFP_NULL);
-}
-
 static bool
-can_use_stand_in(const struct fetch *fetch, bool filter_is_top)
+can_use_stand_in(const struct fetch *fetch)
 {
 	const struct length *length = &fetch->try.length;
 
 	if (fetch->try.outcome != OUTCOME_FLASH)
 		return (false);
 	if (!length->certain)
-		return (filter_is_top && fetch_declared_bytes(fetch->bo) < 0);
+		return (fetch_declared_bytes(fetch->bo) < 0);
 	return (length->bytes > 0 && length->bytes <= STAND_IN_MOST_BYTES);
 }
 
-static enum vfp_status
-filter_init(FETCH_FILTER_INIT_PARAMETERS)
+/* False if the body needs no filter of ours. */
+static bool
+prepare_for_body(struct fetch *fetch, bool rewritten)
 {
-	struct fetch *fetch = entry->priv1;
 	struct busyobj *bo = fetch->bo;
-	enum vfp_status status = VFP_OK;
 	VCL_STEVEDORE storage;
 
-	decide_after_vcl(fetch);
-	/* VCL may have asked for gzip or ESI since the decision. */
-	fetch->try.length = length_expect(bo, fetch->key);
 	if (fetch->try.outcome == OUTCOME_REJECTED) {
 		fetch->try.paced = bo->uncacheable && pacing_start(fetch);
 		if (!fetch->try.paced)
 			streaming_hold_if_arrived(fetch);
-		return (VFP_OK);
+		return (true);
 	}
 	storage = destination(fetch);
 	if (storage == NULL)
-		return (VFP_NULL);
+		return (false);
 
 	/* A body of unknown length waits in Transient: it might flush RAM. */
 	if (fetch->try.outcome == OUTCOME_RAM && !fetch->try.length.certain &&
 	    store_kind(store_transient()) == STORE_MEMORY) {
 		fetch->try.staged = true;
 		bo->storage = store_transient();
-		return (VFP_OK);
+		return (true);
 	}
-	if (is_rewritten(filters, entry))
-		status = move_to_top(fetch);
-	else if (can_use_stand_in(fetch, is_top(filters, entry))) {
-		fetch->try.handed = is_top(filters, entry);
+	if (rewritten) {
+		/* A declared length is wrong, and to trim is to write twice. */
+		fetch_allocate_in_chunks(bo);
+		fetch->try.lead_bytes =
+		    LEAD_BUFFERS * fetch_gzip_buffer_bytes();
+	} else if (can_use_stand_in(fetch)) {
+		fetch->try.handed = true;
 		bo->storage = stand_in_for(storage, next_piece_bytes(fetch, 0),
 		    &fetch->try.room_bytes);
 		/* The stand-in lifts the limit even for an unstreamed body. */
 		streaming_hold_if_arrived(fetch);
-		return (VFP_OK);
+		return (true);
 	}
 	make_next_room(fetch, storage, 0);
-	return (status);
+	return (true);
+}
+
+static enum vfp_status
+filter_init(FETCH_FILTER_INIT_PARAMETERS)
+{
+	static const struct vfp top_filter = {
+	    .name = "admit",
+	    .pull = filter_pull,
+	};
+	struct fetch *fetch = entry->priv1;
+
+	decide_after_vcl(fetch);
+	/* VCL may have asked for gzip or ESI since the decision. */
+	fetch->try.length = length_expect(fetch->bo, fetch->key);
+	if (!prepare_for_body(fetch, is_rewritten(filters, entry)))
+		return (VFP_NULL);
+	if (VTAILQ_FIRST(&filters->vfp) == entry)
+		return (VFP_OK);
+	/* Only the top filter sees the body as it is stored. */
+	return (fetch_push_filter(fetch->bo, &top_filter, fetch) ? VFP_NULL :
+								   VFP_ERROR);
 }
 
 static void
