@@ -24,8 +24,11 @@ def make_heap_measurable():
     """Returns arguments for a varnishd that gives freed memory back at once.
 
     jemalloc would keep it for seconds, and the default hash for minutes.
+    With several arenas, it also spreads the same bytes over ever more pages.
     """
-    os.environ["MALLOC_CONF"] = "dirty_decay_ms:0,muzzy_decay_ms:0,tcache:false"
+    os.environ["MALLOC_CONF"] = (
+        "dirty_decay_ms:0,muzzy_decay_ms:0,tcache:false,narenas:1"
+    )
     return ["-h", "classic"]
 
 
