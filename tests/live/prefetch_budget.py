@@ -1,16 +1,18 @@
-"""The budget test again, while every response has the next object prefetched."""
+"""The budget test again, while every response has a later object prefetched."""
 
 import unittest
 
 from lab import HOST, admit_vcl, free_port
 from live import budget
 
-# The budget test asks for its objects in the order of their ids.
-HINT_THE_NEXT = """
+# The budget test asks for its objects in the order of their ids, a few
+# milliseconds apart. On a busy machine it would outrun a hint for the next one,
+# and its misses would fill the default concurrency.
+HINT_AHEAD = """
     import std;
     sub vcl_backend_response {
         set beresp.http.Link = "</" +
-            (std.integer(regsub(bereq.url, "^/", ""), 0) + 1) +
+            (std.integer(regsub(bereq.url, "^/", ""), 0) + 16) +
             ">; rel=prefetch";
     }
 """
@@ -25,10 +27,10 @@ class PrefetchBudgetTest(budget.BudgetTest):
         init = (
             drive_line,
             "admit.ram(storage.ram, size = 16MB);",
-            f'admit.prefetch(listener = "{HOST}:{port}");',
+            f'admit.prefetch(listener = "{HOST}:{port}", concurrency = 64);',
         )
         cache = lab.varnish(
-            admit_vcl(*init, before=vcl + HINT_THE_NEXT),
+            admit_vcl(*init, before=vcl + HINT_AHEAD),
             origin_port,
             stores | {"ram": "malloc,16M"},
             port=port,
@@ -39,7 +41,7 @@ class PrefetchBudgetTest(budget.BudgetTest):
     def check_policy(self, policy):
         super().check_policy(policy)
         for cache in self.caches:
-            self.assertGreater(cache.counter("ADMIT_PREFETCH.used"), 10)
+            self.assertGreater(cache.counter("ADMIT_PREFETCH.used"), 100)
 
 
 if __name__ == "__main__":
