@@ -12,6 +12,7 @@ libcore_la_SOURCES = \
 	src/core/ghost.c src/core/ghost.h \
 	src/core/hash.h \
 	src/core/history.c src/core/history.h \
+	src/core/inlining.h \
 	src/core/packing.h \
 	src/core/pannier.c src/core/pannier.h \
 	src/core/policy.h \

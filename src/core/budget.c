@@ -5,6 +5,7 @@
 #include "core/budget.h"
 
 #include "core/bounds.h"
+#include "core/inlining.h"
 
 /*
  * Plain claims leave as much credit as placed objects asked for in about this
@@ -176,17 +177,11 @@ check_claim(
 	return (REASON_ADMITTED);
 }
 
-enum reason
-budget_reserve(struct budget *budget, uint64_t key, uint64_t bytes,
+static SET_ASIDE enum reason
+reserve_under_lock(struct budget *budget, uint64_t key, uint64_t bytes,
     enum claim claim, double now)
 {
 	enum reason reason = REASON_ADMITTED;
-
-	if (claim < CLAIM_PLACED &&
-	    (double)bytes > budget_peek_credit_bytes(budget, now) + 1 &&
-	    (claim == CLAIM_PLAIN ||
-		(double)bytes <= PEEK(budget->quota_bytes)))
-		return (REASON_BUDGET);
 
 	lock_and_earn(budget, now);
 	if (claim != CLAIM_FORCED)
@@ -201,6 +196,18 @@ budget_reserve(struct budget *budget, uint64_t key, uint64_t bytes,
 	}
 	publish_and_unlock(budget);
 	return (reason);
+}
+
+enum reason
+budget_reserve(struct budget *budget, uint64_t key, uint64_t bytes,
+    enum claim claim, double now)
+{
+	if (claim < CLAIM_PLACED &&
+	    (double)bytes > budget_peek_credit_bytes(budget, now) + 1 &&
+	    (claim == CLAIM_PLAIN ||
+		(double)bytes <= PEEK(budget->quota_bytes)))
+		return (REASON_BUDGET);
+	return (reserve_under_lock(budget, key, bytes, claim, now));
 }
 
 struct balance

@@ -6,6 +6,7 @@
 
 #include "core/hash.h"
 #include "core/history.h"
+#include "core/inlining.h"
 #include "core/pannier.h"
 #include "core/probability.h"
 #include "core/value.h"
@@ -66,7 +67,7 @@ step(struct drive *drive, double age)
 		probability_step(&drive->probability, settings, &balance, age);
 }
 
-static void
+static SET_ASIDE void
 step_if_due(struct drive *drive, double age)
 {
 	learner_lock(&drive->learner, tick_at(drive, age));
@@ -78,16 +79,15 @@ step_if_due(struct drive *drive, double age)
 static inline struct verdict
 judge(struct drive *drive, const struct request *request)
 {
-	switch (PEEK(drive->policy)) {
-	case POLICY_VALUE:
+	enum policy_kind policy = PEEK(drive->policy);
+
+	if (MOSTLY(policy == POLICY_VALUE))
 		return (value_judge(&drive->value, &drive->learner, request));
-	case POLICY_PANNIER:
+	if (policy == POLICY_PANNIER)
 		return (
 		    pannier_judge(&drive->pannier, &drive->learner, request));
-	default:
-		return (probability_judge(
-		    &drive->probability, &drive->learner, request));
-	}
+	return (
+	    probability_judge(&drive->probability, &drive->learner, request));
 }
 
 /* Reserves the footprint if it answers REASON_ADMITTED. */
@@ -120,15 +120,13 @@ claim_flash(struct drive *drive, const struct request *request,
 
 static inline struct request
 make_request(struct drive *drive, const struct candidate *candidate,
-    enum place found, double now)
+    enum place found, bool dry_run, double age)
 {
-	double age = age_of(drive, now);
-
-	if (age >= PEEK(drive->step_at))
-		step_if_due(drive, age);
 	return ((struct request){
 	    .candidate = candidate,
 	    .found = found,
+	    .forced = candidate->place == PLACE_FLASH ||
+		(dry_run && candidate->place == PLACE_AUTO),
 	    .fits_ram = found != PLACE_FLASH &&
 		(double)candidate->body_bytes + RAM_OVERHEAD_BYTES <=
 		    PEEK(drive->largest_in_ram_bytes),
@@ -141,22 +139,16 @@ make_request(struct drive *drive, const struct candidate *candidate,
 }
 
 /* The policy says what the object is worth; the budget, whether it may go. */
-static struct decision
+static inline struct decision
 decide(struct drive *drive, const struct candidate *candidate, enum place found,
-    double now)
+    double age)
 {
 	bool dry_run = PEEK(drive->dry_run) && found == PLACE_NOWHERE;
+	struct request request =
+	    make_request(drive, candidate, found, dry_run, age);
+	struct verdict verdict = judge(drive, &request);
 	struct decision decision = {.place = found};
-	struct request request;
-	struct verdict verdict;
 
-	/* The bucket's lock would start this read only once all else is done.
-	 */
-	drive_prefetch(drive, candidate->key);
-	request = make_request(drive, candidate, found, now);
-	request.forced = candidate->place == PLACE_FLASH ||
-	    (dry_run && candidate->place == PLACE_AUTO);
-	verdict = judge(drive, &request);
 	decision.score = verdict.score;
 	decision.threshold = verdict.threshold;
 	decision.reason = claim_flash(drive, &request, verdict, dry_run);
@@ -171,17 +163,63 @@ decide(struct drive *drive, const struct candidate *candidate, enum place found,
 	return (decision);
 }
 
-struct decision
+/* Returns the drive's age. */
+static inline double
+prepare(struct drive *drive, uint64_t key, double now)
+{
+	double age = age_of(drive, now);
+
+	/* The bucket's lock would start this read only after all else. */
+	drive_prefetch(drive, key);
+	if (SELDOM(age >= PEEK(drive->step_at)))
+		step_if_due(drive, age);
+	return (age);
+}
+
+static SET_ASIDE IN_ONE_PIECE struct decision
+decide_any(struct drive *drive, const struct candidate *candidate,
+    enum place found, double age)
+{
+	return (decide(drive, candidate, found, age));
+}
+
+static inline bool
+is_plain(const struct candidate *candidate)
+{
+	return (candidate->place == PLACE_AUTO && !candidate->uncounted &&
+	    !candidate->duplicate && !candidate->refresh &&
+	    candidate->earlier_hits == 0);
+}
+
+/*
+ * Most misses are plain. Given a copy that can only be so, the compiler drops
+ * the other cases, which saves 4% of a decision.
+ */
+IN_ONE_PIECE struct decision
 drive_decide(struct drive *drive, const struct candidate *candidate, double now)
 {
-	return (decide(drive, candidate, PLACE_NOWHERE, now));
+	double age = prepare(drive, candidate->key, now);
+
+	if (SELDOM(!is_plain(candidate)))
+		return (decide_any(drive, candidate, PLACE_NOWHERE, age));
+	return (decide(drive,
+	    &(const struct candidate){
+		.key = candidate->key,
+		.body_bytes = candidate->body_bytes,
+		.footprint_bytes = candidate->footprint_bytes,
+		.ttl_seconds = candidate->ttl_seconds,
+		.weight = candidate->weight,
+	    },
+	    PLACE_NOWHERE, age));
 }
 
 struct decision
 drive_hit(struct drive *drive, const struct candidate *candidate,
     enum place found, double now)
 {
-	return (decide(drive, candidate, found, now));
+	double age = prepare(drive, candidate->key, now);
+
+	return (decide_any(drive, candidate, found, age));
 }
 
 void

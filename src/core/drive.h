@@ -34,7 +34,7 @@ enum reason {
 	REASON_KINDS,
 };
 
-/* One request for an object. */
+/* One request for an object. A new field must be known to drive_decide(). */
 struct candidate {
 	uint64_t key; /* a well-mixed hash */
 	uint64_t body_bytes;

@@ -10,6 +10,7 @@
 
 #include "core/ghost.h"
 #include "core/hash.h"
+#include "core/inlining.h"
 #include "core/relaxed.h"
 
 #define PAGE_BYTES 4096
@@ -86,7 +87,7 @@ lock_bucket(struct ghost_bucket *bucket)
 		uint32_t guard = atomic_exchange_explicit(
 		    &bucket->guard, LOCKED, memory_order_acquire);
 
-		if (guard != LOCKED)
+		if (MOSTLY(guard != LOCKED))
 			return (guard ^ FIRST_ORDER);
 		for (unsigned spins = 0; PEEK(bucket->guard) == LOCKED; spins++)
 			if (spins >= SPINS_BEFORE_YIELD)

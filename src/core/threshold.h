@@ -50,22 +50,25 @@ struct threshold {
 
 /* A float's bits are close to its logarithm, and in the same order. */
 #define FLOAT_BITS_OF_ONE 0x3f800000
-#define FLOAT_BITS_PER_RANK (0x1p23F / RANKS_PER_DOUBLING)
+enum {
+	FLOAT_BITS_PER_RANK = 0x800000 / RANKS_PER_DOUBLING
+};
 
 /* 0 for no worth, else from 1 to TOP_RANK. */
 static inline float
 rank_of_score(float score)
 {
+	const int32_t lowest = FLOAT_BITS_PER_RANK;
+	const int32_t highest = (TOP_RANK - 1) * FLOAT_BITS_PER_RANK;
 	int32_t bits;
-	float rank;
 
 	if (!(score > 0))
 		return (0);
 	memcpy(&bits, &score, sizeof bits);
-	rank = RANK_OF_ONE +
-	    (float)(bits - FLOAT_BITS_OF_ONE) / FLOAT_BITS_PER_RANK;
-	rank = rank > 1 ? rank : 1;
-	return (rank < TOP_RANK - 1 ? rank : TOP_RANK - 1);
+	bits -= FLOAT_BITS_OF_ONE - RANK_OF_ONE * FLOAT_BITS_PER_RANK;
+	bits = bits > lowest ? bits : lowest;
+	bits = bits < highest ? bits : highest;
+	return ((float)bits / FLOAT_BITS_PER_RANK);
 }
 
 static inline float

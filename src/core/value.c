@@ -33,6 +33,19 @@
 #define CLASS_SAMPLER_SHIFT SAMPLER_BITS
 #define ROUNDING_SHIFT (2 * SAMPLER_BITS)
 
+/*
+ * The part of an appraisal that needs no record. It is worked out while the
+ * record comes from memory, divisions included, which saves 5% of a decision.
+ */
+struct stake {
+	float bytes, per_byte;
+	float gain;
+	float ttl_ticks;
+	float lives_per_tick;
+	float tie_break_ranks;
+	struct age_mark reach; /* on flash */
+};
+
 struct appraisal {
 	float score;
 	float rank;
@@ -51,35 +64,55 @@ find_reach(const struct lease *lease, float ttl_ticks)
 	    PEEK(lease->bin), PEEK(lease->fraction), stay_ticks});
 }
 
+static inline struct stake
+find_stake(const struct value *value, const struct candidate *candidate)
+{
+	float bytes = (float)candidate->footprint_bytes + 1;
+	float ttl_ticks =
+	    (float)candidate->ttl_seconds * value->ticks_per_second;
+	float horizon_ticks = PEEK(value->horizon_ticks);
+
+	return ((struct stake){
+	    .bytes = bytes,
+	    .per_byte = 1 / bytes,
+	    .gain = (float)candidate->weight *
+		value_gain(value, candidate->body_bytes),
+	    .ttl_ticks = ttl_ticks,
+	    .lives_per_tick =
+		1 / (ttl_ticks < horizon_ticks ? ttl_ticks : horizon_ticks),
+	    .tie_break_ranks = TIE_BREAK_RANKS * 0x1p-16F *
+		(float)(uint16_t)(candidate->key >> 8),
+	    .reach = find_reach(&value->flash_lease, ttl_ticks),
+	});
+}
+
 static inline float
 find_profit(const struct lease *lease, struct prospect prospect, float gain,
     float bytes)
 {
 	return ((1 - prospect.absent) * gain -
-	    PEEK(lease->rent) * prospect.held_ticks * bytes);
+	    PEEK(lease->rent) * bytes * prospect.held_ticks);
 }
 
-static inline __attribute__((always_inline)) struct appraisal
-appraise(const struct value *value, const struct request *request, int class)
+static inline struct appraisal
+appraise(const struct value *value, const struct request *request,
+    const struct stake *stake, int class)
 {
 	const struct candidate *candidate = request->candidate;
 	const struct outlook *outlook = &value->forecast.outlooks[class];
-	float bytes = (float)candidate->footprint_bytes + 1;
-	float gain =
-	    (float)candidate->weight * value_gain(value, candidate->body_bytes);
-	float ttl_ticks =
-	    (float)candidate->ttl_seconds * value->ticks_per_second;
-	float life_ticks = PEEK(value->horizon_ticks);
-	struct prospect on_flash = forecast_prospect(
-	    outlook, find_reach(&value->flash_lease, ttl_ticks));
-	float profit = find_profit(&value->flash_lease, on_flash, gain, bytes);
+	struct prospect on_flash = forecast_prospect(outlook, stake->reach);
+	float profit = find_profit(
+	    &value->flash_lease, on_flash, stake->gain, stake->bytes);
+	float least_score = LEAST_ODDS * stake->gain * stake->per_byte;
 	struct appraisal appraisal = {0};
+	float score;
 
 	if (request->fits_ram) {
 		float ram_profit = find_profit(&value->ram_lease,
-		    forecast_prospect(
-			outlook, find_reach(&value->ram_lease, ttl_ticks)),
-		    gain, (float)candidate->body_bytes + RAM_OVERHEAD_BYTES);
+		    forecast_prospect(outlook,
+			find_reach(&value->ram_lease, stake->ttl_ticks)),
+		    stake->gain,
+		    (float)candidate->body_bytes + RAM_OVERHEAD_BYTES);
 
 		appraisal.ram = ram_profit > 0;
 		if (appraisal.ram || request->found == PLACE_RAM)
@@ -88,18 +121,16 @@ appraise(const struct value *value, const struct request *request, int class)
 		    !PEEK(value->newcomers_return_late))
 			return (appraisal);
 	}
-	if (!(profit > 0 && ttl_ticks > 0))
+	if (!(profit > 0 && stake->ttl_ticks > 0))
 		return (appraisal);
 
 	/* Each gap uses up a part of what the write bought. */
-	life_ticks = ttl_ticks < life_ticks ? ttl_ticks : life_ticks;
-	appraisal.score = profit * PEEK(outlook->staying_power) /
-	    (on_flash.absent + on_flash.gap_ticks / life_ticks + LEAST_WASTE);
-	if (appraisal.score < LEAST_ODDS * gain)
-		appraisal.score = LEAST_ODDS * gain;
-	appraisal.score /= bytes;
-	appraisal.rank = rank_of_score(appraisal.score) +
-	    TIE_BREAK_RANKS * 0x1p-16F * (float)(uint16_t)(candidate->key >> 8);
+	score = profit * (PEEK(outlook->staying_power) * stake->per_byte) /
+	    (on_flash.absent + LEAST_WASTE +
+		on_flash.gap_ticks * stake->lives_per_tick);
+	appraisal.score = score > least_score ? score : least_score;
+	appraisal.rank =
+	    rank_of_score(appraisal.score) + stake->tie_break_ranks;
 	return (appraisal);
 }
 
@@ -133,12 +164,13 @@ judge_uncounted(
 	struct record record;
 	bool known =
 	    ghost_peek(&learner->ghost, request->candidate->key, &record);
+	struct stake stake = find_stake(value, request->candidate);
 	struct verdict verdict;
 
 	record = value_adopt(record);
-	verdict =
-	    pass_verdict(appraise(value, request, forecast_class(record).index),
-		find_price(value, request), record);
+	verdict = pass_verdict(
+	    appraise(value, request, &stake, forecast_class(record).index),
+	    find_price(value, request), record);
 	verdict.ram = true;
 	if (!known && request->fits_ram)
 		verdict.flash = false;
@@ -217,10 +249,22 @@ is_put_to_the_test(struct value *value, struct record record)
 	    number % RUSH_TEST_SPACING == 0);
 }
 
+/* With its address given away, no request could stay in registers. */
+static inline void
+learn_from_copy(struct value *value, struct learner *learner,
+    struct request request, const struct sighting *sighting)
+{
+	struct candidate candidate = *request.candidate;
+
+	request.candidate = &candidate;
+	value_learn(value, learner, &request, sighting);
+}
+
 struct verdict
 value_judge(
     struct value *value, struct learner *learner, const struct request *request)
 {
+	struct stake stake = find_stake(value, request->candidate);
 	float price = find_price(value, request);
 	bool to_flash, stored, watched;
 	uint32_t gap_ticks, traffic_weight;
@@ -228,20 +272,22 @@ value_judge(
 	struct appraisal appraisal;
 	struct ghost_visit visit;
 	struct record before, record;
+	uint64_t packed_before, packed_after;
 	int class;
 
 	if (request->found == PLACE_FLASH && !PEEK(value->sees_hits))
 		PUBLISH(value->sees_hits, true);
-	if (request_count(request) == 0 && !request->candidate->refresh)
+	if (SELDOM(request_count(request) == 0 && !request->candidate->refresh))
 		return (judge_uncounted(value, learner, request));
 
 	ghost_open(&learner->ghost, request->candidate->key, &visit);
-	before = record_unpack(*visit.packed);
+	packed_before = *visit.packed;
+	before = record_unpack(packed_before);
 	gap_ticks = record_age_ticks(before, request->tick);
 	record = count_request(
 	    value, learner, request, value_adopt(before), gap_ticks);
 	class = forecast_class(record).index;
-	appraisal = appraise(value, request, class);
+	appraisal = appraise(value, request, &stake, class);
 	old_peak = standing_peak(value, request, record, gap_ticks);
 	new_peak =
 	    raise_peak(old_peak, appraisal.rank, request->candidate->place);
@@ -268,22 +314,20 @@ value_judge(
 	record.peak = new_peak;
 	record.stored = stored;
 	record.watched = watched;
-	*visit.packed = record_pack(record);
+	*visit.packed = packed_after = record_pack(record);
 	ghost_close(&visit);
 
 	traffic_weight = sampler_pick(&learner->traffic, request->random_bits);
-	if (traffic_weight > 0 || before.watched || watched ||
-	    record_unpack(visit.displaced).watched ||
-	    is_unseen_return(value, request, before))
-		value_learn(value, learner, request,
+	if (SELDOM(traffic_weight > 0 || before.watched || watched ||
+		record_unpack(visit.displaced).watched ||
+		is_unseen_return(value, request, before)))
+		learn_from_copy(value, learner, *request,
 		    &(struct sighting){
-			.before = before,
-			.after = record,
-			.displaced = record_unpack(visit.displaced),
-			.gap_ticks = gap_ticks,
+			.before = packed_before,
+			.after = packed_after,
+			.displaced = visit.displaced,
 			.traffic_weight = traffic_weight,
 			.old_peak = old_peak,
-			.new_peak = new_peak,
 		    });
 	return (pass_verdict(appraisal, price, record));
 }

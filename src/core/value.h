@@ -12,6 +12,7 @@
 #define ADMIT_CORE_VALUE_H
 
 #include "core/forecast.h"
+#include "core/inlining.h"
 #include "core/policy.h"
 #include "core/space.h"
 #include "core/tally.h"
@@ -73,14 +74,13 @@ void value_refit(struct value *, struct learner *);
  * Between value.c, which judges, and value_learn.c.
  */
 
-/* What one request did to the ghost. */
+/* What one request did to the ghost. The records are packed. */
 struct sighting {
-	struct record before; /* kind NONE for a newcomer */
-	struct record after;
-	struct record displaced;
-	uint32_t gap_ticks;
+	uint64_t before; /* zero for a newcomer */
+	uint64_t after;
+	uint64_t displaced;
 	uint32_t traffic_weight;
-	unsigned old_peak, new_peak;
+	unsigned old_peak;
 };
 
 void value_learn(struct value *, struct learner *, const struct request *,
@@ -100,7 +100,7 @@ is_unseen_return(const struct value *value, const struct request *request,
 static inline struct record
 value_adopt(struct record record)
 {
-	if (record.kind != RECORD_COUNTED)
+	if (MOSTLY(record.kind != RECORD_COUNTED))
 		return (record);
 	return ((struct record){
 	    .tick = record.tick,

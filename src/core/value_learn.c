@@ -199,20 +199,21 @@ learn_traffic(struct value *value, struct learner *learner,
 	const struct candidate *candidate = request->candidate;
 	double weight = sighting->traffic_weight;
 	double bytes = (double)candidate->footprint_bytes;
-	bool known = sighting->before.kind != RECORD_NONE;
+	struct record before = record_unpack(sighting->before);
+	uint32_t gap_ticks = record_age_ticks(before, request->tick);
+	bool known = before.kind != RECORD_NONE;
 
 	sampler_count(&learner->traffic, TRAFFIC_SAMPLES_PER_STEP);
 	threshold_note(&value->threshold, weight,
 	    bytes > learner->settings.size_bytes ? 0 : bytes,
-	    sighting->old_peak, sighting->new_peak);
+	    sighting->old_peak, record_unpack(sighting->after).peak);
 	cover_note(&learner->cover, weight * bytes,
-	    known ? request->tick - sighting->gap_ticks : 0, request->tick);
+	    known ? request->tick - gap_ticks : 0, request->tick);
 	mean_add(
 	    &value->body_bytes, (double)candidate->body_bytes, weight, weight);
 	if (known && request_count(request) > 0)
 		mean_add(&value->gap_ticks,
-		    sighting->gap_ticks / (double)request_count(request),
-		    weight, weight);
+		    gap_ticks / (double)request_count(request), weight, weight);
 
 	/* A young drive learns too fast to wait for the interval. */
 	if (++value->samples > 8 + value->samples_at_step * 5 / 4) {
@@ -223,30 +224,29 @@ learn_traffic(struct value *value, struct learner *learner,
 	}
 }
 
-void
+SET_ASIDE void
 value_learn(struct value *value, struct learner *learner,
     const struct request *request, const struct sighting *sighting)
 {
-	struct class_id class = forecast_class(sighting->after);
+	struct record before = record_unpack(sighting->before);
+	struct record after = record_unpack(sighting->after);
+	struct record displaced = record_unpack(sighting->displaced);
+	uint32_t gap_ticks = record_age_ticks(before, request->tick);
+	struct class_id class = forecast_class(after);
 	uint64_t requests = request_count(request);
 
 	learner_lock(learner, request->tick);
-	if (sighting->displaced.watched)
-		stop_watching(
-		    value, learner, sighting->displaced, request->tick);
-	if (is_unseen_return(value, request, sighting->before))
-		forecast_add_wait(&value->forecast,
-		    forecast_class(sighting->before),
-		    (float)sighting->gap_ticks / (float)requests, true,
-		    learner->tick);
-	if (sighting->before.watched && requests > 0)
-		forecast_returned(&value->forecast,
-		    forecast_class(sighting->before), class,
-		    request->tick - sighting->gap_ticks, learner->tick);
-	if (sighting->after.watched && requests > 0)
+	if (displaced.watched)
+		stop_watching(value, learner, displaced, request->tick);
+	if (is_unseen_return(value, request, before))
+		forecast_add_wait(&value->forecast, forecast_class(before),
+		    (float)gap_ticks / (float)requests, true, learner->tick);
+	if (before.watched && requests > 0)
+		forecast_returned(&value->forecast, forecast_class(before),
+		    class, request->tick - gap_ticks, learner->tick);
+	if (after.watched && requests > 0)
 		forecast_watch(&value->forecast, class,
-		    request->tick -
-			record_age_ticks(sighting->after, request->tick),
+		    request->tick - record_age_ticks(after, request->tick),
 		    learner->tick);
 	if (sighting->traffic_weight > 0)
 		learn_traffic(value, learner, request, sighting);
