@@ -50,7 +50,11 @@ TEST_ENV = \
 	VARNISHAPI_VMODDIR='$(VARNISHAPI_VMODDIR)' \
 	PYTHONDONTWRITEBYTECODE=1 \
 	PATH="$(abs_builddir):$(VARNISH_TEST_PATH):$$PATH"
-AM_TESTS_ENVIRONMENT = export $(TEST_ENV);
+
+# Unoptimized, a VCL compiles in a third of the time. Benchmarks, the soak and
+# the package's test keep Varnish's own command.
+TEST_VCL_CC = cc -Werror -Wno-error=unused-result -pthread -fpic -shared -o %o %s
+AM_TESTS_ENVIRONMENT = export $(TEST_ENV) ADMIT_VCL_CC='$(TEST_VCL_CC)';
 TEST_EXTENSIONS = .vtc .py
 PY_LOG_COMPILER = python3
 VTC_LOG_COMPILER = $(srcdir)/tests/run-vtc

@@ -14,8 +14,9 @@ Leaving the block ends every process and removes every file. It raises if a
 child panicked or a sanitizer spoke.
 
 ADMIT_BUILDDIR names the build. ADMIT_PRELOAD, if set, is preloaded into
-varnishd alone. ADMIT_LAB_DIR replaces /var/tmp as the home of the stores,
-which must be on a disk for the kernel to count writes.
+varnishd alone, and ADMIT_VCL_CC compiles its VCL. ADMIT_LAB_DIR replaces
+/var/tmp as the home of the stores, which must be on a disk for the kernel to
+count writes.
 """
 
 import contextlib
@@ -465,4 +466,6 @@ def _parameters() -> dict[str, str | float]:
     }
     if os.environ.get("ADMIT_PRELOAD"):
         parameters["thread_pool_stack"] = "512k"
+    if compiler := os.environ.get("ADMIT_VCL_CC"):
+        parameters["cc_command"] = f"exec env -u LD_PRELOAD {compiler}"
     return parameters

@@ -20,9 +20,6 @@ STORE_BYTES = 256 << 20
 # No policy holds these back, so the writes press against the line itself.
 GREEDY = "sub vcl_backend_response { admit.admit(place = flash); }"
 
-# Most of a reload is the C compiler.
-QUICK_COMPILER = "exec cc -w -fpic -shared -o %o %s"
-
 
 def is_stopped(pid):
     return all(
@@ -59,7 +56,7 @@ class CrashTest(unittest.TestCase):
             self.vcls[0],
             origin.port,
             {"flash": f"file,{STORE_BYTES}"},
-            {"cc_command": QUICK_COMPILER, "thread_pool_min": 10},
+            {"thread_pool_min": 10},
             port=free_port(),
         )
         # Varnish's manager asserts if the child dies during a discard.
