@@ -155,5 +155,6 @@ BODY_TESTS = \
 	tests/vtc/bodies/body_that_outgrew_the_store_is_remembered.vtc \
 	tests/vtc/bodies/chunks_wait_only_for_what_has_arrived.vtc \
 	tests/vtc/bodies/gzip_and_esi_bodies_are_handed_their_space.vtc \
+	tests/vtc/bodies/late_bodies_are_seldom_looked_for.vtc \
 	tests/vtc/bodies/slow_client_holds_back_a_rejected_body.vtc \
 	tests/vtc/bodies/varnishs_transit_buffer_stalls_nothing.vtc

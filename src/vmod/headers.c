@@ -8,6 +8,9 @@
 #include "core/hash.h"
 #include "vmod/locality.h"
 
+/* Most names differ in their first letter, which spares a call into libc. */
+#define ASCII_CASE_BIT 0x20
+
 static HIT_PATH const char *
 find(const struct http *http, const char *name, size_t name_length)
 {
@@ -17,6 +20,7 @@ find(const struct http *http, const char *name, size_t name_length)
 		if (line == NULL ||
 		    (size_t)(http->hd[i].e - line) <= name_length ||
 		    line[name_length] != ':' ||
+		    (*line | ASCII_CASE_BIT) != (*name | ASCII_CASE_BIT) ||
 		    strncasecmp(line, name, name_length) != 0)
 			continue;
 		line += name_length + 1;

@@ -40,8 +40,10 @@ prepend_decimal(char *end, double value)
 static char *
 prepend(char *end, const char *text)
 {
-	size_t length = strnlen(text, LONGEST_WORD);
+	/* Unlike strnlen(), this costs a literal nothing. */
+	size_t length = strlen(text);
 
+	length = length < LONGEST_WORD ? length : LONGEST_WORD;
 	return (memcpy(end - length, text, length));
 }
 

@@ -5,11 +5,16 @@
 
 #include "vmod/streaming.h"
 
+#include "core/relaxed.h"
 #include "vmod/chunks.h"
 #include "vmod/internals.h"
 
 /* More looks for the last chunk would cost more than the wake-up they save. */
 #define MOST_WATCHED_READS 4
+
+/* A look in the socket takes 1 us. While bodies come late, few get one. */
+#define LATE_STREAK 4
+#define LATE_SAMPLING 8
 
 #define LAST_CHUNK "0\r\n\r\n"
 
@@ -58,20 +63,39 @@ last_chunk_is_next(const struct busyobj *bo)
 }
 
 static bool
+socket_holds(int socket, int64_t bytes)
+{
+	int queued;
+
+	return (ioctl(socket, FIONREAD, &queued) == 0 && queued == bytes);
+}
+
+/* Nothing of it came with the headers. A count lost in a race is harmless. */
+static bool
+body_has_followed(int socket, int64_t bytes)
+{
+	static atomic_uint late_in_a_row;
+	unsigned late = PEEK(late_in_a_row);
+	bool followed = (late < LATE_STREAK || late % LATE_SAMPLING == 0) &&
+	    socket_holds(socket, bytes);
+
+	PUBLISH(late_in_a_row, followed ? 0 : late + 1);
+	return (followed);
+}
+
+static bool
 declared_bytes_have_arrived(const struct busyobj *bo)
 {
 	int64_t missing = fetch_declared_bytes(bo);
 	struct unread unread;
-	int queued;
 
 	if (strcmp(reader_of(bo)->vfp->name, "V1F_STRAIGHT") != 0)
 		return (false);
 	unread = fetch_unread(bo);
-	if (unread.from != NULL)
-		missing -= unread.to - unread.from;
-	return (missing == 0 ||
-	    (ioctl(unread.socket, FIONREAD, &queued) == 0 &&
-		queued == missing));
+	if (unread.from == NULL)
+		return (body_has_followed(unread.socket, missing));
+	missing -= unread.to - unread.from;
+	return (missing == 0 || socket_holds(unread.socket, missing));
 }
 
 void
