@@ -375,6 +375,14 @@ fetch_unread(const struct busyobj *bo)
 	});
 }
 
+void
+fetch_put_back(struct busyobj *bo, char *from, char *to)
+{
+	AZ(bo->htc->pipeline_b);
+	bo->htc->pipeline_b = from;
+	bo->htc->pipeline_e = to;
+}
+
 bool
 fetch_extend(struct busyobj *bo, const void *next, ssize_t bytes, bool wake)
 {

@@ -78,6 +78,9 @@ struct unread {
 /* Only for Varnish's own backends: another module's may leave it unset. */
 struct unread fetch_unread(const struct busyobj *);
 
+/* With none unread, Varnish reads these bytes next. They must outlast it. */
+void fetch_put_back(struct busyobj *, char *from, char *to);
+
 /*
  * For the top filter: adds what it has read to the object, in Varnish's stead.
  * If so, the filter must return no bytes.

@@ -16,8 +16,6 @@
 #define LATE_STREAK 4
 #define LATE_SAMPLING 8
 
-#define LAST_CHUNK "0\r\n\r\n"
-
 /* The lowest filter, which reads from the origin. */
 static const struct vfp_entry *
 reader_of(const struct busyobj *bo)
@@ -47,19 +45,27 @@ chunks_have_arrived(const struct busyobj *bo)
 	    chunks_reach_the_end(unread.from, unread.to));
 }
 
+/* Varnish would read its five bytes with five system calls. */
 static bool
-last_chunk_is_next(const struct busyobj *bo)
+take_last_chunk(struct busyobj *bo)
 {
-	char next[sizeof LAST_CHUNK - 1];
+	static char last_chunk[] = "0\r\n\r\n";
+	char next[sizeof last_chunk - 1];
 	struct unread unread;
+	ssize_t taken;
 
 	if (reader_of(bo)->calls > MOST_WATCHED_READS || !is_between_chunks(bo))
 		return (false);
 	unread = fetch_unread(bo);
-	return (unread.from == NULL &&
-	    recv(unread.socket, next, sizeof next, MSG_PEEK | MSG_DONTWAIT) ==
-		sizeof next &&
-	    memcmp(next, LAST_CHUNK, sizeof next) == 0);
+	if (unread.from != NULL ||
+	    recv(unread.socket, next, sizeof next, MSG_PEEK | MSG_DONTWAIT) !=
+		sizeof next ||
+	    memcmp(next, last_chunk, sizeof next) != 0)
+		return (false);
+	taken = recv(unread.socket, next, sizeof next, MSG_DONTWAIT);
+	if (taken > 0)
+		fetch_put_back(bo, last_chunk, last_chunk + taken);
+	return (true);
 }
 
 static bool
@@ -121,7 +127,7 @@ needs_no_wake_up(const struct fetch *fetch, enum vfp_status status)
 		return (true);
 	/* Where Varnish allocates, it goes by the bytes that it has seen. */
 	return (fetch->try.handed &&
-	    (!fetch->bo->do_stream || last_chunk_is_next(fetch->bo)));
+	    (!fetch->bo->do_stream || take_last_chunk(fetch->bo)));
 }
 
 void
