@@ -165,15 +165,21 @@ decide(struct drive *drive, const struct candidate *candidate, enum place found,
 
 /* Returns the drive's age. */
 static inline double
-prepare(struct drive *drive, uint64_t key, double now)
+step_up_to(struct drive *drive, double now)
 {
 	double age = age_of(drive, now);
 
-	/* The bucket's lock would start this read only after all else. */
-	drive_prefetch(drive, key);
 	if (SELDOM(age >= PEEK(drive->step_at)))
 		step_if_due(drive, age);
 	return (age);
+}
+
+static inline double
+prepare(struct drive *drive, uint64_t key, double now)
+{
+	/* The bucket's lock would start this read only after all else. */
+	drive_prefetch(drive, key);
+	return (step_up_to(drive, now));
 }
 
 static SET_ASIDE IN_ONE_PIECE struct decision
@@ -192,34 +198,55 @@ is_plain(const struct candidate *candidate)
 }
 
 /*
- * Most misses are plain. Given a copy that can only be so, the compiler drops
+ * Most requests are plain. Given a copy that can only be so, the compiler drops
  * the other cases, which saves 4% of a decision.
  */
+static inline struct candidate
+plain_copy(const struct candidate *candidate)
+{
+	return ((struct candidate){
+	    .key = candidate->key,
+	    .body_bytes = candidate->body_bytes,
+	    .footprint_bytes = candidate->footprint_bytes,
+	    .ttl_seconds = candidate->ttl_seconds,
+	    .weight = candidate->weight,
+	});
+}
+
 IN_ONE_PIECE struct decision
 drive_decide(struct drive *drive, const struct candidate *candidate, double now)
 {
 	double age = prepare(drive, candidate->key, now);
+	struct candidate plain;
 
 	if (SELDOM(!is_plain(candidate)))
 		return (decide_any(drive, candidate, PLACE_NOWHERE, age));
-	return (decide(drive,
-	    &(const struct candidate){
-		.key = candidate->key,
-		.body_bytes = candidate->body_bytes,
-		.footprint_bytes = candidate->footprint_bytes,
-		.ttl_seconds = candidate->ttl_seconds,
-		.weight = candidate->weight,
-	    },
-	    PLACE_NOWHERE, age));
+	plain = plain_copy(candidate);
+	return (decide(drive, &plain, PLACE_NOWHERE, age));
+}
+
+/* With no answer to give, the compiler leaves out the work for one. */
+static IN_ONE_PIECE void
+count_flash_hit(
+    struct drive *drive, const struct candidate *candidate, double age)
+{
+	struct candidate plain = plain_copy(candidate);
+
+	if (MOSTLY(is_plain(candidate)))
+		(void)decide(drive, &plain, PLACE_FLASH, age);
+	else
+		(void)decide_any(drive, candidate, PLACE_FLASH, age);
 }
 
 struct decision
 drive_hit(struct drive *drive, const struct candidate *candidate,
     enum place found, double now)
 {
-	double age = prepare(drive, candidate->key, now);
-
-	return (decide_any(drive, candidate, found, age));
+	if (found != PLACE_FLASH)
+		return (decide_any(drive, candidate, found,
+		    prepare(drive, candidate->key, now)));
+	count_flash_hit(drive, candidate, step_up_to(drive, now));
+	return ((struct decision){.place = found, .reason = REASON_PLACED});
 }
 
 void

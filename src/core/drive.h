@@ -112,7 +112,8 @@ struct decision drive_decide(
 /*
  * A hit in the store at `found`. For one in RAM, PLACE_FLASH tells the caller
  * to move it, with the footprint reserved. A candidate whose place is
- * PLACE_RAM is counted but stays.
+ * PLACE_RAM is counted but stays. One on flash is only counted, and gets no
+ * score; as those come in batches, drive_prefetch() is left to the caller.
  */
 struct decision drive_hit(
     struct drive *, const struct candidate *, enum place found, double now);

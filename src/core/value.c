@@ -265,7 +265,8 @@ value_judge(
     struct value *value, struct learner *learner, const struct request *request)
 {
 	struct stake stake = find_stake(value, request->candidate);
-	float price = find_price(value, request);
+	float price =
+	    request->found == PLACE_FLASH ? 0 : find_price(value, request);
 	bool to_flash, stored, watched;
 	uint32_t gap_ticks, traffic_weight;
 	unsigned old_peak, new_peak;
