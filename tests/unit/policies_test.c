@@ -174,6 +174,7 @@ START_TEST(pannier_counts_hits_however_it_hears_of_them)
 	removal.hits_reported = true;
 	drive_removed(rig.drive, &removal, 0);
 	candidate.uncounted = true;
+	drive_hit(rig.drive, &candidate, PLACE_FLASH, 0);
 	rig_offer(&rig, candidate);
 	ck_assert_double_eq(rig.last.score, 6);
 	candidate.earlier_hits = 10;
