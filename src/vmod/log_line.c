@@ -37,13 +37,20 @@ prepend_decimal(char *end, double value)
 	return (prepend_number(end, millionths / MILLION, 1));
 }
 
+/* Unlike strnlen(), this costs a literal nothing. */
+static size_t
+word_length(const char *text)
+{
+	size_t length = strlen(text);
+
+	return (length < LONGEST_WORD ? length : LONGEST_WORD);
+}
+
 static char *
 prepend(char *end, const char *text)
 {
-	/* Unlike strnlen(), this costs a literal nothing. */
-	size_t length = strlen(text);
+	size_t length = word_length(text);
 
-	length = length < LONGEST_WORD ? length : LONGEST_WORD;
 	return (memcpy(end - length, text, length));
 }
 
