@@ -18,7 +18,7 @@ from simulation import footprint, generate, simulate
 REQUESTS = 2_000_000
 CACHE_BYTES = 4 << 30
 RATE_BYTES = 100_000
-ROUNDS = 3
+ROUNDS = 9
 TEXT_TARGET, BINARY_TARGET, SCALING_TARGET = 3, 1, 12
 CSV_COLUMNS = "time-col=1,obj-id-col=2,obj-size-col=3,obj-id-is-num=1,has-header=true"
 ORACLE_RECORD = struct.Struct("<IQIq")
