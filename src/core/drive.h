@@ -34,7 +34,7 @@ enum reason {
 	REASON_KINDS,
 };
 
-/* One request for an object. A new field must be known to drive_decide(). */
+/* One request for an object. Add a new field to is_plain() or plain_copy(). */
 struct candidate {
 	uint64_t key; /* a well-mixed hash */
 	uint64_t body_bytes;

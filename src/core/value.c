@@ -265,6 +265,7 @@ value_judge(
     struct value *value, struct learner *learner, const struct request *request)
 {
 	struct stake stake = find_stake(value, request->candidate);
+	/* A hit on flash buys no write. */
 	float price =
 	    request->found == PLACE_FLASH ? 0 : find_price(value, request);
 	bool to_flash, stored, watched;
