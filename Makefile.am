@@ -7,7 +7,7 @@ AM_CFLAGS = -std=gnu11 -pthread $(WARNING_CFLAGS) $(SPEED_CFLAGS)
 
 BUILT_SOURCES =
 CLEANFILES = $(man_MANS)
-EXTRA_DIST = LICENSE README.md bootstrap run docs man scripts
+EXTRA_DIST = CHANGELOG.md LICENSE README.md bootstrap run docs man scripts
 EXTRA_PROGRAMS =
 TESTS =
 check_PROGRAMS =

@@ -10,6 +10,7 @@ import time
 
 from figures import table
 from lab import ADMIT, HOST, Lab, admit_vcl, drive, request, wait_until
+from support.films import Film, Films
 from support.nginx import Nginx
 
 MEGABYTE = 1 << 20
@@ -126,26 +127,38 @@ def download_seconds(port, path, length):
     return time.perf_counter() - start
 
 
+def compare_downloads(lab, port, length, rounds, title):
+    vcls = {
+        "stock Varnish": "",
+        "no credit": admit_vcl(drive(rate=1, burst=1)),
+        "ample credit": admit_vcl(drive(rate="1GB", policy="pannier")),
+    }
+    caches = {name: lab.varnish(vcl, port, {"flash": "file,1200M"}) for name, vcl in vcls.items()}
+    times = {name: [] for name in caches}
+    for number in range(rounds):
+        for name, cache in caches.items():
+            times[name].append(download_seconds(cache.port, f"/film?{number}", length))
+    for name, seconds in times.items():
+        ratios = [ours / stock for stock, ours in zip(times["stock Varnish"], seconds)]
+        median = statistics.median(seconds)
+        print(f"{title}: {name}: {median:.3f} s, {statistics.median(ratios):.2f} times stock's")
+
+
 def download(length=1 << 30, rounds=3):
     with Lab() as lab:
         port = sparse_origin(lab, {"film": length}).port
-        vcls = {
-            "stock Varnish": "",
-            "no credit": admit_vcl(drive(rate=1, burst=1)),
-            "ample credit": admit_vcl(drive(rate="1GB", policy="pannier")),
-        }
-        caches = {name: lab.varnish(vcl, port, {"flash": "file,1200M"}) for name, vcl in vcls.items()}
-        times = {name: [] for name in caches}
-        for number in range(rounds):
-            for name, cache in caches.items():
-                times[name].append(download_seconds(cache.port, f"/film?{number}", length))
-    for name, seconds in times.items():
-        shares = [stock / ours for stock, ours in zip(times["stock Varnish"], seconds)]
-        rate = length / MEGABYTE / statistics.median(seconds)
-        print(f"1 GB, cold: {name}: {rate:.0f} MB/s, {statistics.median(shares):.0%} of stock")
+        compare_downloads(lab, port, length, rounds, "1 GB, cold")
 
 
-PARTS = {part.__name__: part for part in (viewers, download)}
+def distant(length=40 * MEGABYTE, rounds=15):
+    """Each answer of the origin starts 150 ms after its request."""
+    with Lab() as lab:
+        origin = Films(lab)
+        origin.films["/film"] = Film(length, rule=lambda _: time.sleep(0.15))
+        compare_downloads(lab, origin.port, length, rounds, "40 MB, cold, at 150 ms")
+
+
+PARTS = {part.__name__: part for part in (viewers, download, distant)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -8,15 +8,18 @@ LIVE_TESTS = \
 	tests/live/demo_runs.py \
 	tests/live/deploys.py \
 	tests/live/differential.py \
+	tests/live/differential_large.py \
 	tests/live/failing_drive.py \
 	tests/live/floods.py \
 	tests/live/memory.py \
 	tests/live/price.py \
 	tests/live/ram_tier.py \
 	tests/live/read_ahead.py \
+	tests/live/real_clients.py \
 	tests/live/refreshes.py \
 	tests/live/rejections.py \
 	tests/live/released_interface.py \
+	tests/live/resuming.py \
 	tests/live/shard.py \
 	tests/live/shop.py \
 	tests/live/slices.py \
@@ -39,6 +42,7 @@ EXTRA_DIST += \
 	tests/data/shop.vcl \
 	tests/live/budget.py \
 	tests/support/downloads.py \
+	tests/support/film_case.py \
 	tests/support/films.py \
 	tests/support/nginx.py \
 	tests/support/rig.py \

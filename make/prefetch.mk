@@ -45,7 +45,7 @@ BENCHMARKS += bench-prefetch
 libvmod_admit_la_SOURCES += \
 	src/prefetch/deliver.c src/prefetch/deliver.h \
 	src/prefetch/fetcher.c src/prefetch/fetcher.h \
-	src/prefetch/hook.c \
+	src/prefetch/hooks.c src/prefetch/hooks.h \
 	src/prefetch/link_header.c src/prefetch/link_header.h \
 	src/prefetch/listener.c src/prefetch/listener.h \
 	src/prefetch/service.c src/prefetch/service.h \

@@ -23,10 +23,16 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/memory.c src/vmod/memory.h \
 	src/vmod/publish.c src/vmod/publish.h \
 	src/vmod/registry.c src/vmod/registry.h \
-	src/vmod/slices/choice.c src/vmod/slices/choice.h \
-	src/vmod/slices/run.c src/vmod/slices/run.h \
+	src/vmod/slices/ask.c src/vmod/slices/ask.h \
+	src/vmod/slices/download.c src/vmod/slices/download.h \
+	src/vmod/slices/edition.c src/vmod/slices/edition.h \
+	src/vmod/slices/intake.c src/vmod/slices/intake.h \
+	src/vmod/slices/keeper.c src/vmod/slices/keeper.h \
+	src/vmod/slices/pump.c src/vmod/slices/pump.h \
 	src/vmod/slices/slices.c src/vmod/slices/slices.h \
-	src/vmod/slices/viewing.c src/vmod/slices/viewing.h \
+	src/vmod/slices/stream.c src/vmod/slices/stream.h \
+	src/vmod/slices/supply.c src/vmod/slices/supply.h \
+	src/vmod/slices/wanted.c src/vmod/slices/wanted.h \
 	src/vmod/stevedore/filling.c src/vmod/stevedore/filling.h \
 	src/vmod/stevedore/label.c src/vmod/stevedore/label.h \
 	src/vmod/stevedore/object.c src/vmod/stevedore/object.h \

@@ -7,8 +7,9 @@
 #		admit.drive(storage.flash, tbw = 150, lifetime = 3y);
 #	}
 #
-# Only this Varnish's own prefetches can end in a hook, so your own VCL runs as
-# it did. It may call admit.admit() itself, to give a weight, a place or a class.
+# Your own VCL runs as it did, and may call admit.admit() itself, to give a
+# weight, a place or a class. A hit that needs more of a large object goes on
+# through vcl_miss and vcl_backend_fetch.
 
 import admit;
 
@@ -39,7 +40,7 @@ sub vcl_pipe {
 sub vcl_backend_fetch {
 	# A shield believes this header of us, so no client may send it through.
 	unset bereq.http.Admit-Prefetch;
-	admit.prefetch_hook();
+	admit.hook();
 }
 
 sub vcl_deliver {

@@ -13,6 +13,6 @@ sub vcl_init {
 }
 
 sub vcl_backend_response {
-	# An expired film is then renewed by a 304, and keeps its slices.
+	# An expired film then keeps its slices, if it has not changed.
 	set beresp.keep = 30d;
 }

@@ -225,6 +225,30 @@ drive_hit(struct drive *drive, const struct candidate *candidate,
 	return (decide(drive, candidate, found, now));
 }
 
+bool
+drive_has_credit_to_spare(struct drive *drive,
+    const struct candidate *candidate, uint64_t all_bytes,
+    struct rating *rating, double now)
+{
+	double age = step_up_to(drive, now);
+	struct active_policy policy = active_policy(drive);
+	struct request request = make_request(
+	    drive, candidate, PLACE_NOWHERE, PEEK(drive->dry_run), age);
+	double credit_bytes =
+	    fmin(request.credit_bytes, request.share.ceiling_bytes);
+	struct verdict verdict;
+
+	request.fits_ram = false;
+	request.credit_bytes -=
+	    (double)all_bytes - (double)candidate->footprint_bytes;
+	verdict = policy.functions->judge_first(
+	    policy.state, &drive->context, &request);
+	*rating = verdict.rating;
+	return (request.forced ||
+	    (candidate->place == PLACE_AUTO && verdict.flash &&
+		(double)all_bytes <= credit_bytes));
+}
+
 void
 drive_prefetch(const struct drive *drive, uint64_t key)
 {

@@ -59,6 +59,14 @@ struct decision drive_decide(
 struct decision drive_hit(
     struct drive *, const struct candidate *, enum place found, double now);
 
+/*
+ * Whether the policy would admit a first request for this candidate, and the
+ * credit would last for `all_bytes` of its like. It counts and reserves
+ * nothing.
+ */
+bool drive_has_credit_to_spare(struct drive *, const struct candidate *,
+    uint64_t all_bytes, struct rating *, double now);
+
 /* For eviction_cheapest(). It takes no lock unless the body has no rating. */
 float drive_worth(struct drive *, const struct stored_body *);
 void drive_evicted(struct drive *, const struct stored_body *, double now);

@@ -4,6 +4,7 @@
 
 #include "prefetch/declaration.h"
 #include "prefetch/fetcher.h"
+#include "prefetch/hooks.h"
 #include "prefetch/service.h"
 #include "prefetch/task.h"
 
@@ -14,6 +15,7 @@
 static const struct extension prefetch = {
     .event = prefetch_take_event,
     .is_own_request = prefetch_is_own_request,
+    .ends_subroutine = prefetch_ends_subroutine,
 };
 
 static bool

@@ -140,9 +140,11 @@ shed_some(struct eviction_queue *queue, struct store *store, uint64_t bytes,
 
 		if (body == NULL)
 			return;
+		eviction_touch(queue, &body->entry);
 		if (body != asking && (body->filling || body->readers != NULL))
 			(void)buffer_shed(body, 1);
-		eviction_touch(queue, &body->entry);
+		else if (body->holders != NULL && body->holders->is_part)
+			(void)body_evict(body, ENDING_SHED);
 	}
 }
 
@@ -154,6 +156,17 @@ buffer_make_room(struct store *store, uint64_t bytes, const struct body *asking)
 	shed_some(&store->passing, store, bytes, asking);
 	shed_some(&store->staying, store, bytes, asking);
 	return (fits(store, bytes));
+}
+
+bool
+store_has_room(struct store *store, uint64_t bytes)
+{
+	bool has_room;
+
+	store_lock(store);
+	has_room = buffer_make_room(store, bytes, NULL);
+	store_unlock(store);
+	return (has_room);
 }
 
 static bool

@@ -42,7 +42,7 @@ struct holder {
 	struct body *body; /* NULL again once the store has evicted it */
 	struct holder *next;
 	_Atomic uint32_t memory_bytes; /* of the object, beside its body */
-	bool is_part; /* for the caller, to tell its two kinds apart */
+	bool is_part; /* of an object: shedding takes all of its body */
 };
 
 enum ending {
@@ -81,6 +81,9 @@ struct store *store_new(const struct store_hooks *);
 void store_free(struct store *);
 void store_set_limits(struct store *, struct store_limits);
 struct store_report store_report(struct store *);
+
+/* Makes room in the buffer for so much more, if it can. */
+bool store_has_room(struct store *, uint64_t bytes);
 
 /* Ends what has been in the buffer long enough. A few times a second. */
 void store_tick(struct store *);

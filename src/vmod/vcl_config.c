@@ -73,3 +73,9 @@ extension_owns_request(VRT_CTX)
 {
 	return (extension != NULL && extension->is_own_request(ctx));
 }
+
+bool
+extension_ends_subroutine(VRT_CTX)
+{
+	return (extension != NULL && extension->ends_subroutine(ctx));
+}

@@ -38,11 +38,15 @@ struct extension {
 
 	/* Whether a request comes from no user, and so shows no popularity. */
 	bool (*is_own_request)(VRT_CTX);
+
+	/* Its part of admit.hook(). True if the subroutine has returned. */
+	bool (*ends_subroutine)(VRT_CTX);
 };
 
 /* In vcl_init, and for the life of the process. */
 void extension_register(const struct extension *);
 int extension_event(VRT_CTX, enum vcl_event_e, const struct vcl_config *);
 bool extension_owns_request(VRT_CTX);
+bool extension_ends_subroutine(VRT_CTX);
 
 #endif

@@ -7,71 +7,15 @@ import unittest
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 
-from lab import HOST, Lab, admit_vcl, drive, program, request, wait_until
+from lab import program, wait_until
 from support.downloads import Download, Http2Downloads
-from support.films import MEGABYTE as MB, Film, Films, bytes_of, view
+from support.film_case import AMPLE, LENGTH, NO_CREDIT, FilmCase
+from support.films import MEGABYTE as MB, Film, bytes_of, view
 from support.nginx import Nginx
 from support.rig import wait_until_written
 
-LENGTH = 40 * MB + 12345
-NO_CREDIT = {"rate": 1, "burst": 1}
-AMPLE = {"rate": "100MB", "policy": "pannier"}
 
-VCL = """
-    import purge;
-    import xkey;
-    sub vcl_recv {
-        if (req.method == "PURGE") { return (purge); }
-        if (req.method == "BAN") { ban("req.url == " + req.url); return (synth(200)); }
-        if (req.method == "XKEY") { xkey.purge("films"); return (synth(200)); }
-        if (req.method == "EXPIRE") { return (hash); }
-    }
-    sub vcl_hit {
-        if (req.method == "EXPIRE") { purge.soft(0s, 0s, 1h); return (synth(200)); }
-    }
-    sub vcl_miss { if (req.url == "/old") { set req.url = "/film"; } }
-    sub vcl_backend_fetch { set bereq.http.Signature = "of " + bereq.url; }
-    sub vcl_backend_response {
-        set beresp.http.xkey = "films";
-        set beresp.keep = 1h;
-        set beresp.do_gzip = bereq.url == "/zipped";
-        if (bereq.url == "/retagged") { set beresp.http.ETag = {""mine""}; }
-        if (bereq.http.Brief) { set beresp.ttl = 0s; set beresp.grace = 0s; }
-        return (deliver);
-    }
-"""
-
-
-class SlicesCase(unittest.TestCase):
-    def setUp(self):
-        self.lab = self.enterContext(Lab())
-        self.origin = Films(self.lab)
-        self.film = self.origin.films["/film"] = Film(LENGTH)
-
-    def start(self, store="file,128M", port=None, **settings):
-        self.cache = self.lab.varnish(
-            admit_vcl(drive(**settings)) + VCL,
-            port or self.origin.port,
-            {"flash": store},
-            {"feature": "+http2"},
-        )
-
-    def count(self, name):
-        return self.cache.counter(f"ADMIT.flash.{name}")
-
-    def assert_views(self, first=None, end=None, path="/film", **headers):
-        film = self.origin.films[path]
-        seen = view(self.cache.port, path, first, end, **headers)
-        self.assertEqual((seen.status, seen.whole), (200 if end is None else 206, True))
-        expected = bytes_of(path, film.version, first or 0, end or film.length)
-        self.assertTrue(seen.body == expected, f"wrong bytes in {path}")
-
-    def order(self, method):
-        response = request(self.cache.port, "/film", {"Host": "a"}, method)
-        self.assertEqual(response.status, 200)
-
-
-class FetchingTest(SlicesCase):
+class FetchingTest(FilmCase):
     def test_scattered_ranges_cost_little_more_than_their_bytes(self):
         nginx = Nginx(self.lab)
         with open(nginx.root / "film", "wb") as file:
@@ -81,7 +25,7 @@ class FetchingTest(SlicesCase):
             first = number * 20_000_000 + 777
             seen = view(self.cache.port, "/film", first, first + 2 * MB)
             self.assertEqual((seen.status, len(seen.body)), (206, 2 * MB))
-        wait_until(lambda: len(nginx.answers()) == 21, "nginx has logged all")
+        wait_until(lambda: len(nginx.answers()) == 11, "nginx has logged all")
         print(f"20 MB asked, {nginx.sent_bytes() / MB:.1f} MB from the origin")
         self.assertLessEqual(nginx.sent_bytes(), 2 * 20 * MB)
         self.assertEqual(self.count("written_bytes") // MB, 0)
@@ -100,14 +44,32 @@ class FetchingTest(SlicesCase):
             seen = view(self.cache.port, "/old", first, first + 10)
             self.assertEqual(seen.body, bytes_of("/film", 0, first, first + 10))
 
-    def test_the_first_clients_headers_serve_until_they_are_refused(self):
+    def test_each_request_is_the_clients_own_as_it_was_before_vcl_deliver(self):
         self.start(**NO_CREDIT)
-        self.assert_views(0, 10, Token="first")
-        self.assert_views(2 * MB, 3 * MB, Token="second")
-        self.film.faults = [403]
-        self.assert_views(4 * MB, 5 * MB, Token="third")
-        tokens = [headers["Token"] for _, headers in self.origin.requests]
-        self.assertEqual(tokens, ["first"] * 4 + ["third"])
+        for number, token in enumerate(("alice", "bob", "carol")):
+            self.origin.requests.clear()
+            self.film.faults = ["break"]
+            first = 10 * MB * (number + 1)
+            seen = view(self.cache.port, f"/film?{token}", first, first + 4 * MB, Token=token)
+            self.assertTrue(seen.body == bytes_of("/film", 0, first, first + 4 * MB))
+            self.assertEqual(
+                [(path, headers["Token"]) for path, headers in self.origin.requests],
+                [(f"/film?{token}", token)] * (3 if number == 0 else 2),
+            )
+
+    def test_a_hit_goes_wherever_its_miss_would(self):
+        """Its vcl_miss may turn it away, and its vcl_deliver may restart it."""
+        self.start(**NO_CREDIT)
+        self.assert_views(0, 10)
+        self.assertEqual(view(self.cache.port, "/film", 9 * MB, 10 * MB, Cached="only").status, 504)
+        self.film.rule = lambda asked: None if asked.headers["Restarted"] else 404
+        self.assert_views(9 * MB, 10 * MB)
+
+    def test_vcl_hit_runs_before_the_origin_is_asked(self):
+        self.start(**NO_CREDIT)
+        self.assert_views(0, 10)
+        self.assertEqual(view(self.cache.port, "/film", Cached="never").status, 403)
+        self.assertEqual(len(self.origin.requests), 1)
 
     def test_the_bytes_are_counted_as_they_are_sent(self):
         self.start(**NO_CREDIT)
@@ -117,27 +79,40 @@ class FetchingTest(SlicesCase):
         wait_until(lambda: self.count("requested_bytes") == 9 * MB, "all are counted")
         self.assertIn(self.count("missed_bytes"), range(6 * MB, 9 * MB + 1))
 
-    def test_a_reader_in_order_gets_larger_requests(self):
-        self.start(**NO_CREDIT)
-        self.assert_views()
-        ranges = self.origin.ranges("/film")
-        self.assertEqual([r[0] for r in ranges], [0] + [r[1] for r in ranges[:-1]])
-        self.assertEqual((ranges[0], max(b - a for a, b in ranges)), ((0, 2), 8))
+    def test_a_whole_download_is_the_one_fetch_that_varnish_made(self):
+        for settings in (NO_CREDIT, AMPLE):
+            self.start(**settings)
+            self.origin.requests.clear()
+            self.assert_views()
+            self.assertEqual(len(self.origin.requests), 1)
 
-    def test_a_paused_client_holds_no_connection_and_little_is_fetched(self):
+    def test_what_is_absent_is_asked_for_in_one_request(self):
+        self.start(**NO_CREDIT)
+        for first in (0, 20 * MB, 39 * MB):
+            self.assert_views(first, min(first + 2 * MB, LENGTH) - 1)
+        self.origin.requests.clear()
+        self.assert_views()
+        self.assertEqual(self.origin.ranges("/film"), [(2, 39)])
+
+    def test_a_client_that_soon_leaves_costs_little(self):
         self.film.length = 200 * MB
         self.start(**NO_CREDIT)
         download = Download(self.lab, self.cache.port, "/film")
-        while download.length < 20 * MB:
-            download.read(MB)
-        time.sleep(0.5)
-        wait_until(
-            lambda: self.cache.counter("VBE.vcl1.origin.conn") == 0, "no fetch is open"
-        )
-        # Two requests ahead, and what the kernel's buffers have taken.
-        self.assertLessEqual(self.origin.sent_bytes[206], (20 + 16 + 6) * MB)
-        body = bytes_of("/film", 0, 0, 200 * MB)
-        self.assertEqual(download.finish(), (200, len(body), zlib.crc32(body)))
+        download.read(MB)
+        download.leave()
+        self.wait_until_no_fetch_is_open()
+        # Its lead, and what the kernel's buffers have taken.
+        self.assertLess(self.origin.sent_bytes[200], 30 * MB)
+
+    def test_a_length_that_is_only_declared_takes_no_memory(self):
+        self.start(**AMPLE)
+        for number in range(40):
+            self.origin.films[f"/{number}"] = Film(250 << 30)
+            self.assertEqual(view(self.cache.port, f"/{number}", method="HEAD").status, 200)
+        self.wait_until_no_fetch_is_open()
+        wait_until(lambda: self.count("object_memory_bytes") > 40_000, "they show")
+        self.assertLess(self.count("object_memory_bytes"), 40 * 4000)
+        self.assertEqual(self.count("reserved_bytes") + self.count("store_write_bytes"), 0)
 
     def test_a_crowd_shares_each_fetch(self):
         self.start(**NO_CREDIT)
@@ -173,20 +148,20 @@ class FetchingTest(SlicesCase):
         streams = Http2Downloads(self.lab, self.cache.port, ["/film"] * 2)
         self.assertEqual(streams.finish(), [(LENGTH, zlib.crc32(body))] * 2)
 
-    def test_a_request_is_one_line_and_one_hit_or_miss(self):
+    def test_a_request_is_one_line_and_a_miss_if_it_needs_the_origin(self):
         self.start(**NO_CREDIT)
-        self.assert_views(0, 7 * MB)
-        self.assert_views(20 * MB, 27 * MB)
-        wait_until(lambda: self.cache.counter("MAIN.client_req") == 2, "both count")
-        counters = self.cache.counters()
-        self.assertEqual([counters[f"MAIN.cache_{n}"] for n in ("hit", "miss")], [1, 1])
+        asked = [(0, 7 * MB), (20 * MB, 27 * MB), (21 * MB, 28 * MB), (21 * MB, 28 * MB)]
+        for first, end in asked:
+            self.assert_views(first, end)
+        wait_until(lambda: self.count("cache_requests") == 4, "all count")
+        self.assertEqual(self.count("cache_misses"), 3)
         words = [program("varnishncsa"), "-d", "-n", self.cache.workdir]
         lines = subprocess.check_output([*words, "-F", "%{Varnish:hitmiss}x %b %{Range}i"])
         self.assertEqual(
             lines.decode().splitlines(),
             [
-                f"miss {7 * MB} bytes=0-{7 * MB - 1}",
-                f"hit {7 * MB} bytes={20 * MB}-{27 * MB - 1}",
+                f"{kind} {7 * MB} bytes={first}-{end - 1}"
+                for kind, (first, end) in zip(("miss", "miss", "miss", "hit"), asked)
             ],
         )
 
@@ -195,20 +170,20 @@ class FetchingTest(SlicesCase):
         dated = {"Accept-Ranges": "bytes", "Last-Modified": "Mon, 01 Jan 2024 00:00:00 GMT"}
         for path, film, counter in (
             ("/plain", Film(17 * MB, headers={}), "unsliced_no_ranges"),
-            ("/weak", Film(17 * MB, etag='W/"0"'), "unsliced_no_validator"),
-            ("/retagged", Film(17 * MB), "unsliced_no_validator"),
+            ("/weak", Film(17 * MB, etag='W/"0"', headers=dated), "unsliced_no_validator"),
+            ("/retagged", Film(17 * MB), "sliced"),
             ("/zipped", Film(17 * MB), "unsliced_rewritten"),
             ("/dated", Film(17 * MB, etag="", headers=dated), "sliced"),
             ("/small", Film(16 * MB), "rejected"),
         ):
             before = self.count(counter)
             self.origin.films[path] = film
-            self.assert_views(path=path)
+            self.assert_views(*(() if path == "/zipped" else (15 * MB, 16 * MB)), path=path)
             self.assertEqual(self.count(counter), before + 1, path)
             self.assertEqual(bool(self.origin.ranges(path)), counter == "sliced", path)
 
 
-class KeepingTest(SlicesCase):
+class KeepingTest(FilmCase):
     def test_the_opening_earns_flash_and_the_rest_does_not(self):
         self.start("file,16M", rate="1MB", burst=6, interval=0.2, buffer="4MB")
         for viewer in range(60):
@@ -226,6 +201,7 @@ class KeepingTest(SlicesCase):
         """Past its quota, pannier admits only what has been asked for again."""
         self.start(rate="10KB", burst=1000, interval=300, policy="pannier")
         self.assert_views(10 * MB, 13 * MB)
+        wait_until(lambda: self.count("admitted") + self.count("rejected") == 3, "all are judged")
         moves = self.count("admitted")
         for part in range(16):
             self.assert_views(part << 16, part + 1 << 16)
@@ -235,19 +211,32 @@ class KeepingTest(SlicesCase):
             self.assert_views(0, 100, **{"User-Agent": viewer})
         wait_until(lambda: self.count("moves") == moves + 1, "others have earned it")
 
+    def test_with_credit_a_head_or_a_range_brings_all_of_it_to_flash(self):
+        self.origin.films["/other"] = Film(LENGTH)
+        self.start(rate="100MB", buffer="8MB")
+        view(self.cache.port, "/film", method="HEAD")
+        self.assert_views(30 * MB, 31 * MB, "/other")
+        self.wait_until_no_fetch_is_open()
+        wait_until_written(self.cache)
+        self.cache.cli("backend.set_health * sick")
+        self.assert_views()
+        self.assert_views(path="/other")
+        self.assertEqual(len(self.origin.requests), 2)
+
     def fill(self, **settings):
+        self.film.length = 17 * MB
         self.start(**AMPLE, **settings)
-        self.assert_views(0, 10 * MB)
+        self.assert_views()
         wait_until_written(self.cache)
         self.written_bytes = self.count("store_write_bytes")
-        self.assertGreater(self.written_bytes, 10 * MB)
+        self.assertGreater(self.written_bytes, 17 * MB)
 
-    def assert_costs(self, origin_bytes):
+    def assert_costs(self, fetched_bytes):
         """Of the same view again, which writes nothing."""
-        self.origin.sent_bytes.clear()
-        self.assert_views(0, 10 * MB)
+        before = self.count("slice_fetched_bytes")
+        self.assert_views()
         wait_until_written(self.cache)
-        self.assertEqual(self.origin.sent_bytes[206], origin_bytes)
+        self.assertEqual(self.count("slice_fetched_bytes") - before, fetched_bytes)
         self.assertEqual(self.count("store_write_bytes"), self.written_bytes)
 
     def restart(self):
@@ -262,7 +251,7 @@ class KeepingTest(SlicesCase):
         self.assert_costs(0)
         self.assertEqual(self.origin.requests[-1][1]["If-None-Match"], '"0"')
         self.restart()
-        self.assert_costs(10 * MB)
+        self.assert_costs(17 * MB)
 
     def test_with_revalidate_a_restart_spares_the_origin_too(self):
         self.fill(revalidate=True)
@@ -272,10 +261,29 @@ class KeepingTest(SlicesCase):
         self.restart()
         self.assert_views(0, 10 * MB)
 
-    def test_a_304_that_is_not_kept_still_has_its_body(self):
+    def test_a_304_has_its_body_whatever_vcl_does_with_it(self):
         self.fill()
+        for wish in ("Elsewhere", "Rollback", "Brief"):
+            self.order("EXPIRE")
+            self.assert_views(5 * MB, 15 * MB, **{wish: "yes"})
+            self.assertEqual(self.origin.requests[-1][1]["If-None-Match"], '"0"')
+        self.assertEqual(len(self.origin.requests), 4)
+
+    def test_a_200_of_the_same_version_keeps_the_slices(self):
+        self.fill()
+        self.film.rule = lambda asked: 200
         self.order("EXPIRE")
-        self.assert_views(5 * MB, 15 * MB, Brief="yes")
+        self.assert_costs(0)
+        self.cache.cli("backend.set_health * sick")
+        self.assert_views()
+
+    def test_an_expired_object_that_lacks_slices_takes_one_request(self):
+        self.start(**NO_CREDIT)
+        self.assert_views(0, MB)
+        self.order("EXPIRE")
+        self.origin.requests.clear()
+        self.assert_views()
+        self.assertEqual(len(self.origin.requests), 1)
 
     def test_one_purge_ends_all_slices_whatever_the_validator(self):
         self.film.etag = '"always"'
@@ -295,96 +303,97 @@ class KeepingTest(SlicesCase):
         self.order("PURGE")
         self.assert_views(0, 10 * MB)
 
-    def test_cached_slices_are_served_while_the_origin_is_down(self):
-        self.fill()
-        self.cache.cli("backend.set_health * sick")
-        self.assertFalse(view(self.cache.port, "/film", 9 * MB, 11 * MB).whole)
+    def test_no_error_of_the_origin_drops_a_cached_slice(self):
+        self.start(**NO_CREDIT)
         self.assert_views(0, 10 * MB)
-        self.cache.cli("backend.set_health * healthy")
+        for fault in (503, 404, 403, "hang up"):
+            self.film.rule = lambda asked: fault
+            seen = view(self.cache.port, "/film", 9 * MB, 11 * MB)
+            self.assertEqual(seen.status, 503 if fault == "hang up" else fault)
+            self.assert_views(0, 10 * MB)
+        self.film.rule = None
         self.assert_views(9 * MB, 11 * MB)
 
-    def test_a_request_with_too_many_headers_fails_alone(self):
+    def test_a_request_with_no_room_for_a_range_is_served(self):
         self.start(**NO_CREDIT)
-        for count in range(48, 58):
+        for count in range(48, 54):
             self.origin.films[f"/{count}"] = Film(LENGTH)
             headers = {f"H{number}": "x" for number in range(count)}
-            view(self.cache.port, f"/{count}", 0, 10, **headers, Host=f"h{count}")
-            self.assert_views(0, 10)
-        self.assertGreater(self.count("slice_failures"), 0)
+            for first in (5 * MB, 9 * MB):
+                self.assert_views(first, first + 10, f"/{count}", **headers)
 
     def test_a_damaged_slice_is_fetched_again(self):
-        # Such a buffer keeps no copy, and its short queue rejects a rush of slices.
-        self.start(**AMPLE, buffer="1MB")
-        for end in range(MB, 11 * MB, MB):
-            self.assert_views(end - MB, end)
-            wait_until(lambda: self.count("store_write_bytes") > end, "it is written")
+        self.fill(buffer="1MB")  # which keeps no copy
         with open(self.cache.directory / "flash.bin", "r+b") as store:
             store.seek(7 * MB)
             store.write(bytes(100))
             store.flush()
             os.fsync(store)
-        self.assert_views(0, 10 * MB)
+        self.assert_views()
         wait_until(lambda: self.count("damaged") == 1, "the damage is counted")
 
 
-class FaultsTest(SlicesCase):
-    def test_a_wrong_answer_fails_visibly_and_the_next_request_starts_clean(self):
+class WrongAnswersTest(FilmCase):
+    def test_none_cuts_a_download_or_mixes_two_versions(self):
+        """Each meets a far range of a cold object, and then an absent one."""
         self.start(**NO_CREDIT)
+        faults = [200, 400, 416, 429, 503, "break", "mirror", "no ETag"]
+        faults += ["short range", "short body", "chunked", "early start", "late start"]
+        for number, fault in enumerate(faults):
+            with self.subTest(fault):
+                film = self.origin.films[f"/{number}"] = Film(LENGTH)
+                for first in (10 * MB, 20 * MB):
+                    film.faults = [fault]
+                    self.assert_views(first, first + 3 * MB, f"/{number}")
 
-        def change(film, **changes):
-            vars(film).update(version=1, **changes)
-
-        for number, spoil in enumerate(
+    def test_a_new_version_is_an_ordinary_miss(self):
+        self.start(**NO_CREDIT)
+        for number, changes in enumerate(
             (
-                change,
-                lambda film: change(film, faults=["ignore If-Range"]),
-                lambda film: change(film, etag='"0"', length=LENGTH + 1),
-                *(
-                    lambda film, faults=faults: film.faults.extend(faults)
-                    for faults in (
-                        [200],
-                        [416],
-                        [503],
-                        ["short range"],
-                        ["short body"],
-                        ["break", "break"],
-                        ["hang up"] * 4,  # Varnish itself retries on a used connection
-                    )
-                ),
+                {},
+                {"faults": ["ignore If-Range"]},
+                {"faults": ["no ETag"]},
+                {"etag": '"0"', "length": LENGTH + 1},
             )
         ):
-            path = f"/{number}"
-            film = self.origin.films[path] = Film(LENGTH)
-            self.assert_views(0, 2 * MB, path)
-            spoil(film)
-            seen = view(self.cache.port, path, 0, 4 * MB)
-            self.assertFalse(seen.whole, number)
-            self.assertTrue(seen.body == bytes_of(path, 0, 0, len(seen.body)), number)
-            self.assertEqual(self.count("slice_failures"), number + 1)
-            film.faults.clear()
-            self.assert_views(0, 4 * MB, path)
+            film = self.origin.films[f"/{number}"] = Film(LENGTH)
+            self.assert_views(0, 2 * MB, f"/{number}")
+            vars(film).update(version=1, **changes)
+            self.assert_views(0, 4 * MB, f"/{number}")
+            self.assert_views(0, 10, f"/{number}")
 
-    def test_http2_fails_visibly_too(self):
+    def test_a_link_that_works_once_gives_a_far_range(self):
         self.start(**NO_CREDIT)
-        self.film.faults = [None, 503]
-        words = ["curl", "-so/dev/null", "--http2-prior-knowledge", "--noproxy", "*"]
-        url = f"http://{HOST}:{self.cache.port}/film"
-        self.assertIn(subprocess.call([*words, "-m30", url]), (18, 92))
+        self.film.rule = lambda asked: 410 if len(self.origin.requests) > 1 else None
+        self.assert_views(30 * MB, 31 * MB)
 
-    def test_a_broken_connection_is_retried_from_where_it_broke(self):
+    def test_vcl_that_takes_only_a_200_sees_no_206(self):
+        self.start(**NO_CREDIT)
+        for first in (10 * MB, 20 * MB):
+            self.assert_views(first, first + MB, Strict="yes")
+        self.assertEqual(self.origin.ranges("/film"), [(10, 11), (20, 21)])
+
+    def test_a_broken_connection_is_resumed_from_where_it_broke(self):
         self.start(**NO_CREDIT)
         self.film.faults = ["break", "chunked"]
         self.assert_views(10 * MB, 12 * MB)
         self.assertEqual(self.origin.ranges("/film"), [(10, 12), (11, 12)])
 
-    def test_an_origin_that_ignores_ranges_soon_gets_none(self):
+    def test_a_download_that_cannot_be_resumed_fails_visibly(self):
         self.start(**NO_CREDIT)
-        whole = []
-        for number in range(5):
-            self.origin.films[f"/{number}"] = Film(17 * MB, faults=[200] * 9)
-            whole.append(view(self.cache.port, f"/{number}").whole)
-            self.assert_views(path=f"/{number}")
-        self.assertEqual(whole, [False] * 3 + [True] * 2)
+        self.film.rule = lambda asked: 403 if asked.headers["Range"] else "break"
+        seen = view(self.cache.port, "/film")
+        self.assertFalse(seen.whole)
+        self.assertTrue(seen.body == bytes_of("/film", 0, 0, LENGTH // 2))
+        self.order("PURGE")
+        self.assertIn(self.curl("--http2-prior-knowledge", "-so/dev/null").returncode, (18, 92))
+        self.assertEqual(self.count("slice_failures"), 2)
+
+    def test_a_vcl_without_the_module_finishes_what_is_cached_in_part(self):
+        self.start(**NO_CREDIT)
+        self.assert_views(0, MB)
+        self.cache.use_vcl("")
+        self.assert_views(5 * MB, 6 * MB)
 
 
 if __name__ == "__main__":

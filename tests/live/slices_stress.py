@@ -27,7 +27,7 @@ STORE_BYTES = 6 << 20
 # passed. Only an eviction makes room to write the store a second time.
 ENOUGH = {
     "store_write_bytes": 2 * STORE_BYTES,
-    "slice_failures": 0,
+    "slice_retries": 0,
     "slice_hits": 0,
     "moves": 0,
     "refreshed": 0,
@@ -64,6 +64,8 @@ class SlicesStressTest(unittest.TestCase):
         end = min(first + chance.choice((1, 100_000, 2_000_000)), LENGTH)
         viewer = {"User-Agent": str(chance.randrange(1000))}
         seen = view(self.cache.port, path, first, end, **viewer)
+        if seen.status == 503:  # the origin has hung up, as it may on any miss
+            return "broken"
         if seen.status is not None:
             self.assertEqual(seen.status, 206)
             expected = bytes_of(path, int(seen.headers["Version"]), first, end)

@@ -23,9 +23,10 @@ def connect(lab, port, window_bytes=None):
 class Download:
     """Asks at once, and reads only when told to."""
 
-    def __init__(self, lab, port, path, window_bytes=SMALL_WINDOW_BYTES):
-        client = connect(lab, port, window_bytes)
-        client.sendall(f"GET {path} HTTP/1.1\r\nHost: a\r\n\r\n".encode())
+    def __init__(self, lab, port, path, window_bytes=SMALL_WINDOW_BYTES, **headers):
+        self.client = client = connect(lab, port, window_bytes)
+        lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
+        client.sendall(f"GET {path} HTTP/1.1\r\nHost: a\r\n{lines}\r\n".encode())
         self.response = http.client.HTTPResponse(client)
         lab.callback(self.response.close)
         self.length = self.checksum = 0
@@ -40,6 +41,10 @@ class Download:
         self.length += len(part)
         self.checksum = zlib.crc32(part, self.checksum)
         return bool(part)
+
+    def leave(self):
+        self.response.close()
+        self.client.close()
 
     def finish(self):
         """Returns the status, and the body's length and CRC."""

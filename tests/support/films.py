@@ -13,6 +13,7 @@ from lab import HOST, PATIENCE_SECONDS
 from support.site import Server
 
 MEGABYTE = 1 << 20
+SHORT_BYTES = 200_000  # of a "short range": less than a slice
 PERIOD = 1_000_003  # prime, so that no two slices are alike
 NOISE = memoryview(random.Random(1).randbytes(PERIOD))
 
@@ -37,61 +38,80 @@ class Film:
     etag: str = None  # by default a strong one, of the version
     headers: dict = field(default_factory=lambda: {"Accept-Ranges": "bytes"})
 
-    # For the next requests with a range, in turn: see Handler.answer_range().
+    # For the next requests with a range, in turn: see Handler.
     faults: list = field(default_factory=list)
+
+    # Gives the fault, or None, for the headers of any other request.
+    rule: object = None
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
+    """A fault is a status, or one of the words below. The query names no file."""
+
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
 
     def do_GET(self):
+        self.name = self.path.partition("?")[0]
+        asked = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers["Range"] or "")
         with self.server.lock:
-            film = self.server.films[self.path]
+            film = self.server.films[self.name]
             self.length, self.version = film.length, film.version
-            etag = f'"{self.version}"' if film.etag is None else film.etag
-            self.fields = film.headers | {"Version": self.version}
-            self.fields |= {"ETag": etag} if etag else {}
-            asked = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers["Range"] or "")
-            fault = film.faults.pop(0) if asked and film.faults else None
             self.server.requests.append((self.path, self.headers))
-        validators = (None, etag, film.headers.get("Last-Modified"))
-        if self.headers["If-None-Match"] == etag:
+            if asked and film.faults:
+                self.fault = film.faults.pop(0)
+            else:
+                self.fault = film.rule(self) if film.rule else None
+        etag = f'"{self.version}"' if film.etag is None else film.etag
+        etag = f'"mirror {self.version}"' if self.fault == "mirror" else etag
+        self.fields = film.headers | {"Version": self.version}
+        self.fields |= {"ETag": etag} if etag else {}
+        holds = self.headers["If-Range"] in (None, etag, film.headers.get("Last-Modified"))
+        if self.fault == "hang up":
+            self.close_connection = True
+        elif isinstance(self.fault, int):
+            self.answer(self.fault, 0, self.length if self.fault == 200 else 0)
+        elif self.headers["If-None-Match"] == etag:
             self.answer(304)
-        elif asked and (self.headers["If-Range"] in validators or fault):
-            self.answer_range(int(asked[1]), int(asked[2]) + 1, fault)
+        elif asked and (holds or self.fault in ("ignore If-Range", "no ETag")):
+            self.answer_range(int(asked[1]), min(int(asked[2]) + 1, self.length))
         else:
             self.answer(200, 0, self.length)
 
-    def answer_range(self, first, end, fault):
-        if fault in (200, 403, 416, 503):
-            return self.answer(fault, 0, self.length if fault == 200 else 0)
-        if fault == "hang up":
-            self.close_connection = True
-            return
-        end -= fault == "short range"
+    def answer_range(self, first, end):
+        if self.fault == "short range":
+            end = min(end, first + SHORT_BYTES)
+        elif self.fault == "early start":
+            first //= 2
+        elif self.fault == "late start":
+            first = (first + end) // 2
+        elif self.fault == "no ETag":
+            del self.fields["ETag"]
         self.fields["Content-Range"] = f"bytes {first}-{end - 1}/{self.length}"
-        if fault == "chunked" or fault == "short body":
-            body = bytes_of(self.path, self.version, first, end - (fault != "chunked"))
+        if self.fault in ("chunked", "short body"):
+            body = bytes_of(self.name, self.version, first, end - (self.fault != "chunked"))
             self.fields["Transfer-Encoding"] = "chunked"
             self.answer(206)
             self.wfile.write(b"%x\r\n%s\r\n0\r\n\r\n" % (len(body), body))
         else:
-            self.answer(206, first, end, lost_bytes=1000 * (fault == "break"))
+            self.answer(206, first, end)
 
-    def answer(self, status, first=None, end=None, lost_bytes=0):
+    def answer(self, status, first=None, end=None):
         self.send_response(status)
         if first is not None:
             self.send_header("Content-Length", end - first)
         for name, value in self.fields.items():
             self.send_header(name, str(value))
         self.end_headers()
-        self.close_connection = lost_bytes > 0
-        if first is not None:
-            for part in parts_of(self.path, self.version, first, end - lost_bytes):
-                self.wfile.write(part)
-                with self.server.lock:
-                    self.server.sent_bytes[status] += len(part)
+        if first is None:
+            return
+        if self.fault == "break":
+            self.close_connection = True
+            end = (first + end) // 2
+        for part in parts_of(self.name, self.version, first, end):
+            self.wfile.write(part)
+            with self.server.lock:
+                self.server.sent_bytes[status] += len(part)
 
     def log_message(self, *_):
         pass

@@ -92,13 +92,9 @@ peek_count(struct policy_context *context, const struct request *request)
 }
 
 static struct verdict
-judge(
-    void *state, struct policy_context *context, const struct request *request)
+pass_verdict(const struct pannier *pannier, struct policy_context *context,
+    const struct request *request, unsigned count)
 {
-	const struct pannier *pannier = state;
-	unsigned count = request->candidate->uncounted ?
-	    peek_count(context, request) :
-	    count_request(context, request);
 	float score = (float)(count * request->candidate->weight);
 	unsigned threshold = find_threshold(pannier, &context->budget);
 
@@ -109,6 +105,22 @@ judge(
 	    .score = score,
 	    .threshold = (float)threshold,
 	});
+}
+
+static struct verdict
+judge(
+    void *state, struct policy_context *context, const struct request *request)
+{
+	return (pass_verdict(state, context, request,
+	    request->candidate->uncounted ? peek_count(context, request) :
+					    count_request(context, request)));
+}
+
+static struct verdict
+judge_first(
+    void *state, struct policy_context *context, const struct request *request)
+{
+	return (pass_verdict(state, context, request, 1));
 }
 
 static void
@@ -156,6 +168,7 @@ aim(const void *state, const struct policy_context *context,
 const struct policy pannier_policy = {
     .uses_ghost = true,
     .judge = judge,
+    .judge_first = judge_first,
     .step = step,
     .aim = aim,
 };

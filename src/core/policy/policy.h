@@ -65,6 +65,10 @@ struct policy {
 	struct verdict (*judge)(
 	    void *state, struct policy_context *, const struct request *);
 
+	/* The same for an object never seen. It leaves no trace. */
+	struct verdict (*judge_first)(
+	    void *state, struct policy_context *, const struct request *);
+
 	/* These three may be NULL. With no worth, the least recent goes. */
 	float (*worth)(const void *state, struct policy_context *,
 	    const struct stored_body *);

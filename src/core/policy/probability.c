@@ -57,6 +57,18 @@ judge(
 	return (verdict);
 }
 
+/* With no draw, it is admitted only if every request would be. */
+static struct verdict
+judge_first(
+    void *state, struct policy_context *context, const struct request *request)
+{
+	const struct probability *probability = state;
+
+	(void)context;
+	return ((struct verdict){.flash = request->candidate->weight > 0 &&
+		PEEK(probability->refusal) <= 0});
+}
+
 static void
 step(void *state, struct policy_context *context, const struct balance *balance,
     double now)
@@ -101,6 +113,7 @@ aim(const void *state, const struct policy_context *context,
 
 const struct policy probability_policy = {
     .judge = judge,
+    .judge_first = judge_first,
     .step = step,
     .aim = aim,
 };

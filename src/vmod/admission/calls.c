@@ -6,9 +6,10 @@
 #include "vmod/admission/decide.h"
 #include "vmod/admission/log_line.h"
 #include "vmod/admission/lookup.h"
-#include "vmod/registry.h"
-#include "vmod/varnish/part_fetch.h"
 #include "vmod/in_use.h"
+#include "vmod/registry.h"
+#include "vmod/slices/ask.h"
+#include "vmod/slices/download.h"
 
 #include "vcc_admit_if.h"
 
@@ -22,7 +23,7 @@ begin(VRT_CTX, const struct vmod_priv *priv, const char *function)
 
 	if (config_for_call(ctx, priv, function, VCL_MET_BACKEND_RESPONSE,
 		"vcl_backend_response") == NULL ||
-	    fetch_is_for_part(ctx->bo))
+	    part_fetch_arg(ctx->bo) != NULL)
 		return (NULL);
 	fetch = fetch_for_call(ctx);
 	if (fetch == NULL)
@@ -156,6 +157,32 @@ vmod_miss(VRT_CTX, struct vmod_priv *priv)
 	if (config_for_call(ctx, priv, "miss", VCL_MET_MISS, "vcl_miss") !=
 	    NULL)
 		lookup_misses(ctx);
+}
+
+/* One call, as Varnish charges a request for each block of VCL it enters. */
+VCL_VOID
+vmod_hook(VRT_CTX, struct vmod_priv *priv)
+{
+	if (!called_from(ctx, "hook",
+		VCL_MET_HIT | VCL_MET_MISS | VCL_MET_BACKEND_FETCH |
+		    VCL_MET_BACKEND_RESPONSE,
+		"vcl_hit, vcl_miss, vcl_backend_fetch or vcl_backend_response"))
+		return;
+	if (ctx->method == VCL_MET_BACKEND_RESPONSE)
+		ask_hear(ctx);
+	if (VRT_handled(ctx) || download_is_in_vcl_hit() ||
+	    extension_ends_subroutine(ctx))
+		return;
+	if (ctx->method == VCL_MET_BACKEND_FETCH)
+		lookup_fetches(ctx->bo);
+	else if (!config_has_drives(priv))
+		return;
+	else if (ctx->method == VCL_MET_HIT)
+		vmod_hit(ctx, priv);
+	else if (ctx->method == VCL_MET_MISS)
+		vmod_miss(ctx, priv);
+	else
+		vmod_defer(ctx, priv);
 }
 
 /* Reading ahead needs no call. VCL that makes it still loads. */

@@ -154,10 +154,15 @@ static bool
 chooses_slices(struct fetch *fetch)
 {
 	struct attempt *attempt = &fetch->attempt;
+	int64_t bytes = fetch_declared_bytes(fetch->bo);
 
-	attempt->slicing = slicing_choose(fetch->bo, attempt->flash, fetch->key,
-	    &fetch->origin_words, &fetch->edition);
-	if (attempt->slicing != SLICING_CHOSEN)
+	if (attempt->flash->slice_bytes == 0 ||
+	    bytes <= (int64_t)attempt->flash->slice_above_bytes ||
+	    bytes / LARGEST_SLICE_BYTES >= MOST_SLICES)
+		return (false);
+	attempt->slicing =
+	    edition_of_fetch(fetch->bo, &fetch->origin_words, &fetch->edition);
+	if (attempt->slicing != SLICING_POSSIBLE)
 		return (false);
 	fetch->edition.name = name_of(fetch);
 	return (true);

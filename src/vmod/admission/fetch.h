@@ -7,7 +7,7 @@
 #define ADMIT_VMOD_ADMISSION_FETCH_H
 
 #include "vmod/admission/lengths.h"
-#include "vmod/slices/choice.h"
+#include "vmod/slices/edition.h"
 #include "vmod/stevedore/object.h"
 
 /* Those of admit.admit(). */
@@ -25,7 +25,7 @@ enum outcome {
 	OUTCOME_NOT_OFFERED, /* Varnish would not have kept it anyway */
 	OUTCOME_REFRESH, /* flash has these bytes, as far as can be told yet */
 	OUTCOME_JUDGED, /* the decision says where it goes */
-	OUTCOME_SLICED, /* each slice is judged when it is read */
+	OUTCOME_SLICED, /* each slice is judged by itself */
 };
 
 /* What has been decided for a response. A retry starts afresh. */
@@ -66,7 +66,7 @@ struct fetch {
 	VCL_STEVEDORE storage; /* as the module left it; NULL if it has not */
 	struct origin_words origin_words;
 	struct attempt attempt;
-	struct edition edition; /* if the attempt has chosen slices */
+	struct edition edition; /* if the body is sliced or resumable */
 
 	/* While the body arrives. */
 	struct object *object, *replaced;

@@ -24,17 +24,14 @@ hit_move(const struct object *object, struct body *body,
 	}
 }
 
-/* The body is the object's own, or one of its slices. */
-static struct decision
-judge(struct vsl_log *log, const struct object *object, struct body *body,
-    uint64_t key, bool uncounted)
+struct candidate
+hit_describe(const struct object *object, uint64_t key, uint64_t body_bytes)
 {
 	const struct objcore *oc = object->oc;
-	enum home home =
-	    object->filling ? object_home(object) : body_home(body);
-	struct candidate candidate = {
+
+	return ((struct candidate){
 	    .key = key,
-	    .body_bytes = body_length(body),
+	    .body_bytes = body_bytes,
 	    .ttl_seconds = object->ttl_seconds,
 	    .grace_seconds = oc->grace,
 	    .keep_seconds = attributes_allow_revalidation(&object->attributes) ?
@@ -43,16 +40,26 @@ judge(struct vsl_log *log, const struct object *object, struct body *body,
 	    .class_index = object->class_index,
 	    .weight = object->weight,
 	    .place = object->place,
-	    .uncounted = uncounted,
-	};
+	});
+}
+
+/* The body is the object's own, or one of its slices. */
+static struct decision
+judge(struct vsl_log *log, const struct object *object, struct body *body,
+    uint64_t key, bool uncounted)
+{
+	enum home home =
+	    object->filling ? object_home(object) : body_home(body);
+	struct candidate candidate =
+	    hit_describe(object, key, body_length(body));
 	uint64_t footprint_bytes = footprint_of(MAX(candidate.body_bytes, 1));
 	bool moves = home != HOME_FLASH && !object->filling &&
 	    (body_can_move(body) || object->place == PLACE_RAM);
 	struct credit credit = {0};
 	struct decision decision;
 
-	/* Only a label makes it cost more, and asking takes the store's lock.
-	 */
+	candidate.uncounted = uncounted;
+	/* Only a label makes it cost more, and asking takes a lock. */
 	if (moves && object->flash->revalidate)
 		footprint_bytes = MAX(footprint_bytes, body_move_bytes(body));
 	if (!moves)
@@ -92,26 +99,36 @@ hit_count(struct req *req, struct object *object, bool is_own)
 		COUNT(counters->buffer_hits, 1);
 	if (object->filling)
 		object->was_hit_while_filling = true;
+	if (object->slices != NULL)
+		return;
 	price_note_hit(object);
-	if (object->slices == NULL)
-		judge_whole(req->vsl, object,
-		    is_own || viewer_asks_later_range(req, object->key));
+	judge_whole(req->vsl, object,
+	    is_own || viewer_asks_later_range(req, object->key));
 }
 
 void
-hit_count_slice(struct req *req, const struct object *object, struct body *body,
-    uint64_t key, bool is_fresh, bool uncounted)
+hit_settle_slice(const struct object *object, struct slice *slice,
+    const struct decision *decision)
 {
-	struct decision decision =
-	    judge(req->vsl, object, body, key, uncounted);
-
+	body_rate(slice->body, decision->rating);
 	/* The object, which takes no space, so outlasts its slices. */
-	if (object->holder.body != NULL)
-		body_rate(object->holder.body, decision.rating);
-	if (is_fresh)
-		count_decision(object->flash, &decision, object->class_index);
-	else
-		COUNT(object->flash->counters->slice_hits, 1);
+	body_rate(object->holder.body, decision->rating);
+	if (!atomic_exchange(&slice->is_tallied, true))
+		count_decision(object->flash, decision, object->class_index);
+}
+
+void
+hit_count_slice(struct vsl_log *log, const struct object *object,
+    struct slice *slice, bool uncounted)
+{
+	struct body_name name =
+	    slices_name_at(slice->slices, slice_span(slice).from);
+	struct decision decision;
+
+	if (!slice->slices->are_cached)
+		return;
+	decision = judge(log, object, slice->body, name.key, uncounted);
+	hit_settle_slice(object, slice, &decision);
 }
 
 void

@@ -8,9 +8,17 @@
 /* `is_own` if the request comes from no user. */
 void hit_count(struct req *, struct object *, bool is_own);
 
-/* A client reads a slice. It `is_fresh` if it was fetched for this. */
-void hit_count_slice(struct req *, const struct object *, struct body *,
-    uint64_t key, bool is_fresh, bool uncounted);
+/* For the object's own body, or one of its slices. */
+struct candidate hit_describe(
+    const struct object *, uint64_t key, uint64_t body_bytes);
+
+/* A client has read a whole slice that is in use. */
+void hit_count_slice(
+    struct vsl_log *, const struct object *, struct slice *, bool uncounted);
+
+/* Gives a slice its rating, and counts the first decision on it. */
+void hit_settle_slice(
+    const struct object *, struct slice *, const struct decision *);
 
 /* Asks about a body that is not on flash, for hits that were counted before. */
 void hit_reconsider(struct vsl_log *, struct object *);

@@ -3,21 +3,18 @@
 #include "vmod/admission/lookup.h"
 
 #include "vmod/admission/hit.h"
+#include "vmod/admission/price.h"
 #include "vmod/admission/viewers.h"
 #include "vmod/registry.h"
+#include "vmod/slices/ask.h"
+#include "vmod/slices/download.h"
 #include "vmod/stevedore/label.h"
 #include "vmod/varnish/headers.h"
 #include "vmod/vcl_config.h"
 
 /* From vcl_hit to its delivery, a request stays in one thread. */
 static _Thread_local const struct object *counted;
-static _Thread_local const struct req *own_request;
-
-bool
-lookup_is_own_request(const struct req *req)
-{
-	return (req == own_request);
-}
+static _Thread_local const struct req *asked_origin;
 
 static void
 show_home(struct object *object)
@@ -26,16 +23,36 @@ show_home(struct object *object)
 	    object->oc, storage_of_home(object->flash, object_home(object)));
 }
 
+/* Whether it is a hit or a miss shows only now. */
+static void
+deliver_sliced(struct req *req, struct object *object)
+{
+	if (download_begin(req, object))
+		price_note_miss(object, false);
+	else
+		hit_count(req, object, false);
+	body_touch(object->holder.body, lru_interval_seconds());
+}
+
 void
 lookup_delivers(struct req *req)
 {
 	struct object *object = object_of(req->objcore);
-	uint64_t from;
+	uint64_t from, end;
 
+	if (req == asked_origin)
+		req->is_hit = 0;
+	asked_origin = NULL;
+	if (object->slices != NULL) {
+		deliver_sliced(req, object);
+		return;
+	}
+	if (object->is_resumable && (object->filling || object->rest != NULL))
+		(void)download_begin(req, object);
 	if (object->flash == NULL || object->holder.body == NULL)
 		return;
 	if (!req->is_hit) {
-		if (header_range(req->http, UINT64_MAX, &from) &&
+		if (header_range(req->http, UINT64_MAX, &from, &end) &&
 		    !viewer_asks_later_range(req, object->key))
 			viewer_left_early(req->http, object->key);
 		return;
@@ -47,17 +64,20 @@ lookup_delivers(struct req *req)
 	show_home(object);
 }
 
-/* Reads what the client gets first, while there is still a way out. */
+/*
+ * Reads what the client gets first, while there is still a way out. The
+ * request's hold on the object keeps the body from eviction.
+ */
 static bool
 is_sound(const struct req *req, const struct object *object)
 {
 	struct body *body = object->holder.body;
-	uint64_t from = 0;
+	uint64_t from, end;
 
 	if (object->filling || body == NULL || body_home(body) != HOME_FLASH ||
 	    !request_wants_body(req->http))
 		return (true);
-	if (header_range(req->http, body_length(body), &from) &&
+	if (header_range(req->http, body_length(body), &from, &end) &&
 	    !objcore_is_rewritten_for(object->oc, req))
 		return (body_preload(body, from, from + 1));
 	return (body_preload(body, 0, UINT64_MAX));
@@ -68,10 +88,15 @@ lookup_hits(VRT_CTX)
 {
 	struct object *object = object_of(ctx->req->objcore);
 
-	own_request = extension_owns_request(ctx) ? ctx->req : NULL;
+	asked_origin = NULL;
 	if (object == NULL || object->flash == NULL ||
 	    object->holder.body == NULL)
 		return;
+	if (object->slices != NULL) {
+		if (!download_is_in_vcl_hit() && download_check(ctx, object))
+			asked_origin = ctx->req;
+		return;
+	}
 	if (!is_sound(ctx->req, object)) {
 		/* A pass sends the range on, and a part cannot be rewritten. */
 		if (objcore_is_rewritten_for(object->oc, ctx->req))
@@ -79,7 +104,7 @@ lookup_hits(VRT_CTX)
 		VRT_handling(ctx, VCL_RET_PASS);
 		return;
 	}
-	hit_count(ctx->req, object, own_request != NULL);
+	hit_count(ctx->req, object, extension_owns_request(ctx));
 	counted = object;
 	show_home(object);
 }
@@ -90,7 +115,8 @@ lookup_misses(VRT_CTX)
 	struct req *req = ctx->req;
 	const struct object *stale;
 
-	own_request = extension_owns_request(ctx) ? req : NULL;
+	if (objcore_mark(req->objcore) == MARK_PART)
+		return;
 	objcore_set_mark(req->objcore,
 	    viewer_asks_later_range(req, key_of_digest(req->digest)) ?
 		MARK_LATER_RANGE :
@@ -101,6 +127,25 @@ lookup_misses(VRT_CTX)
 		if (flash_at(i)->revalidate)
 			label_revive(req, flash_at(i));
 	stale = object_of(req->stale_oc);
-	if (stale != NULL && stale->flash != NULL && !is_sound(req, stale))
+	if (stale == NULL || stale->flash == NULL)
+		return;
+	if (stale->slices != NULL && download_lacks(req, stale))
+		objcore_set_mark(req->objcore, MARK_LACKS_SLICES);
+	else if (!is_sound(req, stale))
 		miss_drop_stale(req);
+}
+
+/* After a 304, Varnish would wait for a stale object's own fetch to end. */
+void
+lookup_fetches(struct busyobj *bo)
+{
+	const struct object *stale = object_of(bo->stale_oc);
+
+	if (stale != NULL && stale->slices != NULL &&
+	    (objcore_mark(bo->fetch_objcore) == MARK_LACKS_SLICES ||
+		objcore_is_being_fetched(bo->stale_oc))) {
+		http_Unset(bo->bereq, H_If_None_Match);
+		http_Unset(bo->bereq, H_If_Modified_Since);
+	}
+	ask_add_range(bo);
 }

@@ -12,7 +12,7 @@ void lookup_misses(VRT_CTX);
 /* One of the module's objects is about to be delivered. */
 void lookup_delivers(struct req *);
 
-/* While it is delivered: whether the request comes from no user. */
-bool lookup_is_own_request(const struct req *);
+/* In vcl_backend_fetch: makes the request fit the slices that are cached. */
+void lookup_fetches(struct busyobj *);
 
 #endif

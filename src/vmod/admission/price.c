@@ -35,8 +35,6 @@ price_note_hit(struct object *object)
 	struct VSC_admit *counters = object->flash->counters;
 	double now = account_now();
 
-	if (object->slices != NULL)
-		return;
 	COUNT(counters->requested_bytes, object_length(object));
 	/* Who joins a fetch has a hit with or without the module. */
 	if (object->filling || now < PEEK(object->unpriced_until))
@@ -61,7 +59,7 @@ price_note_miss(const struct object *object, bool was_on_flash)
 }
 
 void
-price_note_viewing(
+price_note_download(
     const struct object *sliced, uint64_t sent_bytes, uint64_t fetched_bytes)
 {
 	(void)show(

@@ -14,7 +14,7 @@ void price_note_hit(struct object *);
 void price_note_miss(const struct object *, bool was_on_flash);
 
 /* How much of a sliced object is wanted shows only once it has been sent. */
-void price_note_viewing(
+void price_note_download(
     const struct object *sliced, uint64_t sent_bytes, uint64_t fetched_bytes);
 
 #endif

@@ -43,9 +43,9 @@ note_range(const struct req *req, uint64_t key, uint64_t from)
 bool
 viewer_asks_later_range(const struct req *req, uint64_t key)
 {
-	uint64_t from;
+	uint64_t from, end;
 
-	return (header_range(req->http, UINT64_MAX, &from) &&
+	return (header_range(req->http, UINT64_MAX, &from, &end) &&
 	    note_range(req, key, from));
 }
 

@@ -8,23 +8,132 @@
 #include "core/hash.h"
 #include "vmod/memory.h"
 
-enum state {
-	STATE_ABSENT,
-	STATE_COMING,
-	STATE_PRESENT,
-	STATE_DAMAGED, /* its last user makes it absent */
-};
+/*
+ * Slices that have ended. The store's lock may not be taken under ours, and the
+ * store still uses a holder after its hook, so slices_unlock() frees them.
+ */
+static struct slice *_Atomic ended;
 
-static void
-lock(struct slices *slices)
+/* NOLINTBEGIN(clang-analyzer-*): cannot follow uthash's links */
+struct slice *
+slices_find(const struct slices *slices, uint64_t offset)
 {
-	AZ(pthread_mutex_lock(&slices->lock));
+	uint64_t index = offset / slices->slice_bytes;
+	struct slice *slice;
+
+	HASH_FIND(hh, slices->table, &index, sizeof index, slice);
+	return (slice);
+}
+
+struct slice *
+slices_add(struct slices *slices, uint64_t offset)
+{
+	struct slice *slice;
+
+	ALLOC_OBJ(slice, SLICE_MAGIC);
+	if (slice == NULL)
+		return (NULL);
+	slice->holder.is_part = true;
+	slice->holder.memory_bytes = sizeof *slice;
+	slice->slices = slices;
+	slice->index = offset / slices->slice_bytes;
+	slice->users = 1;
+	HASH_ADD(hh, slices->table, index, sizeof slice->index, slice);
+	if (slice->hh.tbl == NULL) {
+		free(slice);
+		return (NULL);
+	}
+	VTAILQ_INSERT_TAIL(&slices->partial, slice, list);
+	slices->lock_users++;
+	return (slice);
 }
 
 static void
-unlock(struct slices *slices)
+free_later(struct slice *slice)
 {
+	slice->next_ended = ended;
+	while (!atomic_compare_exchange_weak(&ended, &slice->next_ended, slice))
+		continue;
+}
+
+void
+slice_set_state(struct slice *slice, enum slice_state next)
+{
+	struct slices *slices = slice->slices;
+
+	assert(next > slice->state);
+	if (slice->state == SLICE_PARTIAL)
+		VTAILQ_REMOVE(&slices->partial, slice, list);
+	slice->state = next;
+	if (next != SLICE_ENDED)
+		return;
+	HASH_DEL(slices->table, slice);
+	if (slice->users == 0)
+		free_later(slice);
+}
+/* NOLINTEND(clang-analyzer-*) */
+
+static void
+release_lock(struct slices *slices)
+{
+	if (--slices->lock_users > 0)
+		return;
+	AZ(pthread_cond_destroy(&slices->put_ended));
+	AZ(pthread_mutex_destroy(&slices->lock));
+	FREE_OBJ(slices);
+}
+
+static void
+slice_free(struct slice *slice)
+{
+	CHECK_OBJ_NOTNULL(slice, SLICE_MAGIC);
+	if (slice->is_filling)
+		body_abort(slice->body);
+	holder_leave(memory_store(), &slice->holder);
+	release_lock(slice->slices);
+	FREE_OBJ(slice);
+}
+
+void
+slices_lock(struct slices *slices)
+{
+	CHECK_OBJ_NOTNULL(slices, SLICES_MAGIC);
+	AZ(pthread_mutex_lock(&slices->lock));
+}
+
+void
+slices_unlock(struct slices *slices)
+{
+	struct slice *slice, *next;
+
 	AZ(pthread_mutex_unlock(&slices->lock));
+	if (ended == NULL)
+		return;
+	for (slice = atomic_exchange(&ended, NULL); slice != NULL;
+	     slice = next) {
+		next = slice->next_ended;
+		slice_free(slice);
+	}
+}
+
+struct slices *
+slices_new_uncached(struct flash *flash, const struct edition *edition)
+{
+	struct slices *slices;
+
+	ALLOC_OBJ(slices, SLICES_MAGIC);
+	if (slices == NULL)
+		return (NULL);
+	slices->edition = *edition;
+	slices->slice_bytes = PIECE_BYTES;
+	slices->flash = flash;
+	slices->references = slices->lock_users = 1;
+	VTAILQ_INIT(&slices->partial);
+	VTAILQ_INIT(&slices->readers);
+	VTAILQ_INIT(&slices->streams);
+	AZ(pthread_mutex_init(&slices->lock, NULL));
+	AZ(pthread_cond_init(&slices->put_ended, NULL));
+	return (slices);
 }
 
 /*
@@ -44,27 +153,23 @@ is_first_edition(struct body_name name)
 }
 
 struct slices *
-slices_new(struct flash *flash, const struct edition *edition,
-    const struct busyobj *bo)
+slices_new(struct flash *flash, const struct edition *edition)
 {
-	size_t count = howmany(edition->body_bytes, edition->slice_bytes);
-	struct slices *slices =
-	    calloc(1, sizeof *slices + count * sizeof(struct slice));
+	struct slices *slices = slices_new_uncached(flash, edition);
+	uint64_t slice_bytes = flash->slice_bytes;
 
 	if (slices == NULL)
 		return (NULL);
-	slices->edition = *edition;
-	slices->flash = flash;
-	slices->count = count;
-	slices->references = 1;
-	AZ(pthread_mutex_init(&slices->lock, NULL));
-	AZ(pthread_cond_init(&slices->changed, NULL));
+	/* A reload may have turned slices off since the decision. */
+	if (slice_bytes > 0)
+		slices->slice_bytes = slice_bytes;
+	while (edition->body_bytes / slices->slice_bytes >= MOST_SLICES &&
+	    slices->slice_bytes < LARGEST_SLICE_BYTES)
+		slices->slice_bytes *= 2;
+	slices->are_cached = true;
 	slices->may_revive =
 	    is_first_edition(edition->name) && flash->revalidate;
-	if (first_request_copy(&slices->first_request, bo))
-		return (slices);
-	slices_release(slices);
-	return (NULL);
+	return (slices);
 }
 
 struct slices *
@@ -79,169 +184,163 @@ slices_release(struct slices *slices)
 {
 	if (slices == NULL || --slices->references > 0)
 		return;
-	for (size_t i = 0; i < slices->count; i++)
-		if (slices->slice[i].slices != NULL)
-			holder_leave(memory_store(), &slices->slice[i].holder);
-	free(slices->first_request.lines);
-	AZ(pthread_cond_destroy(&slices->changed));
-	AZ(pthread_mutex_destroy(&slices->lock));
-	free(slices);
+	slices_lock(slices);
+	assert(VTAILQ_EMPTY(&slices->readers));
+	assert(VTAILQ_EMPTY(&slices->streams));
+	while (slices->table != NULL)
+		slice_set_state(slices->table, SLICE_ENDED);
+	slices_unlock(slices);
+	release_lock(slices);
 }
 
-size_t
-slices_memory_bytes(const struct slices *slices)
+struct span
+slices_span_at(const struct slices *slices, uint64_t offset)
 {
-	return (slices == NULL ?
-		0 :
-		sizeof *slices + slices->count * sizeof(struct slice) +
-		    slices->first_request.length);
+	uint64_t from = offset - offset % slices->slice_bytes;
+
+	return ((struct span){
+	    from, MIN(from + slices->slice_bytes, slices->edition.body_bytes)});
 }
 
-uint64_t
-slice_offset(const struct slices *slices, size_t index)
+struct span
+slice_span(const struct slice *slice)
 {
-	return (MIN(
-	    index * slices->edition.slice_bytes, slices->edition.body_bytes));
-}
-
-uint64_t
-slice_length(const struct slices *slices, size_t index)
-{
-	return (slice_offset(slices, index + 1) - slice_offset(slices, index));
+	return (slices_span_at(
+	    slice->slices, slice->index * slice->slices->slice_bytes));
 }
 
 struct body_name
-slice_name(const struct slices *slices, size_t index)
+slices_name_at(const struct slices *slices, uint64_t offset)
 {
 	struct body_name name = slices->edition.name;
 
-	name.key = key_of_slice(name.key, slice_offset(slices, index));
+	name.key = key_of_slice(name.key, slices_span_at(slices, offset).from);
 	return (name);
 }
 
-void
-slice_use(struct slices *slices, size_t index)
-{
-	lock(slices);
-	slices->slice[index].users++;
-	unlock(slices);
-}
-
-enum slice_news
-slice_await(struct slices *slices, size_t index)
-{
-	struct slice *slice = &slices->slice[index];
-	enum slice_news news = SLICE_LOST;
-
-	lock(slices);
-	while (slice->state == STATE_COMING)
-		AZ(pthread_cond_wait(&slices->changed, &slices->lock));
-	if (slice->state == STATE_PRESENT) {
-		news = slice->is_new ? SLICE_FRESH : SLICE_READY;
-		slice->is_new = false;
-	} else if (slice->state == STATE_ABSENT && !slices->failed)
-		news = SLICE_MISSING;
-	unlock(slices);
-	return (news);
-}
-
-void
-slice_leave(struct slices *slices, size_t index)
-{
-	struct slice *slice = &slices->slice[index];
-	bool clears;
-
-	lock(slices);
-	clears = --slice->users == 0 && slice->state == STATE_DAMAGED;
-	if (clears)
-		slice->state = STATE_COMING;
-	unlock(slices);
-	if (clears)
-		slice_give_up(slices, index);
-}
-
-size_t
-slices_find_absent(struct slices *slices, size_t first, size_t end)
-{
-	lock(slices);
-	while (first < end && slices->slice[first].state != STATE_ABSENT)
-		first++;
-	unlock(slices);
-	return (first);
-}
-
 bool
-slice_claim(struct slices *slices, size_t index)
+slices_may_ask_ranges(const struct slices *slices)
 {
-	struct slice *slice = &slices->slice[index];
-	bool claims;
+	return (account_now() >= slices->ranges_fail_until);
+}
 
-	lock(slices);
-	claims = slice->state == STATE_ABSENT && !slices->failed;
-	if (claims) {
-		slice->state = STATE_COMING;
-		slice->slices = slices;
-		slice->holder.is_part = true;
+void
+slices_add_reader(struct slices *slices, struct slice_reader *reader)
+{
+	VTAILQ_INSERT_TAIL(&slices->readers, reader, list);
+}
+
+void
+slices_remove_reader(struct slices *slices, struct slice_reader *reader)
+{
+	VTAILQ_REMOVE(&slices->readers, reader, list);
+}
+
+enum need
+slices_find_need(const struct slices *slices, struct span span)
+{
+	const struct slice_reader *reader;
+	enum need need = NEED_NONE;
+
+	VTAILQ_FOREACH (reader, &slices->readers, list) {
+		if (MAX(span.from, reader->unread.from) >=
+		    MIN(span.end, reader->unread.end))
+			continue;
+		if (span.from <= reader->unread.from ||
+		    span.from < reader->held_end)
+			return (NEED_HELD);
+		need = NEED_LATER;
 	}
-	unlock(slices);
-	return (claims);
+	return (need);
+}
+
+static bool
+is_whole_at(const struct slices *slices, uint64_t offset)
+{
+	const struct slice *slice = slices_find(slices, offset);
+
+	return (slice != NULL && slice->state == SLICE_WHOLE);
+}
+
+struct span
+slices_find_lack(const struct slices *slices, struct span span)
+{
+	const struct slice *first;
+
+	while (span.from < span.end && is_whole_at(slices, span.from))
+		span.from = slices_span_at(slices, span.from).end;
+	if (span.from >= span.end)
+		return ((struct span){0});
+	while (is_whole_at(slices, span.end - 1))
+		span.end = slices_span_at(slices, span.end - 1).from;
+	first = slices_find(slices, span.from);
+	span.from = slices_span_at(slices, span.from).from +
+	    (first != NULL ? first->length : 0);
+	if (span.from >= span.end)
+		return ((struct span){0});
+	span.end = slices_span_at(slices, span.end - 1).end;
+	return (span);
+}
+
+struct slice *
+slices_use(struct slices *slices, uint64_t offset)
+{
+	struct slice *slice = slices_find(slices, offset);
+
+	if (slice == NULL || slice->length <= offset % slices->slice_bytes)
+		return (NULL);
+	slice->users++;
+	return (slice);
 }
 
 void
-slice_arrive(struct slices *slices, size_t index, bool is_new)
+slice_leave(struct slice *slice)
 {
-	struct slice *slice = &slices->slice[index];
-
-	lock(slices);
-	slice->state = STATE_PRESENT;
-	slice->is_new = is_new;
-	slice->broke = false;
-	slices->has_arrived = true;
-	AZ(pthread_cond_broadcast(&slices->changed));
-	unlock(slices);
+	CHECK_OBJ_NOTNULL(slice, SLICE_MAGIC);
+	assert(slice->users > 0);
+	if (--slice->users == 0 && slice->state == SLICE_ENDED)
+		free_later(slice);
 }
 
 void
-slice_give_up(struct slices *slices, size_t index)
+slice_discard(struct slice *slice)
 {
-	holder_leave(memory_store(), &slices->slice[index].holder);
-	lock(slices);
-	slices->slice[index].state = STATE_ABSENT;
-	AZ(pthread_cond_broadcast(&slices->changed));
-	unlock(slices);
-}
-
-bool
-slice_may_retry(struct slices *slices, size_t index)
-{
-	bool broke;
-
-	lock(slices);
-	broke = slices->slice[index].broke;
-	slices->slice[index].broke = true;
-	unlock(slices);
-	return (!broke);
+	assert(slice->users > 0);
+	if (slice->state != SLICE_ENDED)
+		slice_set_state(slice, SLICE_ENDED);
 }
 
 void
-slices_fail(struct slices *slices)
+slices_drop_partial(struct slices *slices,
+    bool (*is_coming)(const struct slices *, struct span))
 {
-	slices->failed = true;
+	struct slice *slice, *next;
+
+	VTAILQ_FOREACH_SAFE (slice, &slices->partial, list, next)
+		if (slice->users == 0 &&
+		    slices_find_need(slices, slice_span(slice)) != NEED_HELD &&
+		    !is_coming(slices, slice_span(slice)))
+			slice_set_state(slice, SLICE_ENDED);
 }
 
-/* A slice is small enough to be kept whole for as long as it is read. */
+/* Damage needs nothing here: the reader that has met it discards the slice. */
 bool
 slice_end(struct holder *holder, enum ending ending)
 {
-	struct slice *slice = (struct slice *)holder;
+	struct slice *slice;
+	struct slices *slices;
 	bool ends;
 
-	lock(slice->slices);
-	ends = slice->state == STATE_PRESENT && ending != ENDING_SHED &&
-	    (slice->users == 0 || ending == ENDING_DAMAGED);
+	CAST_OBJ_NOTNULL(slice, (void *)holder, SLICE_MAGIC);
+	if (ending == ENDING_DAMAGED)
+		return (false);
+	slices = slice->slices;
+	slices_lock(slices);
+	ends = slice->state == SLICE_WHOLE && slice->users == 0 &&
+	    slices_find_need(slices, slice_span(slice)) <=
+		(ending == ENDING_SHED ? NEED_LATER : NEED_NONE);
 	if (ends)
-		slice->state =
-		    ending == ENDING_DAMAGED ? STATE_DAMAGED : STATE_ABSENT;
-	unlock(slice->slices);
+		slice_set_state(slice, SLICE_ENDED);
+	AZ(pthread_mutex_unlock(&slices->lock));
 	return (ends);
 }

@@ -1,95 +1,156 @@
 /*
- * The slices of one version of a large object. Its Varnish object has headers
- * and a length, and no bytes. Each slice is a body of its own in the store.
+ * The slices of one edition. Its Varnish object has headers and a length, and
+ * no bytes. Each slice is a body of its own in the store, and a slice that is
+ * absent takes no memory.
  *
- *   absent --claim--> coming --arrive--> present --eviction--> absent
+ *   absent --intake_put()--> partial --intake_put()--> whole
+ *                               |                        |
+ *              nobody waits for the rest          evicted, or damaged
+ *                               +-------> ended <--------+
  *
- * The store's lock comes before the lock of the slices.
+ * Any number of streams put bytes, and the first to bring a byte stores it.
+ * Each reader says what it has yet to read, and that is not evicted.
+ *
+ * The store's lock comes before the lock of the slices. Calls need the latter
+ * unless they say otherwise.
  */
 
 #ifndef ADMIT_VMOD_SLICES_SLICES_H
 #define ADMIT_VMOD_SLICES_SLICES_H
 
-#include "vmod/flash.h"
-#include "vmod/varnish/part_fetch.h"
+#define HASH_NONFATAL_OOM 1
+#include <uthash.h>
 
+#include "vmod/slices/edition.h"
+
+/* A giant has larger slices, so that a search for what it lacks stays short. */
 #define MOST_SLICES (1 << 18)
-#define VALIDATOR_BYTES 256
 
-/* What the origin said of the whole object. */
-struct edition {
-	struct body_name name;
-	uint64_t host_key;
-	uint64_t body_bytes, slice_bytes;
-	const char *validator_name;
-	char validator[VALIDATOR_BYTES];
+/* From the first byte up to, and without, `end`. */
+struct span {
+	uint64_t from, end;
+};
+
+struct slice_reader {
+	VTAILQ_ENTRY(slice_reader) list;
+	struct span unread;
+
+	/* Up to here bytes were fetched for it, and even full RAM keeps them.
+	 */
+	uint64_t held_end;
+};
+
+enum slice_state {
+	SLICE_PARTIAL,
+	SLICE_WHOLE,
+	SLICE_ENDED, /* no longer in the table; freed after its last user */
+};
+
+/* A partial slice cannot be judged, so its stream does that for its readers. */
+enum early_read {
+	EARLY_READ_NONE,
+	EARLY_READ_UNCOUNTED,
+	EARLY_READ_COUNTED,
 };
 
 struct slice {
 	struct holder holder; /* first, for the store's hook */
-	struct slices *slices; /* NULL until it is first claimed */
-	uint32_t users; /* readers, and those who wait for it */
-	uint8_t state;
-	bool broke; /* its last fetch did */
-	bool is_new; /* nobody has read it since it was fetched */
+	unsigned magic;
+#define SLICE_MAGIC 0x51d3a7c2
+	struct slices *slices;
+	UT_hash_handle hh;
+	VTAILQ_ENTRY(slice) list; /* while it is partial */
+	struct slice *next_ended;
+	uint64_t index;
+	struct body *body;
+	uint32_t length; /* so much has arrived */
+	uint32_t users;
+	enum slice_state state;
+	enum early_read early_read;
+	bool is_filling; /* its body: false once that is finished or aborted */
+	bool is_being_put;
+	atomic_bool is_unread; /* since it was fetched */
+	atomic_bool is_tallied; /* as admitted, rejected or refreshed */
 };
+
+struct stream;
 
 struct slices {
+	unsigned magic;
+#define SLICES_MAGIC 0x7c40e95b
 	struct edition edition;
-	struct first_request first_request;
+	uint64_t slice_bytes;
 	struct flash *flash;
-	size_t count;
+	bool are_cached; /* or else they only pass through RAM */
 	bool may_revive; /* what a restart has left on flash */
-	atomic_bool has_arrived; /* any slice, ever */
 	atomic_uint references;
-	atomic_bool failed; /* nothing more is fetched */
+	atomic_uint lock_users; /* the store's hook needs it for each slice */
+
+	/* Until then its origin is not asked for ranges: it got one wrong. */
+	_Atomic double ranges_fail_until;
+
 	pthread_mutex_t lock;
-	pthread_cond_t changed;
-	struct slice slice[];
+	pthread_cond_t put_ended;
+	struct slice *table;
+	VTAILQ_HEAD(, slice) partial;
+	VTAILQ_HEAD(, slice_reader) readers;
+	VTAILQ_HEAD(, stream) streams;
 };
 
-/* NULL if memory runs out. */
-struct slices *slices_new(
-    struct flash *, const struct edition *, const struct busyobj *);
+/* These need no lock. NULL if memory runs out. */
+struct slices *slices_new(struct flash *, const struct edition *);
+struct slices *slices_new_uncached(struct flash *, const struct edition *);
 struct slices *slices_share(struct slices *);
 void slices_release(struct slices *);
-size_t slices_memory_bytes(const struct slices *);
 
-uint64_t slice_offset(const struct slices *, size_t index);
-uint64_t slice_length(const struct slices *, size_t index);
+/* The slice that has this offset. */
+struct span slices_span_at(const struct slices *, uint64_t offset);
 
 /* The same for every version, which so share a history and equal bytes. */
-struct body_name slice_name(const struct slices *, size_t index);
+struct body_name slices_name_at(const struct slices *, uint64_t offset);
+bool slices_may_ask_ranges(const struct slices *);
+
+void slices_lock(struct slices *);
+
+/* It then gives the store back what has ended. */
+void slices_unlock(struct slices *);
+
+void slices_add_reader(struct slices *, struct slice_reader *);
+void slices_remove_reader(struct slices *, struct slice_reader *);
 
 /*
- * For a reader. From slice_use() to slice_leave() the slice is not evicted.
+ * What must be fetched for these bytes: from the first absent byte of their
+ * slices to the end of the last slice that is not whole. It may be empty.
  */
+struct span slices_find_lack(const struct slices *, struct span);
 
-enum slice_news {
-	SLICE_READY,
-	SLICE_FRESH, /* ready, and this is its first reader */
-	SLICE_MISSING, /* claim it, or ask again */
-	SLICE_LOST, /* to damage, or the object has failed */
+enum need {
+	NEED_NONE,
+	NEED_LATER,
+	NEED_HELD, /* a reader is at it, or it was fetched for one */
 };
 
-void slice_use(struct slices *, size_t index);
-enum slice_news slice_await(struct slices *, size_t index);
-void slice_leave(struct slices *, size_t index);
+/* The most that any reader needs the slice with this span. */
+enum need slices_find_need(const struct slices *, struct span);
 
-/* The first in this range that nobody has or brings, or `end`. */
-size_t slices_find_absent(struct slices *, size_t first, size_t end);
+/* NULL if it is absent. */
+struct slice *slices_find(const struct slices *, uint64_t offset);
 
-/*
- * For whoever brings one. A claim ends in exactly one of the other two.
- */
+/* A new partial slice, in use. NULL if memory runs out. */
+struct slice *slices_add(struct slices *, uint64_t offset);
+void slice_set_state(struct slice *, enum slice_state);
+struct span slice_span(const struct slice *);
 
-bool slice_claim(struct slices *, size_t index);
-void slice_arrive(struct slices *, size_t index, bool is_new);
-void slice_give_up(struct slices *, size_t index);
+/* The slice that has the byte at this offset, or NULL. It stays until left. */
+struct slice *slices_use(struct slices *, uint64_t offset);
+void slice_leave(struct slice *);
 
-/* For a claimed slice. False if its fetch has broken before. */
-bool slice_may_retry(struct slices *, size_t index);
-void slices_fail(struct slices *);
+/* For a slice in use whose bytes cannot be read. */
+void slice_discard(struct slice *);
+
+/* Ends the partial slices that no reader holds and `is_coming` denies. */
+void slices_drop_partial(
+    struct slices *, bool (*is_coming)(const struct slices *, struct span));
 
 /* The store's hook. */
 bool slice_end(struct holder *, enum ending);

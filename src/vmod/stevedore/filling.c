@@ -14,7 +14,9 @@
 #include "vmod/admission/viewers.h"
 #include "vmod/memory.h"
 #include "vmod/registry.h"
+#include "vmod/slices/pump.h"
 #include "vmod/stevedore/label.h"
+#include "vmod/varnish/part_fetch.h"
 
 /* Longer spares a crowd some waiting; shorter spares memory, 1 KB for each. */
 #define MARKER_SECONDS 2
@@ -94,6 +96,10 @@ start_body(struct fetch *fetch, struct object *object)
 		return (false);
 	object->planned_home = decided_home(attempt);
 	object->filling = true;
+	object->is_resumable = plan.streamed &&
+	    attempt->length.bytes > PIECE_BYTES &&
+	    edition_of_fetch(fetch->bo, &fetch->origin_words,
+		&fetch->edition) == SLICING_POSSIBLE;
 	body_start(attempt->body, &object->holder, &plan);
 	grant_at_start(fetch);
 	/* The fetch holds the object that it replaces, but will not read it. */
@@ -122,30 +128,32 @@ share_body(struct fetch *fetch, struct object *object)
 	return (true);
 }
 
+/* A refresh of the same version keeps the slices, whether a 304 or a 200. */
+static struct slices *
+find_slices(const struct fetch *fetch)
+{
+	const struct object *stale = object_of(fetch->bo->stale_oc);
+
+	if (stale != NULL && stale->slices != NULL &&
+	    (stale == fetch->attempt.revalidated ||
+		editions_are_equal(&stale->slices->edition, &fetch->edition)))
+		return (slices_share(stale->slices));
+	return (slices_new(fetch->attempt.flash, &fetch->edition));
+}
+
 /* An empty body gives the object its turn among the drive's evictions. */
 static bool
-start_slices(struct fetch *fetch, struct object *object)
+start_slices(const struct fetch *fetch, struct object *object)
 {
-	const struct object *stale = fetch->attempt.revalidated;
 	struct precedent precedent;
 	struct body *body;
 
-	if (stale == NULL)
-		object->slices =
-		    slices_new(object->flash, &fetch->edition, fetch->bo);
-	else if (stale->slices->failed)
-		object->slices = slices_new(
-		    stale->slices->flash, &stale->slices->edition, fetch->bo);
-	else
-		object->slices = slices_share(stale->slices);
-	if (object->slices == NULL)
+	if ((object->slices = find_slices(fetch)) == NULL)
 		return (false);
+	object->flash = object->slices->flash;
 	object_note_memory(object);
-	if (stale != NULL)
-		return (body_share(memory_store(), &object->holder,
-		    &stale->holder, object->class_index));
 	body = body_begin(memory_store(), object->flash->volume,
-	    fetch->edition.name, &precedent);
+	    object->slices->edition.name, &precedent);
 	if (body == NULL)
 		return (false);
 	body_start(body, &object->holder,
@@ -182,6 +190,19 @@ describe_object(struct object *object, const struct fetch *fetch)
 	object->class_index = (uint8_t)fetch->arguments.class_index;
 }
 
+/* With no memory for it, the object's clients ask for their bytes themselves.
+ */
+static void
+start_pump(struct busyobj *bo, struct object *object)
+{
+	object->pump = pump_new_first(bo, object);
+	if (object->pump == NULL)
+		fetch_drop_body(bo);
+	else
+		bo->do_stream = 1;
+	fetch_extend(bo, object_length(object));
+}
+
 static bool
 make_object(struct fetch *fetch, unsigned attribute_bytes)
 {
@@ -206,10 +227,8 @@ make_object(struct fetch *fetch, unsigned attribute_bytes)
 	object->oc = oc;
 	fetch->object = object;
 	fetch->is_synthetic = fetch_is_synthetic(fetch->bo);
-	if (object->slices != NULL && attempt->revalidated == NULL) {
-		fetch_drop_body(fetch->bo);
-		fetch_extend(fetch->bo, object_length(object));
-	}
+	if (object->slices != NULL && attempt->revalidated == NULL)
+		start_pump(fetch->bo, object);
 	return (true);
 }
 
@@ -248,27 +267,6 @@ hide_validators(struct fetch *fetch, bool hidden)
 	if (hidden || fetch->hides_validators)
 		attributes_set_revalidation(attributes, !hidden);
 	fetch->hides_validators = hidden;
-}
-
-bool
-filling_find_room(struct objcore *oc, uint8_t **bytes, size_t *length)
-{
-	struct fetch *fetch = fetch_of_thread();
-	struct body *body = fetch->attempt.body;
-	uint64_t body_bytes = body_length(body);
-	enum room room;
-
-	while ((room = body_room(body, bytes, length)) == ROOM_LATER) {
-		grant_on_the_way(fetch, true);
-		body_wait(body);
-	}
-	if (body_bytes > 0 && body_bytes % PIECE_BYTES == 0)
-		grant_on_the_way(fetch, false);
-	if (room == ROOM_UNWANTED) {
-		hide_validators(fetch, true);
-		objcore_cancel_fetch(oc);
-	}
-	return (room != ROOM_NO_MEMORY);
 }
 
 void
@@ -355,7 +353,8 @@ end_fill(struct fetch *fetch, bool whole)
 		if (whole)
 			finish_body(fetch);
 	}
-	if (whole && object->flash != NULL && !fetch->bo->is_bgfetch)
+	if ((whole || object->rest != NULL) && object->flash != NULL &&
+	    object->slices == NULL && !fetch->bo->is_bgfetch)
 		price_note_miss(object,
 		    fetch->attempt.precedent.on_flash || fetch->bo->was_304);
 	if (fetch->replaced != NULL)
@@ -364,6 +363,75 @@ end_fill(struct fetch *fetch, bool whole)
 	fetch->hides_validators = false;
 	fetch_release(fetch);
 	object->filling = false;
+}
+
+/* Its clients go on through slices that are not cached. */
+static bool
+prepare_resuming(const struct fetch *fetch)
+{
+	struct object *object = fetch->object;
+
+	if (object->is_resumable && object->filling && object->rest == NULL)
+		object->rest =
+		    slices_new_uncached(fetch->attempt.flash, &fetch->edition);
+	return (object->rest != NULL);
+}
+
+/* To Varnish the fetch is a success, so the clients' connections stay open. */
+static bool
+let_go(struct fetch *fetch)
+{
+	struct busyobj *bo = fetch->bo;
+	struct object *object = fetch->object;
+	uint64_t lacking_bytes =
+	    fetch->edition.body_bytes - body_length(fetch->attempt.body);
+
+	if (lacking_bytes == 0 || !prepare_resuming(fetch))
+		return (false);
+	COUNT(fetch->attempt.flash->counters->fetches_let_go, 1);
+	holder_end_objects(memory_store(), &object->holder);
+	end_fill(fetch, false);
+	(void)fetch_take_transit_bytes(bo);
+	fetch_extend(bo, lacking_bytes);
+	fetch_stop_reading(bo);
+	return (true);
+}
+
+bool
+filling_find_room(struct objcore *oc, uint8_t **bytes, size_t *length)
+{
+	struct fetch *fetch = fetch_of_thread();
+	struct body *body = fetch->attempt.body;
+	uint64_t body_bytes = body_length(body);
+	double let_go_at = 0;
+	enum room room;
+
+	while ((room = body_room(body, bytes, length)) == ROOM_LATER) {
+		if (let_go_at == 0)
+			let_go_at = account_now() + LET_GO_SECONDS;
+		else if (account_now() >= let_go_at && let_go(fetch))
+			return (filling_give_no_room(bytes, length));
+		hide_validators(fetch, true);
+		grant_on_the_way(fetch, true);
+		body_wait(body);
+	}
+	if (body_bytes > 0 && body_bytes % PIECE_BYTES == 0)
+		grant_on_the_way(fetch, false);
+	if (room == ROOM_UNWANTED) {
+		hide_validators(fetch, true);
+		objcore_cancel_fetch(oc);
+	}
+	return (room != ROOM_NO_MEMORY);
+}
+
+bool
+filling_give_no_room(uint8_t **bytes, size_t *length)
+{
+	static uint8_t never_written;
+
+	*bytes = &never_written;
+	*length = sizeof never_written;
+	return (true);
 }
 
 void
@@ -376,6 +444,8 @@ filling_advance(struct objcore *oc, enum stage stage)
 	    fetch->object != object_of(oc))
 		return;
 	length = &fetch->attempt.length;
+	if (stage == STAGE_FAILED)
+		(void)prepare_resuming(fetch);
 	if (stage != STAGE_STREAMING)
 		end_fill(fetch, stage == STAGE_WHOLE);
 	else if (fetch->object->filling &&

@@ -8,6 +8,9 @@
 enum creation filling_create(
     struct busyobj *, VCL_STEVEDORE, unsigned attribute_bytes);
 bool filling_find_room(struct objcore *, uint8_t **bytes, size_t *length);
+
+/* Varnish asks for room once more after fetch_stop_reading(). Always true. */
+bool filling_give_no_room(uint8_t **bytes, size_t *length);
 void filling_extend(struct objcore *, size_t length);
 void filling_advance(struct objcore *, enum stage);
 

@@ -23,6 +23,7 @@ object_free(struct object *object)
 {
 	holder_leave(memory_store(), &object->holder);
 	slices_release(object->slices);
+	slices_release(object->rest);
 	attributes_free(&object->attributes);
 	free(object);
 }
@@ -32,14 +33,18 @@ object_note_memory(struct object *object)
 {
 	PUBLISH(object->holder.memory_bytes,
 	    sizeof *object + attributes_memory_bytes(&object->attributes) +
-		slices_memory_bytes(object->slices) + OBJCORE_MEMORY_BYTES);
+		(object->slices != NULL ? sizeof *object->slices : 0) +
+		OBJCORE_MEMORY_BYTES);
 }
 
 uint64_t
 object_length(const struct object *object)
 {
-	return (object->slices != NULL ? object->slices->edition.body_bytes :
-					 body_length(object->holder.body));
+	const struct slices *slices =
+	    object->slices != NULL ? object->slices : object->rest;
+
+	return (slices != NULL ? slices->edition.body_bytes :
+				 body_length(object->holder.body));
 }
 
 enum home

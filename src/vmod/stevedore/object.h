@@ -11,7 +11,7 @@
 #include "vmod/slices/slices.h"
 #include "vmod/varnish/objcores.h"
 
-struct run;
+struct pump;
 
 struct object {
 	struct attributes attributes; /* first, as the objcore points here */
@@ -20,7 +20,11 @@ struct object {
 	struct flash *flash; /* NULL if its body can never be kept */
 	uint64_t key;
 	struct slices *slices; /* if it has these, its own body is empty */
-	struct run *run; /* while it is fetching another object's slices */
+	struct pump *pump; /* while its fetch brings slices */
+
+	/* If its fetch ends early, its clients fetch the rest through these. */
+	bool is_resumable;
+	struct slices *_Atomic rest;
 
 	/* For the policy and the shadow. */
 	_Atomic double unpriced_until; /* the shadow needs no hit till then */

@@ -9,39 +9,34 @@
 #include "vmod/in_use.h"
 #include "vmod/memory.h"
 #include "vmod/registry.h"
-#include "vmod/slices/run.h"
-#include "vmod/slices/viewing.h"
+#include "vmod/slices/ask.h"
+#include "vmod/slices/download.h"
+#include "vmod/slices/pump.h"
 #include "vmod/stevedore/filling.h"
 #include "vmod/stevedore/object.h"
-#include "vmod/varnish/part_fetch.h"
 
 static enum creation
 create(struct busyobj *bo, VCL_STEVEDORE storage, unsigned attribute_bytes)
 {
+	enum creation creation;
+
 	in_use_catch_up();
-	return (fetch_is_for_part(bo) ?
-		run_create(bo, attribute_bytes) :
-		filling_create(bo, storage, attribute_bytes));
+	if (ask_create(bo, storage, attribute_bytes, &creation))
+		return (creation);
+	return (filling_create(bo, storage, attribute_bytes));
 }
 
+/* A sliced object is whole from the start. Its pump reads for the slices. */
 static bool
 find_room(struct objcore *oc, uint8_t **bytes, size_t *length)
 {
-	struct run *run = object_of(oc)->run;
+	struct pump *pump = object_of(oc)->pump;
 
-	return (run != NULL ? run_find_room(run, bytes, length) :
-			      filling_find_room(oc, bytes, length));
-}
-
-static void
-extend(struct objcore *oc, size_t length)
-{
-	struct run *run = object_of(oc)->run;
-
-	if (run != NULL)
-		run_extend(run, length);
-	else
-		filling_extend(oc, length);
+	if (pump == NULL)
+		return (filling_find_room(oc, bytes, length));
+	filling_advance(oc, STAGE_WHOLE);
+	pump_run(pump);
+	return (filling_give_no_room(bytes, length));
 }
 
 static void
@@ -49,10 +44,11 @@ advance(struct objcore *oc, enum stage stage)
 {
 	struct object *object = object_of(oc);
 
-	if (object->run == NULL)
-		filling_advance(oc, stage);
-	else if (stage != STAGE_STREAMING)
-		run_end(object, stage == STAGE_WHOLE);
+	filling_advance(oc, stage);
+	if (object->pump != NULL && stage != STAGE_STREAMING) {
+		pump_free(object->pump);
+		object->pump = NULL;
+	}
 }
 
 static void
@@ -62,65 +58,92 @@ touch(struct req *req)
 	lookup_delivers(req);
 }
 
-static void
-send_piece(struct body_reader *reader, struct outlet *outlet)
+/* False if the piece is damaged, or has been dropped. */
+static bool
+send_piece(struct body_reader *reader, struct outlet *outlet, uint64_t end)
 {
 	const uint8_t *bytes;
 	size_t length;
 
-	if (!body_read(
-		reader, MIN(outlet->available, outlet->to), &bytes, &length)) {
+	if (!body_read(reader, end, &bytes, &length)) {
 		if (reader->kept_count > 0)
 			outlet_send(outlet, NULL, 0, false);
-		outlet_fail(outlet);
-	} else if (outlet->gathers && body_reader_keep(reader)) {
+		return (false);
+	}
+	if (outlet->gathers && body_reader_keep(reader)) {
 		outlet_gather(outlet, bytes, length);
 	} else {
 		outlet_send(outlet, bytes, length,
-		    !outlet->streams && reader->offset == outlet->available);
+		    outlet->fetch == FETCH_FINISHED &&
+			reader->offset == outlet->available);
 		body_reader_drop_kept(reader);
 	}
+	return (true);
 }
 
-static void
+/* False if the body ends before the client has had what it wants. */
+static bool
 send_body(struct body_reader *reader, struct outlet *outlet)
 {
 	while (outlet->status == 0 && reader->offset < outlet->to) {
-		if (reader->offset < outlet->available) {
-			send_piece(reader, outlet);
-			continue;
-		}
-		if (!outlet->streams)
-			return;
-		body_reader_rest(reader);
-		outlet_wait(outlet);
+		uint64_t end =
+		    MIN(outlet->available, body_length(reader->body));
+
+		if (reader->offset < end) {
+			if (!send_piece(reader, outlet, MIN(end, outlet->to)))
+				return (false);
+		} else if (outlet->fetch == FETCH_STREAMING &&
+		    end == outlet->available) {
+			body_reader_rest(reader);
+			outlet_wait(outlet);
+		} else
+			return (outlet->fetch == FETCH_FINISHED &&
+			    end == outlet->available);
 	}
+	return (true);
+}
+
+static void
+send_whole(struct outlet *outlet, struct object *object)
+{
+	struct body_reader reader = {.offset = outlet->from};
+	bool is_sent = false;
+
+	if (object->holder.body != NULL && object->rest == NULL) {
+		body_reader_open(
+		    &reader, object->holder.body, outlet->from, outlet->to);
+		is_sent = send_body(&reader, outlet);
+		body_reader_close(&reader);
+	}
+	if (is_sent)
+		return;
+	if (object->rest != NULL)
+		download_send(outlet, object, object->rest, reader.offset);
+	else
+		outlet_fail(outlet);
 }
 
 static void
 deliver(struct outlet *outlet)
 {
 	struct object *object = object_of(outlet->oc);
-	struct body *body = object->holder.body;
-	struct body_reader reader;
 
-	if (filling_skips_copy(outlet->oc)) {
+	if (filling_skips_copy(outlet->oc))
 		outlet_skip(outlet);
-	} else if (object->slices != NULL) {
-		viewing_deliver(outlet, object);
-	} else if (body == NULL) {
-		outlet_fail(outlet);
-	} else {
-		body_reader_open(&reader, body, outlet->from, outlet->to);
-		send_body(&reader, outlet);
-		body_reader_close(&reader);
-	}
+	else if (object->slices != NULL)
+		download_send(outlet, object, object->slices, outlet->from);
+	else
+		send_whole(outlet, object);
 }
 
+/* A lookup may be reading a kept body with only its hold on the object. */
 static void
 drop_body(struct objcore *oc)
 {
-	holder_leave(memory_store(), &object_of(oc)->holder);
+	struct object *object = object_of(oc);
+
+	if (object->flash == NULL)
+		holder_leave(memory_store(), &object->holder);
 }
 
 /* Varnish frees a half-filled object to make an error page in its place. */
@@ -143,7 +166,7 @@ close_storage(VCL_STEVEDORE storage)
 const struct stevedore_functions stevedore_functions = {
     .create = create,
     .find_room = find_room,
-    .extend = extend,
+    .extend = filling_extend,
     .advance = advance,
     .touch = touch,
     .deliver = deliver,

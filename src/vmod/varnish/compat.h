@@ -65,6 +65,7 @@
 	((bo)->stale_oc != NULL && ((bo)->stale_oc->flags & OC_F_HFM) != 0)
 
 #define OC_F_CANCEL OC_F_ABANDON
+#define VRT_handled(ctx) (*(ctx)->handling)
 
 #endif
 

@@ -70,7 +70,8 @@ headers_hash_lasting(const struct http *http, uint64_t hash)
 }
 
 bool
-header_range(const struct http *http, uint64_t body_bytes, uint64_t *from)
+header_range(
+    const struct http *http, uint64_t body_bytes, uint64_t *from, uint64_t *end)
 {
 	ssize_t first = -1, last = -1;
 	const char *fault = NULL;
@@ -92,7 +93,26 @@ header_range(const struct http *http, uint64_t body_bytes, uint64_t *from)
 		return (false);
 	*from = first >= 0 ? (uint64_t)first :
 			     body_bytes - MIN(body_bytes, (uint64_t)last);
+	*end = first >= 0 && last >= 0 ? MIN((uint64_t)last + 1, body_bytes) :
+					 body_bytes;
 	return (true);
+}
+
+uint64_t
+header_content_range(const struct http *http, uint64_t *from, uint64_t *end)
+{
+	ssize_t first = -1, last = -1, body_bytes = -1;
+
+#if VARNISH_RELEASE >= 701
+	body_bytes = http_GetContentRange(http, &first, &last);
+#else
+	(void)http;
+#endif
+	if (body_bytes <= 0 || first < 0)
+		return (0);
+	*from = first;
+	*end = last + 1;
+	return (body_bytes);
 }
 
 bool

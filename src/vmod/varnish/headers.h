@@ -15,8 +15,13 @@ uint64_t headers_hash(
 /* Mixes in all of a response's headers but those that tell the time. */
 uint64_t headers_hash_lasting(const struct http *, uint64_t hash);
 
-/* Whether the request asks for one range of such a body, and from where. */
-bool header_range(const struct http *, uint64_t body_bytes, uint64_t *from);
+/* Whether the request asks for one range of such a body, and which. */
+bool header_range(
+    const struct http *, uint64_t body_bytes, uint64_t *from, uint64_t *end);
+
+/* The whole body's length, or 0 unless the response has one valid range. */
+uint64_t header_content_range(
+    const struct http *, uint64_t *from, uint64_t *end);
 
 /* Whether a later fetch can ask if the response still holds. */
 bool headers_have_validator(const struct http *);

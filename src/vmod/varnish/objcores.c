@@ -53,6 +53,16 @@ lock_hash_entry(const struct objcore *oc)
 	return (entry);
 }
 
+bool
+objcore_is_being_fetched(struct objcore *oc)
+{
+	struct hash_entry *entry = lock_hash_entry(oc);
+	bool is_fetched = oc->boc != NULL && oc->boc->state < BOS_FINISHED;
+
+	Lck_Unlock(&entry->lock);
+	return (is_fetched);
+}
+
 /* Under the entry's lock, as when a lookup finds that a ban applies. */
 static void
 remove_from_cache(struct objcore *oc, unsigned flags)
@@ -169,26 +179,47 @@ objcore_cancel_fetch(struct objcore *oc)
 	Lck_Unlock(&entry->lock);
 }
 
-/* Varnish wants a stale object under the same hash entry as its successor. */
-static struct objcore *
-new_sibling(struct req *req)
+struct objcore *
+objcore_new_sibling(struct req *req)
 {
 	struct objcore *own = req->objcore, *found, *sibling;
+	unsigned always_miss = req->hash_always_miss;
 
 	req->objcore = NULL;
 	req->hash_always_miss = 1;
 	(void)HSH_Lookup(req, &found, &sibling);
-	req->hash_always_miss = 0;
+	req->hash_always_miss = always_miss;
 	req->objcore = own;
 	AN(sibling);
 	return (sibling);
 }
 
+void
+objcore_set_hidden(struct objcore *oc, bool hidden)
+{
+	struct hash_entry *entry = lock_hash_entry(oc);
+
+	assert((oc->flags & OC_F_BUSY) != 0);
+	oc->flags = (oc->flags & ~OC_F_DYING) | (hidden ? OC_F_DYING : 0);
+	Lck_Unlock(&entry->lock);
+}
+
+void
+objcore_withdraw(struct worker *wrk, struct objcore *oc)
+{
+#if VARNISH_RELEASE >= 800
+	HSH_Withdraw(wrk, &oc);
+#else
+	AZ(HSH_DerefObjCore(wrk, &oc, 1));
+#endif
+}
+
+/* Varnish wants a stale object under the same hash entry as its successor. */
 struct objcore *
 miss_set_stale(
     struct req *req, VCL_STEVEDORE storage, struct attributes *attributes)
 {
-	struct objcore *oc = new_sibling(req);
+	struct objcore *oc = objcore_new_sibling(req);
 	struct hash_entry *entry;
 	ssize_t length;
 
@@ -248,7 +279,7 @@ fetch_drop_body(struct busyobj *bo)
 int64_t
 fetch_declared_bytes(const struct busyobj *bo)
 {
-	if (fetch_is_synthetic(bo))
+	if (fetch_is_synthetic(bo) || bo->htc == NULL)
 		return (-1);
 	return (bo->htc->body_status == BS_NONE ? 0 : bo->htc->content_length);
 }
@@ -256,7 +287,7 @@ fetch_declared_bytes(const struct busyobj *bo)
 bool
 fetch_is_synthetic(const struct busyobj *bo)
 {
-	return (bo->htc == NULL || bo->director_state == DIR_S_NULL);
+	return ((bo->wrk->cur_method & VCL_MET_BACKEND_ERROR) != 0);
 }
 
 void
@@ -286,4 +317,16 @@ bool
 has_gzip_support(void)
 {
 	return (cache_param->http_gzip_support);
+}
+
+bool
+has_range_support(void)
+{
+	return (cache_param->http_range_support);
+}
+
+double
+send_timeout_seconds(void)
+{
+	return (cache_param->send_timeout);
 }

@@ -17,6 +17,7 @@ enum objcore_mark {
 	/* From admit.miss() to the fetch, while there is no storage. */
 	MARK_NEW_VIEWER,
 	MARK_LATER_RANGE,
+	MARK_LACKS_SLICES, /* of its stale object, so a 304 would not do */
 	MARK_PART, /* likewise, from part_fetch() */
 };
 
@@ -52,6 +53,7 @@ objcore_is_cancelled(const struct objcore *oc)
 	return ((oc->flags & OC_F_CANCEL) != 0);
 }
 
+bool objcore_is_being_fetched(struct objcore *);
 void objcore_adopt(struct objcore *, VCL_STEVEDORE, struct attributes *);
 
 /* What obj.storage says. All the storages that were taken over will do. */
@@ -83,6 +85,15 @@ void objcore_forget_hit(struct objcore *);
 /* For an object that has ended and has no readers: its fetch stops. */
 void objcore_cancel_fetch(struct objcore *);
 
+/* A new busy object under the request's hash entry, whatever is there. */
+struct objcore *objcore_new_sibling(struct req *);
+
+/* For a busy object: no lookup finds it or waits for it. */
+void objcore_set_hidden(struct objcore *, bool hidden);
+
+/* Lets go of a busy object that is not going to be fetched. */
+void objcore_withdraw(struct worker *, struct objcore *);
+
 /* Makes these attributes the stale object of a miss, which no lookup finds. */
 struct objcore *miss_set_stale(
     struct req *, VCL_STEVEDORE, struct attributes *);
@@ -103,9 +114,11 @@ void fetch_drop_body(struct busyobj *);
 /* Tells the fetch and its readers of bytes that were not copied. */
 void fetch_extend(struct busyobj *, uint64_t bytes);
 
-/* The parameters shortlived, lru_interval and http_gzip_support. */
+/* Some of varnishd's parameters. */
 double shortlived_seconds(void);
 double lru_interval_seconds(void);
 bool has_gzip_support(void);
+bool has_range_support(void);
+double send_timeout_seconds(void);
 
 #endif

@@ -14,12 +14,12 @@
 #define FILTERS_ARG(req) ((void *)(req))
 #endif
 
-struct req *
-outlet_request(const struct outlet *outlet)
+static struct req *
+request_of(const void *arg)
 {
 	struct req *req = THR_GetRequest();
 
-	return (req != NULL && FILTERS_ARG(req) == outlet->arg ? req : NULL);
+	return (req != NULL && FILTERS_ARG(req) == arg ? req : NULL);
 }
 
 /* Varnish's range filter would have all before the range read, to drop it. */
@@ -27,7 +27,7 @@ static void
 skip_to_range(struct outlet *outlet)
 {
 #if VARNISH_RELEASE >= 701
-	const struct req *req = outlet_request(outlet);
+	const struct req *req = outlet->req;
 	const struct vdp_entry *first = req != NULL ? req->vdc->nxt : NULL;
 	struct range_filter *range;
 
@@ -46,7 +46,7 @@ static bool
 has_no_filter(const struct outlet *outlet)
 {
 #if VARNISH_RELEASE >= 701
-	const struct req *req = outlet_request(outlet);
+	const struct req *req = outlet->req;
 
 	return (req != NULL && req->esi_level == 0 && req->vdc->nxt != NULL &&
 	    VTAILQ_NEXT(req->vdc->nxt, list) == NULL);
@@ -61,6 +61,7 @@ outlet_open(struct outlet *outlet, struct worker *wrk, struct objcore *oc,
     objiterate_f *function, void *arg)
 {
 	*outlet = (struct outlet){
+	    .req = request_of(arg),
 	    .wrk = wrk,
 	    .oc = oc,
 	    .function = function,
@@ -68,12 +69,14 @@ outlet_open(struct outlet *outlet, struct worker *wrk, struct objcore *oc,
 	    .to = UINT64_MAX,
 	    .boc = HSH_RefBoc(oc),
 	};
-	outlet->streams = outlet->boc != NULL;
-	if (!outlet->streams)
+	if (outlet->boc == NULL && (oc->flags & OC_F_FAILED) != 0) {
+		outlet->fetch = FETCH_FAILED;
+		outlet->available = UINT64_MAX;
+	} else if (outlet->boc == NULL) {
+		outlet->fetch = FETCH_FINISHED;
 		outlet->available = ObjGetLen(wrk, oc);
-	if ((oc->flags & OC_F_FAILED) != 0)
-		outlet->status = -1;
-	outlet->gathers = !outlet->streams && has_no_filter(outlet);
+		outlet->gathers = has_no_filter(outlet);
+	}
 	skip_to_range(outlet);
 }
 
@@ -107,19 +110,27 @@ has_no_bytes_yet(const struct boc *boc)
 }
 
 void
+outlet_flush_headers(struct outlet *outlet)
+{
+	outlet_send(outlet, NULL, 0, false);
+}
+
+void
 outlet_wait(struct outlet *outlet)
 {
 	enum boc_state_e state;
 
-	/* The headers need not wait for the body. */
 	if (has_no_bytes_yet(outlet->boc))
-		outlet_send(outlet, NULL, 0, false);
+		outlet_flush_headers(outlet);
 	if (outlet->status != 0)
 		return;
 	state = wait_for_bytes(outlet);
-	outlet->streams = state < BOS_FINISHED;
-	if (state == BOS_FAILED)
-		outlet->status = -1;
+	if (state == BOS_FINISHED)
+		outlet->fetch = FETCH_FINISHED;
+	if (state == BOS_FAILED) {
+		outlet->fetch = FETCH_FAILED;
+		outlet->available = UINT64_MAX;
+	}
 }
 
 void
@@ -141,7 +152,7 @@ outlet_gather(struct outlet *outlet, const void *bytes, size_t length)
 void
 outlet_fail(struct outlet *outlet)
 {
-	struct req *req = outlet_request(outlet);
+	struct req *req = outlet->req;
 
 	outlet->status = -1;
 	if (req != NULL)
@@ -151,8 +162,7 @@ outlet_fail(struct outlet *outlet)
 int
 outlet_close(struct outlet *outlet)
 {
-	const struct req *req =
-	    outlet->status < 0 ? outlet_request(outlet) : NULL;
+	const struct req *req = outlet->status < 0 ? outlet->req : NULL;
 
 	if (outlet->boc != NULL)
 		HSH_DerefBoc(outlet->wrk, outlet->oc);

@@ -5,7 +5,14 @@
 
 #include "vmod/varnish/compat.h"
 
+enum fetch_state {
+	FETCH_STREAMING,
+	FETCH_FINISHED,
+	FETCH_FAILED, /* what it has brought may still be sent */
+};
+
 struct outlet {
+	struct req *req; /* NULL unless the body goes to a client */
 	struct worker *wrk;
 	struct objcore *oc;
 	objiterate_f *function;
@@ -14,8 +21,8 @@ struct outlet {
 	/* The part of the body that is wanted. */
 	uint64_t from, to;
 
-	uint64_t available; /* so much has been fetched */
-	bool streams; /* and more may come */
+	uint64_t available; /* so much has been fetched; unknown on a failure */
+	enum fetch_state fetch;
 	bool gathers; /* outlet_gather() may be used */
 	struct boc *boc;
 	bool ended;
@@ -25,8 +32,8 @@ struct outlet {
 void outlet_open(struct outlet *, struct worker *, struct objcore *,
     objiterate_f *, void *arg);
 
-/* NULL unless the body goes to a client. */
-struct req *outlet_request(const struct outlet *);
+/* For when the first byte has to be waited for. */
+void outlet_flush_headers(struct outlet *);
 
 /* Waits until more is available, the body is whole, or its fetch has failed. */
 void outlet_wait(struct outlet *);

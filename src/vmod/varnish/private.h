@@ -131,15 +131,17 @@ int SML_allocobj(struct worker *, VCL_STEVEDORE, struct objcore *, unsigned);
 void SML_panic(struct vsb *, const struct objcore *);
 
 extern struct stevedore *stv_transient;
+int STV__iter(struct stevedore **);
 int LRU_NukeOne(struct worker *, void *lru);
 
 int HSH_Lookup(struct req *, struct objcore **, struct objcore **);
-struct objcore *HSH_Private(const struct worker *);
+void HSH_Kill(struct objcore *);
 void HSH_Ref(struct objcore *);
 struct boc *HSH_RefBoc(const struct objcore *);
 void HSH_DerefBoc(struct worker *, struct objcore *);
 #if VARNISH_RELEASE >= 800
 int HSH_DerefObjCore(struct worker *, struct objcore **);
+void HSH_Withdraw(struct worker *, struct objcore **);
 #else
 int HSH_DerefObjCore(struct worker *, struct objcore **, int rush);
 #endif

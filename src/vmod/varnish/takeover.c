@@ -33,6 +33,19 @@ new_object(struct worker *wrk, VCL_STEVEDORE storage, struct objcore *oc,
 	}
 }
 
+/* After a 304 Varnish would copy the old body, which may not all be there. */
+static int
+new_object_elsewhere(struct worker *wrk, VCL_STEVEDORE storage,
+    struct objcore *oc, unsigned attribute_bytes)
+{
+	const struct busyobj *bo = THR_GetBusyobj();
+
+	if (bo != NULL && bo->fetch_objcore == oc && bo->was_304 &&
+	    is_ours(bo->stale_oc))
+		return (new_object(wrk, storage, oc, attribute_bytes));
+	return (SML_allocobj(wrk, storage, oc, attribute_bytes));
+}
+
 static void
 free_object(struct worker *wrk, struct objcore *oc)
 {
@@ -215,6 +228,18 @@ replace_functions(VCL_STEVEDORE storage)
 	__atomic_store_n(&layout->new_object, new_object, __ATOMIC_SEQ_CST);
 }
 
+static void
+watch_other_storages(void)
+{
+	for (struct stevedore *storage = NULL; STV__iter(&storage);) {
+		struct storage_layout *layout = layout_of(storage);
+
+		if (layout->new_object == SML_allocobj)
+			__atomic_store_n(&layout->new_object,
+			    new_object_elsewhere, __ATOMIC_SEQ_CST);
+	}
+}
+
 void
 take_over(VCL_STEVEDORE storage, const struct stevedore_functions *functions)
 {
@@ -222,6 +247,7 @@ take_over(VCL_STEVEDORE storage, const struct stevedore_functions *functions)
 		module = functions;
 		statistics_locate();
 		replace_functions(stv_transient);
+		watch_other_storages();
 	}
 	replace_functions(storage);
 }

@@ -224,6 +224,17 @@ judge_uncounted(struct value *value, struct policy_context *context,
 	return (verdict);
 }
 
+static struct verdict
+judge_first(
+    void *state, struct policy_context *context, const struct request *request)
+{
+	const struct value *value = state;
+
+	(void)context;
+	return (pass_verdict(appraise(value, request, NEWCOMERS.index),
+	    find_price(value, request), (struct record){0}));
+}
+
 static struct record
 count_request(const struct value *value, const struct policy_context *context,
     const struct request *request, struct record record, uint32_t gap)
@@ -358,6 +369,7 @@ const struct policy value_policy = {
     .uses_ghost = true,
     .prices_shares = true,
     .judge = judge,
+    .judge_first = judge_first,
     .worth = value_worth,
     .stored = mark_stored,
     .evicted = value_evicted,

@@ -1,8 +1,7 @@
-/* What prefetching does in each subroutine that the includes hook. */
-
 #include "config.h"
 
-#include "vmod/in_use.h"
+#include "prefetch/hooks.h"
+
 #include "vmod/varnish/headers.h"
 #include "vmod/varnish/objcores.h"
 #include "prefetch/deliver.h"
@@ -147,8 +146,7 @@ run_hook(VRT_CTX)
 	return (VRT_handled(ctx) != 0);
 }
 
-/* True if the subroutine has returned or failed. */
-static bool
+bool
 prefetch_ends_subroutine(VRT_CTX)
 {
 	CHECK_OBJ_NOTNULL(ctx, VRT_CTX_MAGIC);
@@ -159,21 +157,4 @@ VCL_VOID
 vmod_prefetch_hook(VRT_CTX)
 {
 	(void)prefetch_ends_subroutine(ctx);
-}
-
-/* One call, as Varnish charges a request for each block of VCL it enters. */
-VCL_VOID
-vmod_hook(VRT_CTX, struct vmod_priv *priv)
-{
-	if (!called_from(ctx, "hook",
-		VCL_MET_HIT | VCL_MET_MISS | VCL_MET_BACKEND_RESPONSE,
-		"vcl_hit, vcl_miss or vcl_backend_response") ||
-	    prefetch_ends_subroutine(ctx) || !config_has_drives(priv))
-		return;
-	if (ctx->method == VCL_MET_HIT)
-		vmod_hit(ctx, priv);
-	else if (ctx->method == VCL_MET_MISS)
-		vmod_miss(ctx, priv);
-	else
-		vmod_defer(ctx, priv);
 }

@@ -1,0 +1,183 @@
+#include "config.h"
+
+#include "vmod/slices/ask.h"
+
+#include "vmod/slices/pump.h"
+#include "vmod/varnish/headers.h"
+
+/* After a wrong answer to a range, whole bodies are asked for so long. */
+#define WITHOUT_RANGES_SECONDS 600
+
+const char *const answer_names[ANSWER_PART + 1] = {
+    [ANSWER_NONE] = "there is no answer",
+    [ANSWER_BUSY] = "the backend has no connection free",
+    [ANSWER_ERROR] = "the origin fails",
+    [ANSWER_REFUSAL] = "the origin refuses",
+    [ANSWER_WRONG_RANGE] = "the origin sends a wrong range",
+    [ANSWER_OTHER_VERSION] = "the origin has another version",
+    [ANSWER_PART] = "the answers keep breaking off",
+};
+
+/* NULL for any other fetch. */
+static struct ask *
+ask_of(const struct busyobj *bo)
+{
+	struct ask *ask;
+
+	CAST_OBJ(ask, part_fetch_arg(bo), ASK_MAGIC);
+	return (ask);
+}
+
+static void
+remove_range(struct busyobj *bo)
+{
+	http_Unset(bo->bereq, H_Range);
+	http_Unset(bo->bereq, H_If_Range);
+}
+
+void
+ask_add_range(struct busyobj *bo)
+{
+	struct ask *ask = ask_of(bo);
+
+	if (ask == NULL)
+		return;
+	ask->is_heard = false;
+	if (!ask->with_range)
+		return;
+	remove_range(bo);
+	http_PrintfHeader(bo->bereq, "Range: bytes=%ju-%ju",
+	    (uintmax_t)ask->wanted.from, (uintmax_t)ask->wanted.end - 1);
+	http_PrintfHeader(
+	    bo->bereq, "If-Range: %s", ask->stream->slices->edition.validator);
+}
+
+/* It may start earlier and end sooner than was asked. */
+static bool
+is_right_range(struct ask *ask, const struct busyobj *bo)
+{
+	int64_t declared_bytes = fetch_declared_bytes(bo);
+	struct span *part = &ask->part;
+
+	return (header_content_range(bo->beresp, &part->from, &part->end) ==
+		ask->stream->slices->edition.body_bytes &&
+	    part->from <= ask->wanted.from && part->end > ask->wanted.from &&
+	    (declared_bytes < 0 ||
+		(uint64_t)declared_bytes == part->end - part->from));
+}
+
+static enum answer
+classify(struct ask *ask, const struct busyobj *bo)
+{
+	const struct edition *edition = &ask->stream->slices->edition;
+	bool matches = edition_matches(edition, bo->beresp);
+
+	switch (ask->status) {
+	case 200:
+		ask->part = (struct span){0, edition->body_bytes};
+		return (matches &&
+			    fetch_declared_bytes(bo) ==
+				(int64_t)edition->body_bytes ?
+			ANSWER_PART :
+			ANSWER_OTHER_VERSION);
+	case 206:
+		return (matches && is_right_range(ask, bo) ?
+			ANSWER_PART :
+			ANSWER_WRONG_RANGE);
+	case 400:
+	case 416:
+	case 501:
+		return (ask->with_range ? ANSWER_WRONG_RANGE : ANSWER_REFUSAL);
+	case 408:
+	case 429:
+		return (ANSWER_ERROR);
+	default:
+		return (ask->status >= 500 ? ANSWER_ERROR : ANSWER_REFUSAL);
+	}
+}
+
+/* False if the fetch has become a miss. The ask is then no longer its own. */
+static bool
+hear(struct ask *ask, struct busyobj *bo)
+{
+	ask->is_heard = true;
+	ask->status = http_GetStatus(bo->beresp);
+	ask->answer = classify(ask, bo);
+	if (ask->answer == ANSWER_WRONG_RANGE)
+		ask->stream->slices->ranges_fail_until =
+		    account_now() + WITHOUT_RANGES_SECONDS;
+	if (ask->answer != ANSWER_OTHER_VERSION || !ask->may_replace)
+		return (true);
+	remove_range(bo);
+	part_fetch_become_miss(bo);
+	return (false);
+}
+
+/* The user's VCL still gets errors, which it may retry on another backend. */
+void
+ask_hear(VRT_CTX)
+{
+	struct busyobj *bo = ctx->bo;
+	struct ask *ask = ask_of(bo);
+
+	if (ask == NULL || !hear(ask, bo) || ask->answer < ANSWER_WRONG_RANGE)
+		return;
+	/* Varnish would hold it against a request that it made with no Range.
+	 */
+	http_Unset(bo->beresp, H_Content_Range);
+	bo->uncacheable = 1;
+	VRT_handling(ctx,
+	    ask->answer == ANSWER_PART ? VCL_RET_DELIVER : VCL_RET_ABANDON);
+}
+
+/* Varnish wants an object to fetch into. This one only carries the pump. */
+static bool
+make_carrier(struct busyobj *bo, struct ask *ask, unsigned attribute_bytes)
+{
+	struct object *carrier = object_new(NULL, 0);
+
+	if (carrier == NULL)
+		return (false);
+	if (!attributes_reserve(&carrier->attributes, attribute_bytes) ||
+	    (carrier->pump =
+		    pump_new(bo, ask->stream, ask->part, ask->owner)) == NULL) {
+		object_free(carrier);
+		return (false);
+	}
+	objcore_adopt(
+	    bo->fetch_objcore, storage_transient(), &carrier->attributes);
+	bo->do_stream = 1;
+	return (true);
+}
+
+bool
+ask_create(struct busyobj *bo, VCL_STEVEDORE storage, unsigned attribute_bytes,
+    enum creation *creation)
+{
+	struct ask *ask = ask_of(bo);
+
+	if (ask == NULL)
+		return (false);
+	if (fetch_is_synthetic(bo)) {
+		if (!ask->is_heard || ask->answer == ANSWER_PART)
+			ask->answer = fetch_found_backend_full(bo) ?
+			    ANSWER_BUSY :
+			    ANSWER_NONE;
+	} else if (!ask->is_heard && !hear(ask, bo)) {
+		/* That was for a VCL without the module's hooks. */
+		return (false);
+	}
+	if (ask->answer == ANSWER_PART) {
+		*creation = CREATION_DONE;
+		if (fetch_has_no_filters(bo) &&
+		    make_carrier(bo, ask, attribute_bytes))
+			return (true);
+		ask->answer = ANSWER_WRONG_RANGE;
+	}
+	if (ask->answer >= ANSWER_WRONG_RANGE && !fetch_is_synthetic(bo))
+		fetch_drop_body(bo);
+	/* It is for one client. On a failure Varnish turns to Transient. */
+	*creation =
+	    storage == storage_transient() ? CREATION_LEFT : CREATION_FAILED;
+	return (true);
+}

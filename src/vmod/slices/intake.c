@@ -1,0 +1,233 @@
+#include "config.h"
+
+#include <sys/param.h>
+#include <xxhash.h>
+
+#include "vmod/slices/intake.h"
+
+#include "core/packing.h"
+#include "vmod/memory.h"
+
+#define LABEL_BYTES 8
+
+/*
+ * The store is called between these two, without the lock. Other streams wait,
+ * and readers go no further than slice->length.
+ */
+
+static void
+begin_put(struct slice *slice)
+{
+	slice->is_being_put = true;
+	slices_unlock(slice->slices);
+}
+
+static void
+end_put(struct slice *slice)
+{
+	slices_lock(slice->slices);
+	slice->is_being_put = false;
+	AZ(pthread_cond_broadcast(&slice->slices->put_ended));
+}
+
+/* Names a slice's very bytes. No client can guess the file's identity. */
+static void
+make_label(const struct slices *slices, struct span span, uint8_t *label)
+{
+	const struct edition *edition = &slices->edition;
+	uint64_t parts[] = {slices->flash->file_identity, edition->name.key,
+	    edition->name.variant, edition->body_bytes, span.from,
+	    span.end - span.from};
+
+	pack(&label,
+	    XXH3_64bits_withSeed(edition->validator, strlen(edition->validator),
+		XXH3_64bits(parts, sizeof parts)),
+	    LABEL_BYTES);
+}
+
+static void
+write_label(const struct slice *slice)
+{
+	uint8_t label[LABEL_BYTES];
+
+	make_label(slice->slices, slice_span(slice), label);
+	body_label(slice->body, label, sizeof label,
+	    (uint32_t)XXH3_64bits(label, sizeof label));
+}
+
+static bool
+begin_body(struct slice *slice, struct body_plan plan)
+{
+	struct slices *slices = slice->slices;
+	struct span span = slice_span(slice);
+	struct precedent precedent;
+
+	slice->body = body_begin(memory_store(),
+	    slices->are_cached ? slices->flash->volume : NULL,
+	    slices_name_at(slices, span.from), &precedent);
+	if (slice->body == NULL)
+		return (false);
+	slice->is_filling = true;
+	plan.expected_bytes = span.end - span.from;
+	body_start(slice->body, &slice->holder, &plan);
+	return (true);
+}
+
+static bool
+append(struct body *body, const uint8_t *bytes, size_t length)
+{
+	while (length > 0) {
+		size_t part = length;
+		uint8_t *to;
+		enum room room = body_room(body, &to, &part);
+
+		if (room == ROOM_NO_MEMORY)
+			return (false);
+		if (room == ROOM_LATER) {
+			body_wait(body);
+			continue;
+		}
+		part = MIN(part, length);
+		memcpy(to, bytes, part);
+		body_extend(body, part);
+		bytes += part;
+		length -= part;
+	}
+	return (true);
+}
+
+static void
+finish_body(struct slice *slice)
+{
+	const struct slices *slices = slice->slices;
+	struct flash *flash = slices->flash;
+	struct span span = slice_span(slice);
+
+	body_seal(slice->body);
+	if (slices->are_cached && flash->revalidate)
+		write_label(slice);
+	slice->is_filling = false;
+	if (body_finish(slice->body, false).home == HOME_FLASH) {
+		COUNT(flash->counters->refreshed, 1);
+		slice->is_tallied = true;
+	}
+	COUNT(flash->counters->slice_fetched_bytes, span.end - span.from);
+}
+
+/* Leaves the slice whole, partial with more bytes, or ended. */
+static bool
+store_bytes(struct slice *slice, const struct body_plan *plan,
+    const uint8_t *bytes, size_t length)
+{
+	struct span span = slice_span(slice);
+	bool is_last = slice->length + length == span.end - span.from, stored;
+
+	begin_put(slice);
+	stored = (slice->body != NULL || begin_body(slice, *plan)) &&
+	    append(slice->body, bytes, length);
+	if (stored && is_last)
+		finish_body(slice);
+	end_put(slice);
+	if (!stored) {
+		slice_discard(slice);
+		return (false);
+	}
+	slice->length += length;
+	if (is_last && slice->state == SLICE_PARTIAL)
+		slice_set_state(slice, SLICE_WHOLE);
+	return (true);
+}
+
+bool
+intake_put(struct slices *slices, const struct body_plan *plan, uint64_t offset,
+    const uint8_t *bytes, size_t length, struct slice **completed)
+{
+	struct span span = slices_span_at(slices, offset);
+	size_t within = offset - span.from, known_bytes;
+	struct slice *slice;
+	bool stored;
+
+	assert(offset + length <= span.end);
+	*completed = NULL;
+	while ((slice = slices_find(slices, offset)) != NULL &&
+	    slice->is_being_put)
+		AZ(pthread_cond_wait(&slices->put_ended, &slices->lock));
+	if (slice == NULL) {
+		if (within > 0 || slices_find_need(slices, span) == NEED_NONE)
+			return (true);
+		if ((slice = slices_add(slices, offset)) == NULL)
+			return (false);
+		slice->is_unread = true;
+	} else if (slice->length < within || slice->length >= within + length)
+		return (true);
+	else
+		slice->users++;
+
+	known_bytes = slice->length - within;
+	stored =
+	    store_bytes(slice, plan, bytes + known_bytes, length - known_bytes);
+	if (slice->state == SLICE_WHOLE)
+		*completed = slice;
+	else
+		slice_leave(slice);
+	return (stored);
+}
+
+/* Whether the holder now has a body of an earlier run with these bytes. */
+static bool
+find_resting(
+    const struct slices *slices, struct span span, struct holder *holder)
+{
+	uint8_t wanted[LABEL_BYTES];
+	void *label = NULL;
+	size_t length;
+	bool fits;
+
+	if (!body_revive(slices->flash->volume,
+		slices_name_at(slices, span.from).key, 0, holder, &label,
+		&length))
+		return (false);
+	make_label(slices, span, wanted);
+	fits = label != NULL && length == LABEL_BYTES &&
+	    memcmp(label, wanted, LABEL_BYTES) == 0 &&
+	    body_length(holder->body) == span.end - span.from;
+	free(label);
+	return (fits);
+}
+
+static void
+revive(struct slice *slice, unsigned class_index)
+{
+	struct slice found = {.holder.is_part = true,
+	    .magic = SLICE_MAGIC,
+	    .slices = slice->slices,
+	    .state = SLICE_ENDED};
+	struct span span = slice_span(slice);
+	bool revives;
+
+	begin_put(slice);
+	revives = find_resting(slice->slices, span, &found.holder) &&
+	    body_share(
+		memory_store(), &slice->holder, &found.holder, class_index);
+	holder_leave(memory_store(), &found.holder);
+	end_put(slice);
+	if (revives) {
+		slice->body = slice->holder.body;
+		slice->length = span.end - span.from;
+		slice->is_tallied = true;
+	}
+	slice_set_state(slice, revives ? SLICE_WHOLE : SLICE_ENDED);
+	slice_leave(slice);
+}
+
+void
+intake_revive(struct slices *slices, struct span span, unsigned class_index)
+{
+	struct slice *slice;
+
+	for (; slices->may_revive && span.from < span.end;
+	     span.from = slices_span_at(slices, span.from).end)
+		if (slices_find(slices, span.from) == NULL &&
+		    (slice = slices_add(slices, span.from)) != NULL)
+			revive(slice, class_index);
+}

@@ -1,0 +1,373 @@
+#include "config.h"
+
+#include <sys/param.h>
+
+#include "vmod/slices/pump.h"
+
+#include "core/footprint.h"
+#include "vmod/admission/hit.h"
+#include "vmod/memory.h"
+#include "vmod/slices/intake.h"
+#include "vmod/slices/keeper.h"
+#include "vmod/varnish/part_fetch.h"
+
+/* Small enough to stay in the processor's cache until it is copied. */
+#define READ_BYTES (128 << 10)
+
+/* Streams share this much of the buffer, so that small objects keep some. */
+#define STREAMS_BUFFER_SHARE 0.75
+
+/*
+ * Most who leave do so early. So a stream is at first only this far ahead, or
+ * as far as its client has read, until the client has kept it waiting a while.
+ */
+#define FIRST_LEAD_BYTES (4 << 20)
+#define SLOW_CLIENT_SECONDS 1
+
+/* A follower wakes its stream. Room in RAM or on the drive has to be polled. */
+#define NAP_SECONDS 0.25
+#define KEEPER_NAP_SECONDS 0.005
+
+/* A drive that takes no slice for so long has lost the rest. */
+#define KEEPER_PATIENCE_SECONDS 5
+
+struct pump {
+	unsigned magic;
+#define PUMP_MAGIC 0x58c1f20e
+	struct busyobj *bo;
+	struct stream *stream;
+	struct slices *slices;
+	struct object *owner;
+	struct body_plan plan;
+
+	uint64_t transit_bytes; /* transit_buffer, or 0 */
+	uint64_t room_end; /* RAM had room for the bytes up to here */
+	uint64_t lacking_end; /* of a slice ahead that was found lacking */
+	double moved_at;
+	bool has_slow_client;
+
+	struct follower keeper; /* while stream->is_kept */
+	struct rating rating;
+	double kept_at;
+
+	uint8_t bytes[READ_BYTES];
+};
+
+static void
+start_keeper(struct pump *pump, struct span lack)
+{
+	struct follower *keeper = &pump->keeper;
+
+	*keeper = (struct follower){
+	    .reader.unread = lack,
+	    .slices = pump->slices,
+	    .lack = lack,
+	    .least_lead_bytes = pump->slices->slice_bytes,
+	    .is_reading = true,
+	};
+	slices_add_reader(pump->slices, &keeper->reader);
+	follower_attach(keeper, pump->stream);
+	pump->stream->is_kept = true;
+}
+
+static void
+stop_keeper(struct pump *pump)
+{
+	follower_attach(&pump->keeper, NULL);
+	slices_remove_reader(pump->slices, &pump->keeper.reader);
+	pump->stream->is_kept = false;
+}
+
+/* Moves the slices that the stream has passed, or says why one must wait. */
+static enum keeping
+run_keeper(struct pump *pump)
+{
+	struct span *unkept = &pump->keeper.reader.unread;
+	enum keeping keeping = KEEPING_DONE;
+
+	if (!pump->stream->is_kept)
+		return (KEEPING_DONE);
+	while (keeping == KEEPING_DONE && unkept->from < unkept->end) {
+		struct span span = slices_span_at(pump->slices, unkept->from);
+		struct slice *slice;
+
+		if (span.end > pump->stream->coming.from) {
+			pump->kept_at = account_now();
+			return (KEEPING_DONE);
+		}
+		if ((slice = slices_use(pump->slices, span.end - 1)) != NULL) {
+			slices_unlock(pump->slices);
+			keeping = keeper_keep(pump->owner, slice, pump->rating);
+			slices_lock(pump->slices);
+			slice_leave(slice);
+		}
+		if (keeping == KEEPING_DONE) {
+			unkept->from = span.end;
+			pump->kept_at = account_now();
+		}
+	}
+	if ((keeping == KEEPING_SOON || keeping == KEEPING_LATER) &&
+	    account_now() - pump->kept_at < KEEPER_PATIENCE_SECONDS)
+		return (keeping);
+	stop_keeper(pump);
+	return (KEEPING_DONE);
+}
+
+static uint64_t
+lead_bytes(const struct pump *pump, const struct follower *follower)
+{
+	uint64_t share_bytes = (uint64_t)(STREAMS_BUFFER_SHARE *
+	    (double)memory_buffer_bytes() / streams_count());
+	uint64_t read_bytes =
+	    follower->reader.unread.from - follower->first_offset;
+
+	if (follower == &pump->keeper)
+		return (share_bytes);
+	if (pump->transit_bytes > 0)
+		return (MIN(pump->transit_bytes, share_bytes));
+	return (pump->has_slow_client ?
+		share_bytes :
+		MIN(MAX(read_bytes, FIRST_LEAD_BYTES), share_bytes));
+}
+
+static bool
+has_room(struct pump *pump)
+{
+	uint64_t offset = pump->stream->coming.from;
+
+	if (offset >= pump->room_end) {
+		slices_unlock(pump->slices);
+		if (store_has_room(memory_store(), PIECE_BYTES))
+			pump->room_end = offset + PIECE_BYTES;
+		slices_lock(pump->slices);
+	}
+	return (offset < pump->room_end);
+}
+
+/* Another stream may have brought the rest meanwhile. */
+static bool
+still_lacks(struct pump *pump, uint64_t end)
+{
+	uint64_t offset = pump->stream->coming.from;
+	struct span lack;
+
+	if (offset < end && offset >= pump->lacking_end) {
+		lack = slices_find_lack(pump->slices,
+		    (struct span){
+			offset, slices_span_at(pump->slices, end - 1).end});
+		pump->lacking_end = lack.from < lack.end ?
+		    slices_span_at(pump->slices, lack.from).end :
+		    0;
+	}
+	return (offset < end && offset < pump->lacking_end);
+}
+
+enum pace {
+	PACE_READ,
+	PACE_WAIT,
+	PACE_STOP,
+};
+
+/* What is read for a follower is held for it. */
+static enum pace
+find_pace(struct pump *pump, enum keeping keeping)
+{
+	struct stream *stream = pump->stream;
+	bool is_roomy = has_room(pump), is_awaited = stream->awaits_client;
+	uint64_t offset = stream->coming.from, needed_end = stream->owed_end;
+	bool reads = offset < stream->owed_end;
+	struct follower *follower;
+
+	VTAILQ_FOREACH (follower, &stream->followers, list) {
+		uint64_t next =
+		    MAX(follower->reader.unread.from, follower->lack.from);
+		uint64_t ahead_bytes = offset - MIN(offset, next);
+
+		is_awaited |= !follower->is_reading;
+		if (!follower->is_reading || offset >= follower->lack.end)
+			continue;
+		needed_end = MAX(needed_end, follower->lack.end);
+		if (ahead_bytes < follower->least_lead_bytes ||
+		    pump->transit_bytes == LEAD_UNLIMITED ||
+		    (is_roomy && ahead_bytes < lead_bytes(pump, follower))) {
+			follower->reader.held_end = offset + 1;
+			reads = true;
+		} else if (follower == &pump->keeper && keeping == KEEPING_SOON)
+			return (PACE_WAIT);
+	}
+	if (still_lacks(pump, needed_end))
+		return (reads ? PACE_READ : PACE_WAIT);
+	return (is_awaited ? PACE_WAIT : PACE_STOP);
+}
+
+static void
+nap(struct pump *pump, double seconds)
+{
+	struct timespec until = VTIM_timespec(VTIM_real() + seconds);
+
+	(void)pthread_cond_timedwait(
+	    &pump->stream->needed, &pump->slices->lock, &until);
+}
+
+/* The client's thread and this one may be two of a few that Varnish has. */
+static bool
+is_let_go(struct pump *pump)
+{
+	double still_seconds = account_now() - pump->moved_at;
+
+	pump->has_slow_client |= still_seconds >= SLOW_CLIENT_SECONDS;
+	if (still_seconds < LET_GO_SECONDS ||
+	    (!VTAILQ_EMPTY(&pump->stream->followers) &&
+		!slices_may_ask_ranges(pump->slices)))
+		return (false);
+	COUNT(pump->slices->flash->counters->fetches_let_go, 1);
+	return (true);
+}
+
+static void
+judge_for_early_readers(struct pump *pump, struct slice *slice)
+{
+	enum early_read early_read = slice->early_read;
+
+	if (early_read != EARLY_READ_NONE) {
+		slices_unlock(pump->slices);
+		hit_count_slice(pump->bo->vsl, pump->owner, slice,
+		    early_read == EARLY_READ_UNCOUNTED);
+		slices_lock(pump->slices);
+	}
+	slice_leave(slice);
+}
+
+/* False if the answer has broken off, or memory has run out. */
+static bool
+read_once(struct pump *pump)
+{
+	struct span *coming = &pump->stream->coming;
+	uint64_t end =
+	    MIN(coming->end, slices_span_at(pump->slices, coming->from).end);
+	size_t length = MIN(end - coming->from, READ_BYTES);
+	struct slice *completed;
+
+	slices_unlock(pump->slices);
+	length = fetch_read(pump->bo, pump->bytes, length);
+	slices_lock(pump->slices);
+	if (length == 0 ||
+	    !intake_put(pump->slices, &pump->plan, coming->from, pump->bytes,
+		length, &completed))
+		return (false);
+	coming->from += length;
+	pump->moved_at = account_now();
+	AZ(pthread_cond_broadcast(&pump->stream->moved));
+	if (completed != NULL)
+		judge_for_early_readers(pump, completed);
+	return (true);
+}
+
+void
+pump_run(struct pump *pump)
+{
+	struct stream *stream;
+	bool goes_on = true;
+
+	CHECK_OBJ_NOTNULL(pump, PUMP_MAGIC);
+	stream = pump->stream;
+	slices_lock(pump->slices);
+	if (stream->is_kept)
+		intake_revive(
+		    pump->slices, pump->keeper.lack, pump->owner->class_index);
+	while (goes_on && stream->coming.from < stream->coming.end) {
+		enum keeping keeping = run_keeper(pump);
+		enum pace pace = find_pace(pump, keeping);
+
+		if (pace == PACE_READ)
+			goes_on = read_once(pump);
+		else if ((goes_on = pace == PACE_WAIT && !is_let_go(pump)))
+			nap(pump,
+			    keeping == KEEPING_DONE ? NAP_SECONDS :
+						      KEEPER_NAP_SECONDS);
+	}
+	stream_end(stream);
+	slices_unlock(pump->slices);
+	fetch_stop_reading(pump->bo);
+}
+
+struct pump *
+pump_new(struct busyobj *bo, struct stream *stream, struct span span,
+    struct object *owner)
+{
+	struct slices *slices = stream->slices;
+	struct pump *pump = malloc(sizeof *pump);
+	struct span lack;
+	bool is_kept;
+
+	if (pump == NULL)
+		return (NULL);
+	memset(pump, 0, offsetof(struct pump, bytes));
+	pump->magic = PUMP_MAGIC;
+	pump->bo = bo;
+	pump->stream = stream;
+	pump->slices = slices_share(slices);
+	pump->owner = owner;
+	pump->plan = (struct body_plan){
+	    .off_flash = owner->place == PLACE_RAM,
+	    .stays = true,
+	    .class_index = owner->class_index,
+	    .lead_bytes = LEAD_UNLIMITED,
+	};
+	pump->transit_bytes = fetch_take_transit_bytes(bo);
+	if (pump->transit_bytes == 0)
+		pump->transit_bytes = slices->flash->lead_bytes;
+	pump->moved_at = pump->kept_at = account_now();
+	objcore_hold(owner->oc);
+
+	slices_lock(slices);
+	lack = slices_find_lack(slices, span);
+	slices_unlock(slices);
+	is_kept = keeper_is_wanted(owner, lack, &pump->rating);
+
+	slices_lock(slices);
+	assert(stream->state == STREAM_ASKED);
+	stream->state = STREAM_FLOWING;
+	stream->coming = span;
+	stream->references++;
+	if (is_kept)
+		start_keeper(pump, lack);
+	AZ(pthread_cond_broadcast(&stream->moved));
+	slices_unlock(slices);
+	return (pump);
+}
+
+struct pump *
+pump_new_first(struct busyobj *bo, struct object *owner)
+{
+	struct span all = {0, owner->slices->edition.body_bytes};
+	struct stream *stream = stream_new(owner->slices, all);
+	struct pump *pump;
+
+	if (stream == NULL)
+		return (NULL);
+	slices_lock(owner->slices);
+	stream->object = owner;
+	stream->awaits_client = !bo->is_bgfetch;
+	slices_unlock(owner->slices);
+	pump = pump_new(bo, stream, all, owner);
+	stream_release(stream);
+	return (pump);
+}
+
+void
+pump_free(struct pump *pump)
+{
+	CHECK_OBJ_NOTNULL(pump, PUMP_MAGIC);
+	slices_lock(pump->slices);
+	stream_end(pump->stream);
+	while (run_keeper(pump) != KEEPING_DONE)
+		nap(pump, KEEPER_NAP_SECONDS);
+	if (pump->stream->is_kept)
+		stop_keeper(pump);
+	slices_unlock(pump->slices);
+	stream_release(pump->stream);
+	slices_release(pump->slices);
+	objcore_let_go(pump->bo->wrk, pump->owner->oc);
+	free(pump);
+}

@@ -1,0 +1,49 @@
+/* When a client asks the origin for bytes, and how often it tries. */
+
+#ifndef ADMIT_VMOD_SLICES_SUPPLY_H
+#define ADMIT_VMOD_SLICES_SUPPLY_H
+
+#include "vmod/slices/stream.h"
+#include "vmod/varnish/part_fetch.h"
+
+/* It starts as zeros, but for its request. */
+struct client {
+	struct req *req;
+	struct object *object;
+	struct follower follower;
+
+	/* As it was before vcl_deliver, or NULL. */
+	struct kept_request *request;
+	bool has_run_miss;
+	bool needs_origin;
+
+	/* Of the tries to resume at one offset. */
+	uint64_t stuck_offset;
+	double stuck_since, busy_at;
+	unsigned tries, refusals;
+};
+
+void client_keep_request(struct client *);
+
+/* It is then as it was at the start. */
+void client_close(struct client *);
+
+/*
+ * Before the client gets any header: makes sure that what it lacks is on its
+ * way. Returns what vcl_hit has to.
+ * With `may_turn`, *fetched may then be the object to deliver instead: another
+ * version, or an error.
+ */
+unsigned supply_secure(
+    struct client *, bool may_turn, struct objcore **fetched);
+
+/*
+ * As the body starts: asks for a range that its stream is far from. True if the
+ * first byte has yet to arrive.
+ */
+bool supply_approach(struct client *);
+
+/* When no stream brings the next byte. False if it is time to give up. */
+bool supply_resume(struct client *);
+
+#endif

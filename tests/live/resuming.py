@@ -1,0 +1,119 @@
+"""With no credit a fetch goes at its client's pace, is let go, and is resumed.
+
+RESUMING_VIEWERS sets the size of the crowd.
+"""
+
+import os
+import time
+import unittest
+from concurrent.futures import ThreadPoolExecutor
+
+from lab import HOST, Lab, admit_vcl, drive, wait_until
+from support.downloads import Download, Http2Downloads, whole
+from support.film_case import NO_CREDIT
+from support.films import MEGABYTE as MB, Film, Films, bytes_of, view
+
+VIEWERS = int(os.environ.get("RESUMING_VIEWERS", 60))
+
+# Both are more than the sockets' buffers take. The first is not sliced.
+LENGTHS = (15 * MB, 20 * MB)
+
+
+class ResumingTest(unittest.TestCase):
+    def setUp(self):
+        self.lab = self.enterContext(Lab())
+        self.origin = Films(self.lab)
+
+    def start(self, backend="", buffer="2MB", **parameters):
+        origin = f'backend origin {{ .host = "{HOST}"; .port = "{self.origin.port}"; {backend} }}'
+        self.cache = self.lab.varnish(
+            origin + admit_vcl(drive(buffer=buffer, **NO_CREDIT)),
+            stores={"flash": "file,16M"},
+            parameters={"feature": "+http2", **parameters},
+        )
+
+    def count(self, name):
+        return self.cache.counter(f"ADMIT.flash.{name}")
+
+    def begin(self, length, **film):
+        path = f"/{len(self.origin.films)}"
+        self.origin.films[path] = Film(length, **film)
+        download = Download(self.lab, self.cache.port, path)
+        download.path = path
+        return download
+
+    def assert_finishes(self, download):
+        film = self.origin.films[download.path]
+        self.assertEqual(download.finish(), whole(bytes_of(download.path, 0, 0, film.length)))
+
+    def wait_until_let_go(self, count):
+        wait_until(lambda: self.count("fetches_let_go") >= count, "they are let go")
+        wait_until(lambda: self.cache.counter("VBE.vcl1.origin.conn") == 0, "all have closed")
+
+    def test_a_paused_download_outlasts_every_fault_that_passes(self):
+        self.start()
+        troubles = (
+            [],
+            [503, 429, "hang up", 503],
+            ["mirror", "mirror", 403],
+            ["break"] * 3,
+            ["short range"] * 10,
+            [200],
+            ["no ETag"],
+        )
+        downloads = [self.begin(n, faults=list(f)) for f in troubles for n in LENGTHS]
+        replaced = [self.begin(length) for length in LENGTHS]
+        self.origin.films["/h2"] = Film(LENGTHS[0])
+        streams = Http2Downloads(self.lab, self.cache.port, ["/h2"])
+        self.wait_until_let_go(len(downloads) + len(replaced) + 1)
+
+        for download in downloads:
+            self.assert_finishes(download)
+        self.assertEqual(streams.finish(), [whole(bytes_of("/h2", 0, 0, LENGTHS[0]))[1:]])
+        self.assertEqual(self.count("slice_failures"), 0)
+
+        for download in replaced:
+            self.origin.films[download.path].version += 1
+            _, length, checksum = download.finish()
+            self.assertLess(length, LENGTHS[0])
+            self.assertEqual(checksum, whole(bytes_of(download.path, 0, 0, length))[2])
+        self.assertEqual(self.count("slice_failures"), len(replaced))
+
+    def test_paused_downloads_leave_threads_for_a_hit(self):
+        self.start(thread_pools=1, thread_pool_min=100, thread_pool_max=100)
+        self.origin.films["/small"] = Film(1000)
+        downloads = [self.begin(LENGTHS[number % 2]) for number in range(70)]
+        self.wait_until_let_go(70)
+        seen = [view(self.cache.port, "/small") for _ in range(2)]
+        self.assertEqual([len(s.headers["X-Varnish"].split()) for s in seen], [1, 2])
+        for download in downloads:
+            self.assert_finishes(download)
+
+    def test_a_full_backend_is_waited_out(self):
+        self.start(".max_connections = 1;")
+        paused = self.begin(LENGTHS[1])
+        self.wait_until_let_go(1)
+        other = self.begin(LENGTHS[1])
+        other.read(1)
+        self.assert_finishes(paused)
+        self.assertGreater(self.cache.counter("MAIN.backend_busy"), 0)
+        self.assert_finishes(other)
+
+    def test_a_crowd_of_viewers_costs_the_origin_only_its_bytes(self):
+        self.start(buffer="32MB")
+        downloads = [self.begin(LENGTHS[1]) for _ in range(VIEWERS)]
+
+        def watch(download):
+            while download.read(MB // 4):
+                time.sleep(0.05)
+            self.assert_finishes(download)
+
+        with ThreadPoolExecutor(VIEWERS) as pool:
+            list(pool.map(watch, downloads))
+        cost = sum(self.origin.sent_bytes.values()) / (VIEWERS * LENGTHS[1])
+        print(f"{VIEWERS} viewers cost the origin {cost:.3f} times their bytes")
+        self.assertLessEqual(cost, 1.15)
+
+
+if __name__ == "__main__":
+    unittest.main()
