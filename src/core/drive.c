@@ -3,18 +3,21 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "core/drive.h"
 
 #include "core/batching.h"
 #include "core/hash.h"
-#include "core/policy/value/history.h"
 #include "core/policy/pannier.h"
 #include "core/policy/probability.h"
 #include "core/policy/value/value.h"
 
 /* Keeps a wild clock from overflowing the count of ticks. */
 #define LAST_TICKS 0x1p62
+
+/* Saves the ghost for whichever policy is active: a reload may change that. */
+#define HISTORY_KEEPER POLICY_VALUE
 
 struct drive {
 	double born_at;
@@ -29,21 +32,15 @@ struct drive {
 	_Atomic double step_at;
 	_Atomic uint64_t padding_bytes;
 
-	/* All three policies, as a reload may change to any and cannot fail. */
+	/* Of all policies, as a reload may change to any and cannot fail. */
+	void *states[POLICY_KINDS];
 	struct policy_context context;
-	struct pannier pannier;
-	struct probability probability;
-	struct value value;
 };
 
-static const struct {
-	const struct policy *functions;
-	size_t state_offset;
-} policies[POLICY_KINDS] = {
-    [POLICY_VALUE] = {&value_policy, offsetof(struct drive, value)},
-    [POLICY_PANNIER] = {&pannier_policy, offsetof(struct drive, pannier)},
-    [POLICY_PROBABILITY] = {&probability_policy,
-	offsetof(struct drive, probability)},
+static const struct policy *const policies[POLICY_KINDS] = {
+    [POLICY_VALUE] = &value_policy,
+    [POLICY_PANNIER] = &pannier_policy,
+    [POLICY_PROBABILITY] = &probability_policy,
 };
 
 struct active_policy {
@@ -56,14 +53,13 @@ active_policy(struct drive *drive)
 {
 	enum policy_kind kind = PEEK(drive->policy);
 
-	return ((struct active_policy){policies[kind].functions,
-	    (char *)drive + policies[kind].state_offset});
+	return ((struct active_policy){policies[kind], drive->states[kind]});
 }
 
 static bool
 uses_ghost(const struct drive *drive)
 {
-	return (policies[PEEK(drive->policy)].functions->uses_ghost);
+	return (policies[PEEK(drive->policy)]->uses_ghost);
 }
 
 static double
@@ -270,7 +266,10 @@ drive_worth(struct drive *drive, const struct stored_body *body)
 void
 drive_refetched(struct drive *drive, uint64_t key, bool changed)
 {
-	changes_note(&drive->value.changes, key, changed);
+	for (int kind = 0; kind < POLICY_KINDS; kind++)
+		if (policies[kind]->refetched != NULL)
+			policies[kind]->refetched(
+			    drive->states[kind], key, changed);
 }
 
 void
@@ -327,21 +326,27 @@ drive_settle(struct drive *drive, uint64_t reserved_bytes,
 	    written_bytes, age_of(drive, now)));
 }
 
+/* Under the context's lock: what was planned on the old account is void. */
+static void
+restart_policies(struct drive *drive)
+{
+	for (int kind = 0; kind < POLICY_KINDS; kind++)
+		if (policies[kind]->restart != NULL)
+			policies[kind]->restart(drive->states[kind]);
+	PUBLISH(drive->step_at, 0);
+}
+
 /* Under the context's lock. */
 static void
 apply_settings(struct drive *drive, const struct settings *settings, double age)
 {
 	struct policy_context *context = &drive->context;
-	bool restart = settings->policy != context->settings.policy ||
+	bool step_now = settings->policy != context->settings.policy ||
 	    settings->optimize != context->settings.optimize ||
 	    settings->interval_seconds != context->settings.interval_seconds;
+	bool rerated = settings->rate_bytes_per_second !=
+	    context->settings.rate_bytes_per_second;
 
-	/* An interval's quota was for the rate that it began with. */
-	if (settings->rate_bytes_per_second !=
-	    context->settings.rate_bytes_per_second) {
-		drive->pannier.interval_ends_at = 0;
-		restart = true;
-	}
 	context->settings = *settings;
 	budget_configure(&context->budget, settings, age);
 	ghost_limit_set(
@@ -351,26 +356,43 @@ apply_settings(struct drive *drive, const struct settings *settings, double age)
 	PUBLISH(drive->largest_in_ram_bytes,
 	    RAM_LARGEST_SHARE * settings->ram_bytes);
 	PUBLISH(drive->policy, settings->policy);
-	if (restart)
+	if (rerated)
+		restart_policies(drive);
+	else if (step_now)
 		PUBLISH(drive->step_at, 0);
+}
+
+/* The policies' states follow the drive in its allocation, in their order. */
+static size_t
+state_offset(int kind)
+{
+	size_t offset = sizeof(struct drive);
+
+	for (int before = 0; before < kind; before++)
+		offset +=
+		    roundup(policies[before]->state_bytes, CACHE_LINE_BYTES);
+	return (offset);
 }
 
 struct drive *
 drive_new(const struct settings *settings, double now, uint64_t seed)
 {
-	struct drive *drive = aligned_alloc(CACHE_LINE_BYTES, sizeof *drive);
+	size_t bytes = state_offset(POLICY_KINDS);
+	struct drive *drive = aligned_alloc(CACHE_LINE_BYTES, bytes);
 	struct policy_context *context;
 
 	if (drive == NULL)
 		return (NULL);
-	memset(drive, 0, sizeof *drive);
+	memset(drive, 0, bytes);
+	for (int kind = 0; kind < POLICY_KINDS; kind++)
+		drive->states[kind] = (char *)drive + state_offset(kind);
 	context = &drive->context;
 	if (!ghost_init(&context->ghost, (uint64_t)settings->ghost_memory_bytes,
 		hash_mix(seed + 1))) {
 		free(drive);
 		return (NULL);
 	}
-	if (policies[settings->policy].functions->uses_ghost)
+	if (policies[settings->policy]->uses_ghost)
 		ghost_populate(&context->ghost);
 	drive->born_at = now;
 	drive->seed = hash_mix(~seed);
@@ -381,7 +403,9 @@ drive_new(const struct settings *settings, double now, uint64_t seed)
 	pthread_mutex_init(&context->lock, NULL);
 	budget_init(&context->budget, settings, 0);
 	apply_settings(drive, settings, 0);
-	value_init(&drive->value, context);
+	for (int kind = 0; kind < POLICY_KINDS; kind++)
+		if (policies[kind]->init != NULL)
+			policies[kind]->init(drive->states[kind], context);
 	return (drive);
 }
 
@@ -448,8 +472,7 @@ drive_restore(struct drive *drive, double earned_bytes, uint64_t written_bytes,
 	budget_restore(&drive->context.budget, earned_bytes, written_bytes,
 	    age_of(drive, now));
 	context_lock(&drive->context, 0);
-	drive->pannier.interval_ends_at = 0;
-	PUBLISH(drive->step_at, 0);
+	restart_policies(drive);
 	context_unlock(&drive->context);
 }
 
@@ -470,14 +493,15 @@ drive_save_history(struct drive *drive, void *bytes, size_t room, double now)
 {
 	if (!uses_ghost(drive))
 		return (0);
-	return (history_save(&drive->value, &drive->context, bytes, room,
-	    tick_at(drive, age_of(drive, now))));
+	return (policies[HISTORY_KEEPER]->save(drive->states[HISTORY_KEEPER],
+	    &drive->context, bytes, room, tick_at(drive, age_of(drive, now))));
 }
 
 bool
 drive_load_history(
     struct drive *drive, const void *bytes, size_t length, double now)
 {
-	return (history_load(&drive->value, &drive->context, bytes, length,
+	return (policies[HISTORY_KEEPER]->load(drive->states[HISTORY_KEEPER],
+	    &drive->context, bytes, length,
 	    tick_at(drive, age_of(drive, now))));
 }

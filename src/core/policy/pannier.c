@@ -16,6 +16,13 @@
 #define TOP_COUNT TOP_LEVEL
 #define CLOSED_THRESHOLD (TOP_COUNT + 1)
 
+struct pannier {
+	/* The account's level where the free part ends; negative in debt. */
+	_Atomic double free_until_bytes;
+	_Atomic double quota_bytes;
+	double interval_ends_at; /* under the context's lock */
+};
+
 static unsigned
 find_threshold(const struct pannier *pannier, const struct budget *budget)
 {
@@ -165,10 +172,21 @@ aim(const void *state, const struct policy_context *context,
 	});
 }
 
+/* An interval's quota was for the rate and the account that it began with. */
+static void
+restart(void *state)
+{
+	struct pannier *pannier = state;
+
+	pannier->interval_ends_at = 0;
+}
+
 const struct policy pannier_policy = {
+    .state_bytes = sizeof(struct pannier),
     .uses_ghost = true,
     .judge = judge,
     .judge_first = judge_first,
     .step = step,
     .aim = aim,
+    .restart = restart,
 };

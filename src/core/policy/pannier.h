@@ -10,13 +10,6 @@
 
 #include "core/policy/policy.h"
 
-struct pannier {
-	/* The account's level where the free part ends; negative in debt. */
-	_Atomic double free_until_bytes;
-	_Atomic double quota_bytes;
-	double interval_ends_at; /* under the context's lock */
-};
-
 extern const struct policy pannier_policy;
 
 #endif

@@ -60,6 +60,7 @@ struct aim {
 
 /* `state` is the policy's own, and starts as zeros. */
 struct policy {
+	size_t state_bytes;
 	bool uses_ghost;
 	bool prices_shares;
 	struct verdict (*judge)(
@@ -82,6 +83,17 @@ struct policy {
 	    const struct balance *, double now);
 	struct aim (*aim)(const void *state, const struct policy_context *,
 	    const struct balance *);
+
+	/* The rest may be NULL, and is called on inactive policies too. */
+	void (*init)(void *state, struct policy_context *);
+	/* Under the context's lock: the rate or the account has changed. */
+	void (*restart)(void *state);
+	/* As drive_refetched(), drive_save_history(), drive_load_history(). */
+	void (*refetched)(void *state, uint64_t key, bool changed);
+	size_t (*save)(void *state, struct policy_context *, void *bytes,
+	    size_t room, uint64_t tick);
+	bool (*load)(void *state, struct policy_context *, const void *bytes,
+	    size_t length, uint64_t tick);
 };
 
 static inline void

@@ -11,6 +11,21 @@
 #define RESERVE_BURSTS 0.3
 #define CORRECTION_SHARE 0.75
 
+#define PROBABILITY_LARGE_KEYS 64
+
+struct probability {
+	_Atomic float refusal; /* 1 - the chance */
+
+	/* Recent objects larger than a quota, to tell which come again. */
+	_Atomic uint64_t large_keys[PROBABILITY_LARGE_KEYS];
+
+	/* Under the context's lock. */
+	double offered_bytes;
+	double window_seconds;
+	double stepped_at;
+	double target_bytes_per_second;
+};
+
 static bool
 is_large_and_back(struct probability *probability, const struct budget *budget,
     const struct candidate *candidate)
@@ -112,6 +127,7 @@ aim(const void *state, const struct policy_context *context,
 }
 
 const struct policy probability_policy = {
+    .state_bytes = sizeof(struct probability),
     .judge = judge,
     .judge_first = judge_first,
     .step = step,

@@ -17,7 +17,7 @@
 #include <math.h>
 
 #include "core/hash.h"
-#include "core/policy/value/history.h"
+#include "core/policy/value/value.h"
 #include "core/packing.h"
 
 #define MAGIC 0x54534854494d4441U /* "ADMITHST" */
@@ -182,9 +182,10 @@ save_objects(const struct value *value, struct ghost *ghost, uint8_t **cursor,
 }
 
 size_t
-history_save(struct value *value, struct policy_context *context, void *bytes,
+history_save(void *state, struct policy_context *context, void *bytes,
     size_t room, uint64_t tick)
 {
+	struct value *value = state;
 	uint8_t *start = bytes, *cursor;
 	struct header header = {0};
 
@@ -343,9 +344,10 @@ load_objects(struct ghost *ghost, const uint8_t *start,
 }
 
 bool
-history_load(struct value *value, struct policy_context *context,
-    const void *bytes, size_t length, uint64_t tick)
+history_load(void *state, struct policy_context *context, const void *bytes,
+    size_t length, uint64_t tick)
 {
+	struct value *value = state;
 	const uint8_t *cursor = bytes;
 	struct header header;
 	double tick_ratio;

@@ -365,7 +365,16 @@ mark_stored(struct policy_context *context, const struct request *request)
 	ghost_mark_stored(&context->ghost, request->candidate->key);
 }
 
+static void
+note_refetch(void *state, uint64_t key, bool changed)
+{
+	struct value *value = state;
+
+	changes_note(&value->changes, key, changed);
+}
+
 const struct policy value_policy = {
+    .state_bytes = sizeof(struct value),
     .uses_ghost = true,
     .prices_shares = true,
     .judge = judge,
@@ -375,4 +384,8 @@ const struct policy value_policy = {
     .evicted = value_evicted,
     .step = value_step,
     .aim = value_aim,
+    .init = value_init,
+    .refetched = note_refetch,
+    .save = history_save,
+    .load = history_load,
 };

@@ -52,9 +52,6 @@ struct value {
 	uint64_t samples, samples_at_step;
 };
 
-/* For zeroed memory. */
-void value_init(struct value *, struct policy_context *);
-
 extern const struct policy value_policy;
 
 /* Publishes all that follows from the lessons. Under the context's lock. */
@@ -74,6 +71,7 @@ struct ghost_update {
 	unsigned old_peak;
 };
 
+void value_init(void *state, struct policy_context *);
 float value_worth(
     const void *state, struct policy_context *, const struct stored_body *);
 void value_evicted(void *state, struct policy_context *,
@@ -84,6 +82,12 @@ struct aim value_aim(
     const void *state, const struct policy_context *, const struct balance *);
 void value_learn(struct value *, struct policy_context *,
     const struct request *, const struct ghost_update *);
+
+/* history.c: the saved form of the ghost and of what was learned. */
+size_t history_save(void *state, struct policy_context *, void *bytes,
+    size_t room, uint64_t tick);
+bool history_load(void *state, struct policy_context *, const void *bytes,
+    size_t length, uint64_t tick);
 
 /* Turns a record of pannier's into one of ours. */
 static inline struct record

@@ -151,8 +151,10 @@ value_refit(struct value *value, struct policy_context *context)
 }
 
 void
-value_init(struct value *value, struct policy_context *context)
+value_init(void *state, struct policy_context *context)
 {
+	struct value *value = state;
+
 	value->ticks_per_second = (float)context->ticks_per_second;
 	popularity_init(&value->popularity);
 	value_refit(value, context);
