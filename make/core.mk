@@ -16,6 +16,7 @@ libcore_la_SOURCES = \
 	src/core/ghost/ghost_limit.c src/core/ghost/ghost_limit.h \
 	src/core/ghost/record.h \
 	src/core/hash.h \
+	src/core/locked.h \
 	src/core/model/cache.c src/core/model/cache.h \
 	src/core/model/endings.c src/core/model/endings.h \
 	src/core/model/entry.h \

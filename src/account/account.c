@@ -2,6 +2,7 @@
 
 #include "config.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -10,6 +11,7 @@
 #include <sys/random.h>
 
 #include "core/hash.h"
+#include "core/locked.h"
 #include "account/account_parts.h"
 #include "account/endurance.h"
 
@@ -55,6 +57,7 @@ account_catch_up(struct account *account, double now)
 {
 	struct drive_report report = drive_report(account->drive, now);
 
+	assert(is_locked(&account->lock));
 	account->ledger.age_seconds += fmax(0, now - account->aged_at);
 	account->aged_at = fmax(now, account->aged_at);
 	account->ledger.earned_bytes = report.earned_bytes;
@@ -310,6 +313,7 @@ account_close(struct account *account)
 {
 	struct account **link = &open_accounts;
 
+	assert(!account->running);
 	while (*link != account)
 		link = &(*link)->next_open;
 	*link = account->next_open;

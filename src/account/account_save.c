@@ -2,6 +2,7 @@
 
 #include "config.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <math.h>
 #include <string.h>
@@ -174,10 +175,13 @@ account_gather_history(struct account *account, bool last)
 
 	if (room == 0)
 		return ((struct history){0});
+	/* The one before has been saved or given up. */
+	assert(account->meter.unwritten_bytes == 0);
 	account->learned = false;
 	account->history_saved_at = now;
 	history =
 	    history_file_gather(account->drive, section_of(account), room, now);
+	assert(history.length <= room);
 	account->meter.unwritten_bytes = footprint_round_up(history.length);
 	charge_own_write(account, footprint_round_up(history.length));
 	pthread_mutex_lock(&account->lock);

@@ -2,6 +2,7 @@
 
 #include "config.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -157,6 +158,7 @@ account_start(struct account *account)
 {
 	int error;
 
+	assert(!account->running);
 	if (running_accounts == NULL)
 		hook_the_end();
 	account->next_running = running_accounts;

@@ -1,11 +1,13 @@
 #include "config.h"
 
+#include <assert.h>
 #include <math.h>
 
 #include "core/budget/budget.h"
 
 #include "core/bounds.h"
 #include "core/footprint.h"
+#include "core/locked.h"
 
 /*
  * Plain claims leave as much credit as placed objects asked for in about this
@@ -23,6 +25,9 @@
 
 /* How long savings wait for an object that is not asked for again. */
 #define EARMARK_PATIENCE_INTERVALS 32
+
+/* Far more than sums of doubles lose, as a share of their terms. */
+#define ROUNDING_SHARE 1e-9
 
 static uint64_t
 add_saturating(uint64_t a, uint64_t b)
@@ -81,6 +86,7 @@ publish_and_unlock(struct budget *budget)
 {
 	struct balance balance = balance_of(budget);
 
+	assert(is_locked(&budget->lock));
 	PUBLISH(budget->credit_offset_bytes,
 	    balance_credit_bytes(&balance) -
 		balance.rate_bytes_per_second * budget->updated_at);
@@ -220,6 +226,20 @@ check_claim(struct budget *budget, struct claimant claimant, uint64_t bytes,
 	return (REASON_ADMITTED);
 }
 
+/* Measured wear may take the account past the line. A grant never does. */
+static bool
+passes_line(const struct budget *budget)
+{
+	struct balance balance = balance_of(budget);
+	double rounding_bytes = 1 +
+	    ROUNDING_SHARE *
+		(fabs(balance.earned_bytes) + balance.burst_bytes +
+		    balance.held_bytes);
+
+	balance.held_bytes = 0;
+	return (balance_credit_bytes(&balance) < -rounding_bytes);
+}
+
 static enum reason
 reserve_under_lock(struct budget *budget, struct claimant claimant,
     uint64_t bytes, enum claim claim, double now)
@@ -234,6 +254,8 @@ reserve_under_lock(struct budget *budget, struct claimant claimant,
 	if (reason == REASON_ADMITTED) {
 		budget->reserved_bytes =
 		    add_saturating(budget->reserved_bytes, bytes);
+		assert(claim == CLAIM_FORCED || bytes == 0 ||
+		    !passes_line(budget));
 		if (claim != CLAIM_FORCED)
 			budget->pace_bytes -= (double)bytes;
 		if (budget->earmark.key == claimant.key)
@@ -285,6 +307,7 @@ enum reason
 budget_reserve(struct budget *budget, struct claimant claimant, uint64_t bytes,
     enum claim claim, double now)
 {
+	assert(claimant.class_index < CLASS_SLOTS);
 	if (claim < CLAIM_PLACED && !has_share(budget, claimant.class_index) &&
 	    (double)bytes > budget_peek_credit_bytes(budget, now) + 1 &&
 	    (claim == CLAIM_PLAIN ||
@@ -298,8 +321,7 @@ budget_settle(struct budget *budget, uint64_t reserved_bytes,
     uint64_t written_bytes, double now)
 {
 	lock_and_earn(budget, now);
-	if (reserved_bytes > budget->reserved_bytes)
-		reserved_bytes = budget->reserved_bytes;
+	assert(reserved_bytes <= budget->reserved_bytes);
 	budget->reserved_bytes -= reserved_bytes;
 	budget->written_bytes =
 	    add_saturating(budget->written_bytes, written_bytes);

@@ -84,6 +84,8 @@ void budget_configure(struct budget *, const struct settings *, double now);
 /* Reserves the bytes if it answers REASON_ADMITTED. */
 enum reason budget_reserve(
     struct budget *, struct claimant, uint64_t bytes, enum claim, double now);
+
+/* Each reserved byte is settled once. */
 struct balance budget_settle(struct budget *, uint64_t reserved_bytes,
     uint64_t written_bytes, double now);
 

@@ -270,7 +270,9 @@ start(const char *name)
 	    error, sizeof error);
 	ck_assert_msg(account != NULL, "%s", error);
 	account->config.settings = options.settings;
+	pthread_mutex_lock(&account->lock);
 	account_adopt(account, now);
+	pthread_mutex_unlock(&account->lock);
 	ck_assert(find(name));
 	account->applied.device = device;
 	account->applied.log = log_line;
