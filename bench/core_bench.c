@@ -399,7 +399,8 @@ main(int argc, char **argv)
 
 	if (!ghost_init(&table, (uint64_t)OBJECTS * GHOST_BYTES_PER_OBJECT, 0))
 		return (EXIT_FAILURE);
-	ghost_populate(&table);
+	/* Or all reads would be of the one page of zeros. */
+	memset(table.buckets, 0, ghost_memory_bytes(&table));
 	for (uint64_t object = 0; object < OBJECTS; object++)
 		lru_count(&lru, hash_mix(object), OBJECTS);
 	for (int policy = 0; policy < POLICY_KINDS; policy++)

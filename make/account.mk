@@ -20,6 +20,7 @@ libaccount_la_SOURCES = \
 	src/account/ledger/write_ahead.c src/account/ledger/write_ahead.h \
 	src/account/ledger/ledger.c src/account/ledger/ledger.h \
 	src/account/ledger/ledger_file.c src/account/ledger/ledger_file.h \
+	src/account/machine.c src/account/machine.h \
 	src/account/mappings.c src/account/mappings.h \
 	src/account/wear_meter.c src/account/wear_meter.h \
 	src/account/endurance.c src/account/endurance.h
@@ -50,6 +51,7 @@ ACCOUNT_UNIT_TESTS = \
 	tests/unit/account/device_test \
 	tests/unit/account/write_ahead_test \
 	tests/unit/account/ledger_test \
+	tests/unit/account/machine_test \
 	tests/unit/account/wear_meter_test \
 	tests/unit/account/endurance_test
 ACCOUNT_TEST_LIBS = libaccount.la libcore.la $(CHECK_LIBS)
@@ -57,11 +59,13 @@ tests_unit_account_account_test_LDADD = $(ACCOUNT_TEST_LIBS)
 tests_unit_account_write_ahead_test_LDADD = $(ACCOUNT_TEST_LIBS)
 tests_unit_account_device_test_LDADD = $(ACCOUNT_TEST_LIBS)
 tests_unit_account_ledger_test_LDADD = $(ACCOUNT_TEST_LIBS)
+tests_unit_account_machine_test_LDADD = $(ACCOUNT_TEST_LIBS)
 tests_unit_account_wear_meter_test_LDADD = $(ACCOUNT_TEST_LIBS)
 tests_unit_account_endurance_test_LDADD = $(ACCOUNT_TEST_LIBS)
 check_PROGRAMS += $(ACCOUNT_UNIT_TESTS)
 TESTS += $(ACCOUNT_UNIT_TESTS)
-EXTRA_DIST += tests/data/example.ledger tests/support/run_tests.h
+EXTRA_DIST += tests/data/example.ledger tests/support/run_tests.h \
+	tests/support/home.h
 
 ACCOUNT_LIVE_TESTS = \
 	tests/live/crashes.py \

@@ -17,6 +17,7 @@ libcore_la_SOURCES = \
 	src/core/ghost/record.h \
 	src/core/hash.h \
 	src/core/locked.h \
+	src/core/memory_plan.c src/core/memory_plan.h \
 	src/core/model/cache.c src/core/model/cache.h \
 	src/core/model/endings.c src/core/model/endings.h \
 	src/core/model/entry.h \
@@ -45,6 +46,7 @@ CORE_TESTS = \
 	tests/unit/core/budget_test \
 	tests/unit/core/drive_choice_test \
 	tests/unit/core/history_test \
+	tests/unit/core/memory_plan_test \
 	tests/unit/core/model_test \
 	tests/unit/core/policies_test \
 	tests/unit/core/survival_test \
@@ -74,6 +76,7 @@ tests_unit_core_tiers_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_value_test_SOURCES = tests/unit/core/value_test.c $(DRIVE_RIG)
 tests_unit_core_value_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_drive_choice_test_LDADD = $(CORE_TEST_LIBS)
+tests_unit_core_memory_plan_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_model_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_survival_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_settings_test_LDADD = $(CORE_TEST_LIBS)

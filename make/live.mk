@@ -22,6 +22,7 @@ LIVE_TESTS = \
 	tests/live/resuming.py \
 	tests/live/shard.py \
 	tests/live/shop.py \
+	tests/live/sizing.py \
 	tests/live/slices.py \
 	tests/live/slices_stress.py \
 	tests/live/stress.py \
@@ -41,9 +42,11 @@ EXTRA_DIST += \
 	tests/data/released-interface.txt \
 	tests/data/shop.vcl \
 	tests/live/budget.py \
+	tests/support/cgroup.py \
 	tests/support/downloads.py \
 	tests/support/film_case.py \
 	tests/support/films.py \
+	tests/support/large_disk.c \
 	tests/support/nginx.py \
 	tests/support/rig.py \
 	tests/support/site.py \

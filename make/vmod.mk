@@ -23,6 +23,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/memory.c src/vmod/memory.h \
 	src/vmod/publish.c src/vmod/publish.h \
 	src/vmod/registry.c src/vmod/registry.h \
+	src/vmod/sizing.c src/vmod/sizing.h \
 	src/vmod/slices/ask.c src/vmod/slices/ask.h \
 	src/vmod/slices/download.c src/vmod/slices/download.h \
 	src/vmod/slices/edition.c src/vmod/slices/edition.h \

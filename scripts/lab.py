@@ -205,7 +205,12 @@ class Varnish:
         self._cli_lock = threading.Lock()
         self._loads = 0
 
-    def launch(self, lab: "Lab", arguments: Sequence[str]) -> None:
+    def launch(
+        self,
+        lab: "Lab",
+        arguments: Sequence[str],
+        before_exec: Callable[[], None] | None = None,
+    ) -> None:
         environment = dict(os.environ)
         if preload := environment.get("ADMIT_PRELOAD"):
             environment["LD_PRELOAD"] = preload
@@ -217,6 +222,7 @@ class Varnish:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 env=environment,
+                preexec_fn=before_exec,
             )
         self._read_answer()
 
@@ -392,11 +398,13 @@ class Lab(contextlib.ExitStack):
         parameters: Mapping[str, str | float] | None = None,
         port: int = 0,
         arguments: Sequence[str] = (),
+        before_exec: Callable[[], None] | None = None,
     ) -> Varnish:
         """Starts varnishd. The VCL needs no version line.
 
         With backend_port it needs no backend either. A store is "file,SIZE"
-        or "malloc,SIZE". `arguments` go to varnishd.
+        or "malloc,SIZE". `arguments` go to varnishd, and `before_exec` runs
+        in its process.
         """
         if self._workdirs is None:
             self._workdirs = self._prepare_for_varnish()
@@ -423,7 +431,7 @@ class Lab(contextlib.ExitStack):
             words += ["-s", f"{name}={store}"]
         for name, value in (_parameters() | dict(parameters or {})).items():
             words += ["-p", f"{name}={value}"]
-        cache.launch(self, words)
+        cache.launch(self, words, before_exec)
         self.callback(cache.stop)
 
         for name, first in (

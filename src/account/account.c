@@ -12,11 +12,10 @@
 
 #include "core/hash.h"
 #include "core/locked.h"
+#include "core/memory_plan.h"
 #include "account/account_parts.h"
 #include "account/endurance.h"
-
-/* A history file may come from a larger ghost, and hold a section too. */
-#define HISTORY_EXTRA_BYTES (1 << 30)
+#include "account/machine.h"
 
 /* Amplification alone must not make an object too large for the store. */
 #define INFLATED_STORE_DIVISOR 8
@@ -186,11 +185,6 @@ restore(struct account *account, const struct settings *settings)
 	 */
 	until_used.rate_bytes_per_second = ledger->terms.rate_bytes_per_second;
 	drive_reconfigure(account->drive, &until_used, now);
-	if (*account->file.path != '\0')
-		account->history_length = history_file_load(account->file.path,
-		    account->drive,
-		    (size_t)settings->ghost_memory_bytes + HISTORY_EXTRA_BYTES,
-		    &account->saved_section, now);
 }
 
 struct account *
@@ -227,6 +221,21 @@ account_open(struct drive *drive, const struct account_config *options,
 	if (account->awaits_copy)
 		drive_set_ceiling(drive, 0);
 	return (account);
+}
+
+/* The file may come from a larger ghost. Nothing else needs the memory yet. */
+void
+account_load_history(struct account *account)
+{
+	double now = account_now();
+	double most_bytes = MEMORY_MACHINE_SHARE * machine_memory_bytes() +
+	    (double)drive_report(account->drive, now).ghost_memory_bytes;
+
+	assert(!account->running);
+	if (*account->file.path != '\0')
+		account->history_length =
+		    history_file_load(account->file.path, account->drive,
+			(size_t)most_bytes, &account->saved_section, now);
 }
 
 bool

@@ -62,11 +62,14 @@ struct account;
 double account_now(void);
 
 /*
- * Reads the ledger and the history into a new drive, and changes nothing on
- * disk: the VCL may yet fail to load. On NULL, error names the cause and cure.
+ * Reads the ledger into a new drive, and changes nothing on disk: the VCL may
+ * yet fail to load. On NULL, error names the cause and cure.
  */
 struct account *account_open(struct drive *, const struct account_config *,
     char *error, size_t error_size);
+
+/* Once, when the ghost has its size, before account_apply() or _attach(). */
+void account_load_history(struct account *);
 
 /* Whether a later VCL may declare the drive with these options. */
 bool account_accepts(struct account *, const struct account_config *,

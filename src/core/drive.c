@@ -392,8 +392,6 @@ drive_new(const struct settings *settings, double now, uint64_t seed)
 		free(drive);
 		return (NULL);
 	}
-	if (policies[settings->policy]->uses_ghost)
-		ghost_populate(&context->ghost);
 	drive->born_at = now;
 	drive->seed = hash_mix(~seed);
 	drive->ticks_per_second =
@@ -407,6 +405,18 @@ drive_new(const struct settings *settings, double now, uint64_t seed)
 		if (policies[kind]->init != NULL)
 			policies[kind]->init(drive->states[kind], context);
 	return (drive);
+}
+
+bool
+drive_replace_ghost(struct drive *drive, uint64_t memory_bytes)
+{
+	struct ghost *ghost = &drive->context.ghost, fresh;
+
+	if (!ghost_init(&fresh, memory_bytes, PEEK(ghost->salt)))
+		return (false);
+	ghost_destroy(ghost);
+	*ghost = fresh;
+	return (true);
 }
 
 void

@@ -36,6 +36,9 @@ struct drive;
 struct drive *drive_new(const struct settings *, double now, uint64_t seed);
 void drive_free(struct drive *);
 
+/* Before any other thread has the drive. On false it keeps the old ghost. */
+bool drive_replace_ghost(struct drive *, uint64_t memory_bytes);
+
 /*
  * Keeps the account, the ghost and its size. The rate may be zero here.
  * Cheap, cannot fail, and with equal settings changes nothing.

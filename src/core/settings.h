@@ -12,6 +12,11 @@
 #define SECONDS_PER_DAY 86400.0
 #define SECONDS_PER_YEAR (365 * SECONDS_PER_DAY)
 
+#define DEFAULT_GHOST_MEMORY_FLOOR (16 * 0x1p20)
+
+#define LEAST_BUFFER_BYTES 0x1p20
+#define LEAST_OBJECT_MEMORY_BYTES 4096
+#define LEAST_GHOST_MEMORY_BYTES 4096
 #define LEAST_SLICE_BYTES 4096
 #define LARGEST_SLICE_BYTES (64 << 20)
 
@@ -70,7 +75,8 @@ struct settings settings_blank(void);
 
 /*
  * Checks the settings, fills in the defaults and derives the rate. On false,
- * error names the argument, its value and the cure.
+ * error names the argument, its value and the cure. The defaults for memory
+ * are those of a machine with room for them: see memory_plan.h.
  */
 bool settings_complete(struct settings *, char *error, size_t error_size);
 

@@ -5,6 +5,7 @@
 #include "vmod/in_use.h"
 #include "vmod/memory.h"
 #include "vmod/registry.h"
+#include "vmod/sizing.h"
 #include "vmod/stevedore/stevedore.h"
 
 #include "vcc_admit_if.h"
@@ -12,13 +13,19 @@
 static int
 go_warm(VRT_CTX, struct vcl_config *config)
 {
+	bool has_ghosts;
+
 	if (config->ram != NULL && config->drive_count == 0) {
 		VSB_cat(ctx->msg,
 		    "admit.ram(): no drive is declared: call admit.drive() in "
 		    "vcl_init\n");
 		return (1);
 	}
-	if (extension_event(ctx, VCL_EVENT_WARM, config) != 0)
+	in_use_lock();
+	has_ghosts =
+	    config->drive_count == 0 || sizing_make_ghosts(config, ctx->msg);
+	in_use_unlock();
+	if (!has_ghosts || extension_event(ctx, VCL_EVENT_WARM, config) != 0)
 		return (1);
 	in_use_add(config, &stevedore_functions);
 	return (0);

@@ -12,6 +12,7 @@
 
 #include "account/account.h"
 #include "core/drive.h"
+#include "core/memory_plan.h"
 #include "core/model/shadow.h"
 #include "store/store.h"
 #include "vmod/classes.h"
@@ -27,7 +28,7 @@ struct flash_options {
 	struct settings settings;
 	char *state;
 	char *device;
-	bool names_buffer;
+	bool names_buffer, names_ghost_memory, names_object_memory;
 	bool read_ahead;
 	bool revalidate;
 	uint64_t lead_bytes; /* transit_buffer, as in struct body_plan */
@@ -76,6 +77,9 @@ struct flash {
 
 	/* Under in_use_lock(). */
 	const struct vcl_config *follows; /* or NULL */
+	double ghost_bytes; /* 0 until a VCL with the drive goes warm */
+	struct memory_part wanted_objects; /* object_memory, before any cut */
+	struct volume_limits limits;
 	unsigned declarations;
 	VTAILQ_ENTRY(flash) list;
 };

@@ -1,12 +1,11 @@
 #include "config.h"
 
-#include <sys/param.h>
-
 #include "vmod/in_use.h"
 
 #include "core/relaxed.h"
 #include "vmod/memory.h"
 #include "vmod/registry.h"
+#include "vmod/sizing.h"
 #include "vmod/varnish/active_vcl.h"
 
 #define LOOK_SECONDS 0.02
@@ -59,25 +58,12 @@ apply_drive(struct vcl_config *config, size_t index)
 	    config->targets[index].weight / total_weight;
 	memcpy(options.settings.shares, config->classes.budget_shares,
 	    sizeof options.settings.shares);
-	flash->follows = config;
+	options.settings.buffer_bytes = (double)memory_buffer_bytes();
+	options.settings.object_memory_bytes =
+	    (double)flash->limits.memory_bytes;
 	flash->weight = config->targets[index].weight;
 	flash_apply(flash, &options, &config->classes);
 	take_over(flash->storage, stevedore);
-}
-
-/* One buffer serves all drives: the largest that a VCL names. */
-static uint64_t
-buffer_bytes_of(const struct vcl_config *config)
-{
-	double bytes = 0;
-
-	for (size_t i = 0; i < config->drive_count; i++)
-		if (config->options[i].names_buffer)
-			bytes = MAX(
-			    bytes, config->options[i].settings.buffer_bytes);
-	return (
-	    (uint64_t)(bytes > 0 ? bytes :
-				   config->options[0].settings.buffer_bytes));
 }
 
 /* Objects name the tier's storage at once, so it is taken over first. */
@@ -92,7 +78,9 @@ apply_tier(const struct vcl_config *config)
 static void
 apply_active(struct vcl_config *config)
 {
-	memory_set_buffer(buffer_bytes_of(config));
+	for (size_t i = 0; i < config->drive_count; i++)
+		config->drives[i]->follows = config;
+	sizing_apply(config, true);
 	for (size_t i = 0; i < config->drive_count; i++)
 		apply_drive(config, i);
 	apply_tier(config);
@@ -140,9 +128,12 @@ has_unattended_drive(const struct vcl_config *config)
 static void
 apply_called(struct vcl_config *config)
 {
-	memory_set_buffer(buffer_bytes_of(config));
 	for (size_t i = 0; i < config->drive_count; i++)
 		if (is_unattended(config->drives[i], config))
+			config->drives[i]->follows = config;
+	sizing_apply(config, false);
+	for (size_t i = 0; i < config->drive_count; i++)
+		if (config->drives[i]->follows == config)
 			apply_drive(config, i);
 	if (config->ram != NULL)
 		apply_tier(config);

@@ -3,6 +3,7 @@
 #include "vmod/memory.h"
 
 #include "core/relaxed.h"
+#include "vmod/counters.h"
 #include "vmod/varnish/storages.h"
 
 #include "VSC_admit_memory.h"
@@ -32,10 +33,16 @@ apply_limits(void)
 }
 
 void
-memory_set_buffer(uint64_t bytes)
+memory_set_plan(const struct memory_plan *plan)
 {
-	buffer_bytes = bytes;
+	buffer_bytes = (uint64_t)plan->bytes[MEMORY_BUFFER];
 	apply_limits();
+	counters->machine_bytes = as_counter(plan->machine_bytes);
+	counters->planned_bytes = as_counter(plan->total_bytes);
+	counters->ghost_limit_bytes = as_counter(plan->bytes[MEMORY_GHOST]);
+	counters->object_limit_bytes = as_counter(plan->bytes[MEMORY_OBJECTS]);
+	counters->table_limit_bytes = as_counter(plan->bytes[MEMORY_TABLES]);
+	counters->spare_limit_bytes = as_counter(plan->spare_bytes);
 }
 
 void

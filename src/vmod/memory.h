@@ -3,12 +3,13 @@
 #ifndef ADMIT_VMOD_MEMORY_H
 #define ADMIT_VMOD_MEMORY_H
 
+#include "core/memory_plan.h"
 #include "store/store.h"
 #include "vmod/varnish/compat.h"
 
 /* One thread at a time calls these three. False if memory runs out. */
 bool memory_open(const struct store_hooks *);
-void memory_set_buffer(uint64_t buffer_bytes);
+void memory_set_plan(const struct memory_plan *);
 void memory_set_tier(VCL_STEVEDORE, uint64_t size_bytes);
 
 struct store *memory_store(void);

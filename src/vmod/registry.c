@@ -105,6 +105,7 @@ static struct flash *
 flash_new(VCL_STEVEDORE storage, const struct flash_options *options,
     char *error, size_t size)
 {
+	struct settings settings = options->settings;
 	struct account_config for_account;
 	struct flash *flash;
 	uint64_t seed;
@@ -126,12 +127,12 @@ flash_new(VCL_STEVEDORE storage, const struct flash_options *options,
 		flash_free(flash);
 		return (NULL);
 	}
-	flash->drive = drive_new(&options->settings, account_now(), seed);
+	/* Until sizing_make_ghosts(). */
+	settings.ghost_memory_bytes = LEAST_GHOST_MEMORY_BYTES;
+	flash->drive = drive_new(&settings, account_now(), seed);
 	for_account = account_config(flash, options);
 	if (flash->drive == NULL)
-		snprintf(error, size,
-		    "no memory for a ghost of %.0f bytes: lower ghost_memory",
-		    options->settings.ghost_memory_bytes);
+		snprintf(error, size, "out of memory");
 	else if (!flash_volume_open(
 		     flash, options->settings.size_bytes, ~seed) ||
 	    (flash->shadow = shadow_new(&options->settings, seed + 1)) == NULL)
@@ -210,7 +211,7 @@ limit_volume(struct flash *flash, const struct flash_options *options,
 	struct volume_limits limits = {
 	    .size_bytes = MIN(
 		(uint64_t)options->settings.size_bytes, flash->device_bytes),
-	    .memory_bytes = (uint64_t)options->settings.object_memory_bytes,
+	    .memory_bytes = flash->limits.memory_bytes,
 	    .read_ahead = options->read_ahead,
 	};
 	uint64_t pinned_classes = 0;
@@ -221,7 +222,15 @@ limit_volume(struct flash *flash, const struct flash_options *options,
 		pinned_classes |= (uint64_t)(pin_shares[i] > 0) << i;
 	}
 	flash->pinned_classes = pinned_classes;
+	flash->limits = limits;
 	volume_set_limits(flash->volume, &limits);
+}
+
+void
+flash_limit_objects(struct flash *flash, uint64_t memory_bytes)
+{
+	flash->limits.memory_bytes = memory_bytes;
+	volume_set_limits(flash->volume, &flash->limits);
 }
 
 void

@@ -5,10 +5,11 @@
 
 #include "vmod/flash.h"
 
-/* The first three are under in_use_lock(). On NULL, error says why. */
+/* The first four are under in_use_lock(). On NULL, error says why. */
 struct flash *flash_declare(
     VCL_STEVEDORE, const struct flash_options *, char *error, size_t size);
 void flash_undeclare(struct flash *);
+void flash_limit_objects(struct flash *, uint64_t memory_bytes);
 void flash_apply(
     struct flash *, const struct flash_options *, const struct class_terms *);
 void flash_options_free(struct flash_options *);

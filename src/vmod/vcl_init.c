@@ -111,6 +111,8 @@ read_options(const struct ARGUMENTS(drive) * args,
 
 	options->settings = settings_of(args);
 	options->names_buffer = args->valid_buffer;
+	options->names_ghost_memory = args->valid_ghost_memory;
+	options->names_object_memory = args->valid_object_memory;
 	options->read_ahead = args->read_ahead;
 	options->revalidate = args->revalidate;
 	options->lead_bytes = args->valid_transit_buffer && transit_bytes == 0 ?

@@ -2,6 +2,7 @@
 
 import math
 import random
+import resource
 import unittest
 from collections import Counter
 
@@ -191,6 +192,18 @@ class ModelTest(SimulateTest):
             tiers = result[f"ram_{ratio}"], result[f"flash_{ratio}"]
             self.assertGreater(min(tiers), 0)
             self.assertAlmostEqual(sum(tiers), result[ratio])
+
+    def test_a_huge_size_takes_memory_only_for_the_log(self):
+        def limit():
+            resource.setrlimit(resource.RLIMIT_DATA, (256 << 20,) * 2)
+
+        trace = self.generate(30_000)
+        flags = ("--size=2TB", "--rate=300", "--burst=1h", "--threads=1", trace)
+        for policy in ("--policy=value", "--policy=pannier"):
+            ample = simulate(*flags, policy, "--ghost-memory=128MB")["results"][0]
+            found = simulate(*flags, policy, preexec_fn=limit)["results"][0]
+            self.assertEqual(found["hits"], ample["hits"])
+        self.assertIn("sweep", simulate("--sweep", *flags, preexec_fn=limit))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,6 @@ struct request_details {
 
 struct batch {
 	uint32_t count;
-	uint32_t object_count; /* above every number in this batch */
 	uint32_t objects[BATCH_REQUESTS]; /* numbered as they first appear */
 	uint64_t body_bytes[BATCH_REQUESTS];
 	double seconds[BATCH_REQUESTS]; /* since the first request */

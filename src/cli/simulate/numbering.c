@@ -82,7 +82,7 @@ double_slots(struct numbering *numbering)
 	free(old);
 }
 
-uint32_t
+void
 numbering_assign(struct numbering *numbering,
     const struct trace_request *requests, size_t count, uint32_t *numbers)
 {
@@ -104,5 +104,4 @@ numbering_assign(struct numbering *numbering,
 			*slot = (struct slot){hash, ++numbering->count};
 		numbers[i] = slot->ordinal - 1;
 	}
-	return (numbering->count);
 }

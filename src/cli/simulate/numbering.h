@@ -16,8 +16,8 @@ struct numbering;
 struct numbering *numbering_new(void);
 void numbering_free(struct numbering *);
 
-/* Fills numbers[0..count), and returns how many keys it has ever seen. */
-uint32_t numbering_assign(struct numbering *, const struct trace_request *,
+/* Fills numbers[0..count). */
+void numbering_assign(struct numbering *, const struct trace_request *,
     size_t count, uint32_t *numbers);
 
 #endif

@@ -106,12 +106,17 @@ add_to_batch(struct parser *parser, const struct trace_request *requests,
 
 	if (parser->facts.requests == 0)
 		parser->first_seconds = requests[0].time_seconds;
-	batch->object_count = numbering_assign(
+	numbering_assign(
 	    parser->numbering, requests, count, &batch->objects[batch->count]);
 	for (size_t i = 0; i < count; i++) {
 		batch->body_bytes[batch->count + i] = requests[i].body_bytes;
 		batch->seconds[batch->count + i] =
 		    requests[i].time_seconds - parser->first_seconds;
+		if (batch->objects[batch->count + i] == parser->facts.objects) {
+			parser->facts.objects++;
+			parser->facts.object_bytes +=
+			    (double)requests[i].body_bytes;
+		}
 		body_bytes += (double)(requests[i].range_bytes > 0 ?
 			requests[i].range_bytes :
 			requests[i].body_bytes);
@@ -125,7 +130,6 @@ add_to_batch(struct parser *parser, const struct trace_request *requests,
 	batch->count += count;
 	parser->facts.requests += count;
 	parser->facts.body_bytes += body_bytes;
-	parser->facts.objects = batch->object_count;
 	parser->facts.span_seconds = batch->seconds[batch->count - 1];
 }
 

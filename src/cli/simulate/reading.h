@@ -15,6 +15,7 @@ struct log_facts {
 	uint64_t ranges, passes, with_ttl; /* among those */
 	uint32_t objects;
 	double body_bytes; /* as asked for */
+	double object_bytes; /* of each object, when first seen */
 	double span_seconds;
 	char *notes; /* what was skipped or assumed, a line each; to be freed */
 };

@@ -9,12 +9,46 @@
 /* VCL's default of a day would let a short log borrow all that it writes. */
 #define BURST_SHARE_OF_SPAN 0.01
 
+/* One bucket of six records for each key, so that next to none is lost. */
+#define GHOST_BYTES_PER_KEY 64
+
+/* The default ghost grows with the size, but need only hold the log. */
+static bool
+ghost_depends_on_log(const struct study *study, const struct run_setup *setup)
+{
+	return (rule_is_module(setup->rule) &&
+	    isnan(study->options->given.ghost_memory_bytes) &&
+	    setup->settings.ghost_memory_bytes > DEFAULT_GHOST_MEMORY_FLOOR);
+}
+
+static void
+fit_ghost(struct settings *settings, const struct log_facts *log)
+{
+	double keys = log->objects;
+
+	if (log->ranges > 0 && settings->slice_bytes > 0)
+		keys += log->object_bytes / settings->slice_bytes;
+	settings->ghost_memory_bytes = fmin(settings->ghost_memory_bytes,
+	    fmax(DEFAULT_GHOST_MEMORY_FLOOR, GHOST_BYTES_PER_KEY * keys));
+}
+
+struct run_setup
+study_setup(const struct study *study, struct contender contender,
+    double rate_bytes_per_second)
+{
+	struct run_setup setup = options_run_setup(study->options, contender,
+	    rate_bytes_per_second, study->burst_seconds);
+
+	if (study->log.requests > 0 && ghost_depends_on_log(study, &setup))
+		fit_ghost(&setup.settings, &study->log);
+	return (setup);
+}
+
 static struct run_setup
 setup_of(const struct study *study, unsigned index)
 {
-	return (
-	    options_run_setup(study->options, study->options->contenders[index],
-		study->rate_bytes_per_second, study->burst_seconds));
+	return (study_setup(study, study->options->contenders[index],
+	    study->rate_bytes_per_second));
 }
 
 /*
@@ -30,11 +64,12 @@ prepare_early_trial(struct study *study)
 	for (unsigned i = 0; i < options->contender_count; i++) {
 		if (i == 0 && options->decisions_path != NULL)
 			continue;
-		if (budget_known ||
-		    !rule_has_budget(options->contenders[i].rule)) {
-			study->trials[i].setup = setup_of(study, i);
+		if (!budget_known &&
+		    rule_has_budget(options->contenders[i].rule))
+			continue;
+		study->trials[i].setup = setup_of(study, i);
+		if (!ghost_depends_on_log(study, &study->trials[i].setup))
 			return (&study->trials[i]);
-		}
 	}
 	return (NULL);
 }

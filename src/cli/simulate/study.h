@@ -43,6 +43,8 @@ struct study {
 /* Reads the log. For a sweep, it also runs stock Varnish. */
 void study_start(struct study *, const struct options *);
 struct workers study_workers(const struct study *);
+struct run_setup study_setup(
+    const struct study *, struct contender, double rate_bytes_per_second);
 
 /* Runs the rest. The first contender writes to decisions, unless NULL. */
 void study_finish(struct study *, FILE *decisions);

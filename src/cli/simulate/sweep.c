@@ -49,8 +49,8 @@ add_trial(struct sweep *sweep, const struct study *study,
 		if (trial_is_of(&sweep->trials[i], contender) &&
 		    trial_rate(&sweep->trials[i]) == rate)
 			return;
-	sweep->trials[sweep->trial_count++].setup = options_run_setup(
-	    study->options, contender, rate, study->burst_seconds);
+	sweep->trials[sweep->trial_count++].setup =
+	    study_setup(study, contender, rate);
 }
 
 static int

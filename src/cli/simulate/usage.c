@@ -25,7 +25,7 @@ const char simulate_usage[] =
 "  --interval TIME       the controller's step (1m)\n"
 "  --max-rate BYTES      bytes a second at the most (200MB)\n"
 "  --ghost N             history, as a multiple of --size\n"
-"  --ghost-memory BYTES  memory for it (0.1% of --size, 16MB at least)\n"
+"  --ghost-memory BYTES  memory for it (16MB, up to 0.1% of --size)\n"
 "  --dry-run             the module's policies reject nothing\n"
 "\n"
 "The cache:\n"

@@ -64,6 +64,9 @@ copy_counter(void *counters, const struct VSC_point *const point)
 		copy_into(json_object_get(counters, "drives"), "ADMIT.", point);
 		copy_into(json_object_get(counters, "classes"), "ADMIT_CLASS.",
 		    point);
+		/* Its set has no name, so it lands under "". */
+		copy_into(
+		    json_object_get(counters, "memory"), "ADMIT_MEMORY", point);
 	}
 	return (0);
 }
@@ -77,7 +80,8 @@ varnish_counters(struct varnish *varnish, const char **why)
 		*why = "Varnish's child is not running";
 		return (NULL);
 	}
-	counters = must_allocate(json_pack("{s{} s{}}", "drives", "classes"));
+	counters = must_allocate(
+	    json_pack("{s{} s{} s{}}", "drives", "classes", "memory"));
 	VSC_Iter(varnish->counters, varnish->memory, copy_counter, counters);
 	if (json_object_size(json_object_get(counters, "drives")) > 0)
 		return (counters);

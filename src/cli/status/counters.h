@@ -12,8 +12,9 @@ struct varnish *varnish_attach(const char *instance);
 void varnish_detach(struct varnish *);
 
 /*
- * {"drives": {STORAGE: {COUNTER: number}}, "classes": likewise}, which the
- * caller releases. NULL if there are no drives, and then *why says so.
+ * {"drives": {STORAGE: {COUNTER: number}}, "classes" and "memory": likewise},
+ * which the caller releases. NULL if there are no drives, and then *why says
+ * so.
  */
 json_t *varnish_counters(struct varnish *, const char **why);
 

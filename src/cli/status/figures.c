@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "cli/status/figures.h"
+#include "core/memory_plan.h"
 
 #define REASON_PREFIX "rejected_"
 
@@ -49,6 +50,19 @@ wear_out_seconds(json_t *drive)
 	    counter(drive, "worn_bytes");
 
 	return (left <= 0 ? 0 : left / counter(drive, "daily_rate_bytes"));
+}
+
+json_t *
+memory_counters(json_t *counters)
+{
+	return (json_object_get(json_object_get(counters, "memory"), ""));
+}
+
+bool
+memory_overflows(json_t *memory)
+{
+	return (counter(memory, "planned_bytes") >
+	    MEMORY_MACHINE_SHARE * counter(memory, "machine_bytes"));
 }
 
 const char *

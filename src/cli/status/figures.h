@@ -4,6 +4,7 @@
 #define ADMIT_CLI_STATUS_FIGURES_H
 
 #include <jansson.h>
+#include <stdbool.h>
 
 double counter(json_t *drive, const char *name);
 
@@ -22,6 +23,10 @@ double hit_ratio(json_t *drive, const char *misses, const char *requests);
 
 /* What stock Varnish would write, over what was written. */
 double stock_write_ratio(json_t *drive);
+
+/* ADMIT_MEMORY's, from all the counters. */
+json_t *memory_counters(json_t *counters);
+bool memory_overflows(json_t *memory);
 
 /* The reason that a counter of rejections is for, or NULL. */
 const char *reason_of(const char *name);

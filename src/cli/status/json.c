@@ -81,12 +81,28 @@ class_as_json(const char *name, json_t *class)
 	return (json);
 }
 
+static json_t *
+memory_as_json(json_t *memory)
+{
+	static const char *const names[] = {"machine_bytes", "planned_bytes",
+	    "buffer_limit_bytes", "ram_limit_bytes", "ghost_limit_bytes",
+	    "object_limit_bytes", "table_limit_bytes", "spare_limit_bytes"};
+	json_t *json =
+	    must_allocate(json_pack("{sb}", "fits", !memory_overflows(memory)));
+
+	for (size_t i = 0; i < sizeof names / sizeof *names; i++)
+		json_object_set_new(
+		    json, names[i], json_count(counter(memory, names[i])));
+	return (json);
+}
+
 void
 print_json(json_t *counters, double now)
 {
 	json_t *drives = json_array(), *classes = json_array(), *item;
-	json_t *json = must_allocate(json_pack("{so so so}", "time",
-	    json_count(now), "drives", drives, "classes", classes));
+	json_t *json = must_allocate(json_pack("{so so so so}", "time",
+	    json_count(now), "drives", drives, "classes", classes, "memory",
+	    memory_as_json(memory_counters(counters))));
 	const char *name;
 
 	json_object_foreach (json_object_get(counters, "drives"), name, item)

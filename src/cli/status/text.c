@@ -178,6 +178,33 @@ print_drive(const char *storage, json_t *drive, double now)
 	putchar('\n');
 }
 
+static struct quantity
+limit_of(json_t *memory, const char *name)
+{
+	return (format_bytes(counter(memory, name)));
+}
+
+/* An older module that is still running has no plan. */
+static void
+print_memory(json_t *memory)
+{
+	if (!(counter(memory, "planned_bytes") > 0))
+		return;
+	printf("\nMemory       up to %s of the machine's %s%s\n",
+	    limit_of(memory, "planned_bytes").text,
+	    limit_of(memory, "machine_bytes").text,
+	    memory_overflows(memory) ? ": MORE THAN HALF" : "");
+	printf("  Sizes      buffer %s, RAM tier %s, ghost_memory %s, "
+	       "object_memory %s\n",
+	    limit_of(memory, "buffer_limit_bytes").text,
+	    limit_of(memory, "ram_limit_bytes").text,
+	    limit_of(memory, "ghost_limit_bytes").text,
+	    limit_of(memory, "object_limit_bytes").text);
+	printf("  Besides    tables %s, spare %s\n",
+	    limit_of(memory, "table_limit_bytes").text,
+	    limit_of(memory, "spare_limit_bytes").text);
+}
+
 static void
 print_classes(json_t *classes)
 {
@@ -213,5 +240,6 @@ print_text(json_t *counters, double now)
 		print_drive(storage, drive, now);
 		separator = "\n";
 	}
+	print_memory(memory_counters(counters));
 	print_classes(json_object_get(counters, "classes"));
 }

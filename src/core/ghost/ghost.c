@@ -12,7 +12,6 @@
 #include "core/hash.h"
 #include "core/relaxed.h"
 
-#define PAGE_BYTES 4096
 #define HUGE_PAGE_BYTES ((size_t)2 << 20)
 #define SPINS_BEFORE_YIELD 64
 
@@ -68,14 +67,6 @@ void
 ghost_destroy(struct ghost *ghost)
 {
 	munmap(ghost->mapping, ghost->mapping_bytes);
-}
-
-void
-ghost_populate(struct ghost *ghost)
-{
-	for (uint64_t i = 0; i < ghost->bucket_count;
-	     i += PAGE_BYTES / CACHE_LINE_BYTES)
-		PUBLISH(ghost->buckets[i].guard, 0);
 }
 
 /* Returns the order. A holder may have lost its core, hence the yield. */

@@ -44,12 +44,9 @@ struct ghost_row {
 	struct record records[GHOST_WAYS];
 };
 
-/* False when memory runs out. */
+/* Its pages are taken as they are first used. False when memory runs out. */
 bool ghost_init(struct ghost *, uint64_t memory_bytes, uint64_t salt);
 void ghost_destroy(struct ghost *);
-
-/* Takes all pages from the system now, so that no request has to. */
-void ghost_populate(struct ghost *);
 
 void ghost_prefetch(const struct ghost *, uint64_t key);
 

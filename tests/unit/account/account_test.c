@@ -6,7 +6,6 @@
 #include "config.h"
 
 #include <check.h>
-#include <ftw.h>
 #include <math.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -21,6 +20,7 @@
 #include "account/account.h"
 #include "account/ledger/ledger.h"
 
+#include "support/home.h"
 #include "support/run_tests.h"
 
 #define MB (UINT64_C(1) << 20)
@@ -30,7 +30,6 @@
 	while (!(condition)) \
 	usleep(5000)
 
-static char home[] = "/var/tmp/admit-keeper-XXXXXX";
 static char error[1024];
 static struct account_config options;
 static struct drive *drive;
@@ -67,31 +66,10 @@ tick(void *counter)
 }
 
 static void
-make_home(void)
-{
-	ck_assert_ptr_nonnull(mkdtemp(home));
-}
-
-static int
-remove_entry(const char *path, const struct stat *s, int type, struct FTW *f)
-{
-	(void)s, (void)type, (void)f;
-	return (remove(path));
-}
-
-static void
-remove_home(void)
-{
-	nftw(home, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
-}
-
-static void
 set_up(void)
 {
-	static char directory[64];
+	const char *directory = enter_new_directory();
 
-	snprintf(directory, sizeof directory, "%s/XXXXXX", home);
-	ck_assert_int_eq(chdir(mkdtemp(directory)), 0);
 	setenv("ADMIT_STATE_DIR", directory, 1);
 	options = (struct account_config){
 	    .storage_name = "flash",
@@ -116,6 +94,8 @@ try_open(void)
 	account = account_open(drive, &options, error, sizeof error);
 	if (account == NULL)
 		drive_free(drive);
+	else
+		account_load_history(account);
 	return (account != NULL);
 }
 

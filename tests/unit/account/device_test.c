@@ -6,7 +6,6 @@
 #include "config.h"
 
 #include <check.h>
-#include <ftw.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -17,12 +16,12 @@
 
 #include "account/account_parts.h"
 
+#include "support/home.h"
 #include "support/run_tests.h"
 
 #define MB (UINT64_C(1) << 20)
 #define STALL_SECONDS 121
 
-static char home[] = "/var/tmp/admit-device-XXXXXX";
 static char sys[64], error[1024], said[4096];
 static struct block_device device;
 static struct account *account;
@@ -65,25 +64,6 @@ add_device(const char *parent, const char *name, const char *subdirectory)
 	snprintf(link, sizeof link, "class/block/%s", name);
 	ck_assert_int_eq(symlink(path, link), 0);
 	set_count(name, 0);
-}
-
-static void
-make_home(void)
-{
-	ck_assert_ptr_nonnull(mkdtemp(home));
-}
-
-static int
-remove_entry(const char *path, const struct stat *s, int type, struct FTW *f)
-{
-	(void)s, (void)type, (void)f;
-	return (remove(path));
-}
-
-static void
-remove_home(void)
-{
-	nftw(home, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
 }
 
 static void

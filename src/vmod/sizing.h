@@ -1,0 +1,26 @@
+/*
+ * Sizes the memory of all drives to the machine. A drive that has been in use
+ * keeps its memory, so it counts also where the VCL does not declare it.
+ *
+ * Both are called under in_use_lock(), for a VCL that declares a drive.
+ */
+
+#ifndef ADMIT_VMOD_SIZING_H
+#define ADMIT_VMOD_SIZING_H
+
+#include "vmod/vcl_config.h"
+
+/*
+ * For a VCL that goes warm, as only then are all its sizes known. Gives each
+ * new drive its ghost and its history. On false, the message says why.
+ */
+bool sizing_make_ghosts(const struct vcl_config *, struct vsb *message);
+
+/*
+ * Once the drives that are to follow the VCL do: sets the buffer and every
+ * drive's object_memory, and tells of the plan. A VCL that is not the active
+ * one leaves the RAM tier as it is unless it declares one.
+ */
+void sizing_apply(const struct vcl_config *, bool is_active);
+
+#endif
