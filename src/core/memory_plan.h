@@ -23,8 +23,8 @@ enum memory_use {
 
 struct memory_part {
 	enum memory_use use;
-	double bytes;
 	bool is_default; /* so it may be cut */
+	double bytes;
 };
 
 struct memory_plan {

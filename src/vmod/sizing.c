@@ -58,17 +58,16 @@ buffer_of(const struct vcl_config *config)
 		if (config->options[i].names_buffer)
 			bytes = fmax(
 			    bytes, config->options[i].settings.buffer_bytes);
-	return ((struct memory_part){MEMORY_BUFFER,
-	    bytes > 0 ? bytes : config->options[0].settings.buffer_bytes,
-	    bytes == 0});
+	return ((struct memory_part){MEMORY_BUFFER, bytes == 0,
+	    bytes > 0 ? bytes : config->options[0].settings.buffer_bytes});
 }
 
 static struct memory_part
 objects_of(const struct flash_options *options)
 {
-	return ((struct memory_part){MEMORY_OBJECTS,
-	    options->settings.object_memory_bytes,
-	    !options->names_object_memory});
+	return (
+	    (struct memory_part){MEMORY_OBJECTS, !options->names_object_memory,
+		options->settings.object_memory_bytes});
 }
 
 /* A drive on a malloc storage has its bodies in RAM too. */
@@ -92,7 +91,7 @@ add_drive(struct draft *draft, struct flash *flash,
 	draft->drives[draft->drive_count++] = flash;
 	draft->parts[TABLES_PART].bytes += table_bytes_of(flash);
 	parts[GHOST_PART] =
-	    (struct memory_part){MEMORY_GHOST, flash->ghost_bytes, false};
+	    (struct memory_part){MEMORY_GHOST, false, flash->ghost_bytes};
 	parts[OBJECTS_PART] = flash->wanted_objects;
 	if (options == NULL)
 		return;
@@ -111,9 +110,9 @@ make_draft(struct draft *draft, const struct vcl_config *config,
 	draft->drive_count = 0;
 	draft->parts[BUFFER_PART] = buffer_of(config);
 	draft->parts[RAM_TIER_PART] =
-	    (struct memory_part){MEMORY_RAM_TIER, ram_bytes, false};
+	    (struct memory_part){MEMORY_RAM_TIER, false, ram_bytes};
 	draft->parts[TABLES_PART] =
-	    (struct memory_part){MEMORY_TABLES, PROCESS_TABLE_BYTES, false};
+	    (struct memory_part){MEMORY_TABLES, false, PROCESS_TABLE_BYTES};
 	for (size_t i = 0; i < config->drive_count; i++)
 		add_drive(draft, config->drives[i],
 		    as_declared ? &config->options[i] : NULL);

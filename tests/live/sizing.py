@@ -106,7 +106,9 @@ class SizingTest(unittest.TestCase):
         lab = self.lab
         cgroup = Cgroup(lab, GB)
         path = lab.directory / "origin.sock"  # see memory.py
-        (Nginx(lab, f"listen unix:{path};").root / "big").write_bytes(BODY)
+        # A fetch waits for its client, and nginx would give up after a minute.
+        origin = Nginx(lab, f"listen unix:{path}; send_timeout 10m;")
+        (origin.root / "big").write_bytes(BODY)
         rows = [(key, key, 2_000) for key in range(FLOOD_URLS)]
         trace = write_trace(lab.directory / "flood", rows)
         routes = f"""

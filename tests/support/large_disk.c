@@ -9,17 +9,17 @@
 #include <sys/statvfs.h>
 
 int
-fstatvfs(int fd, struct statvfs *status)
+fstatvfs(int fildes, struct statvfs *buf)
 {
-	(void)fd;
-	*status = (struct statvfs){.f_bsize = 4096, .f_frsize = 4096};
-	status->f_blocks = status->f_bfree = status->f_bavail = 0xffffffff;
+	(void)fildes;
+	*buf = (struct statvfs){.f_bsize = 4096, .f_frsize = 4096};
+	buf->f_blocks = buf->f_bfree = buf->f_bavail = 0xffffffff;
 	return (0);
 }
 
 int
-fallocate(int fd, int mode, off_t offset, off_t length)
+fallocate(int fd, int mode, off_t offset, off_t len)
 {
-	(void)fd, (void)mode, (void)offset, (void)length;
+	(void)fd, (void)mode, (void)offset, (void)len;
 	return (0);
 }

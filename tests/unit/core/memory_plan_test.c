@@ -27,14 +27,14 @@ static struct memory_part parts[PARTS];
 static void
 set_up(void)
 {
-	parts[BUFFER] = (struct memory_part){MEMORY_BUFFER, 256 * MB, true};
-	parts[TIER] = (struct memory_part){MEMORY_RAM_TIER, 0, false};
-	parts[TABLES] = (struct memory_part){MEMORY_TABLES, GB, false};
-	parts[GHOST] = (struct memory_part){MEMORY_GHOST, GB, true};
-	parts[OBJECTS] = (struct memory_part){MEMORY_OBJECTS, 125 * GB, true};
-	parts[GHOST_2] = (struct memory_part){MEMORY_GHOST, GB / 4, true};
+	parts[BUFFER] = (struct memory_part){MEMORY_BUFFER, true, 256 * MB};
+	parts[TIER] = (struct memory_part){MEMORY_RAM_TIER, false, 0};
+	parts[TABLES] = (struct memory_part){MEMORY_TABLES, false, GB};
+	parts[GHOST] = (struct memory_part){MEMORY_GHOST, true, GB};
+	parts[OBJECTS] = (struct memory_part){MEMORY_OBJECTS, true, 125 * GB};
+	parts[GHOST_2] = (struct memory_part){MEMORY_GHOST, true, GB / 4};
 	parts[OBJECTS_2] =
-	    (struct memory_part){MEMORY_OBJECTS, 125 * GB / 4, true};
+	    (struct memory_part){MEMORY_OBJECTS, true, 125 * GB / 4};
 }
 
 static void
