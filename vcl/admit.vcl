@@ -44,7 +44,7 @@ sub vcl_backend_fetch {
 }
 
 sub vcl_deliver {
-	admit.prefetch_hook();
+	admit.hook();
 }
 
 # Error pages are not worth a write.

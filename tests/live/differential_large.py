@@ -45,11 +45,11 @@ VCL = """
     }
 """
 
-SMALL = {"buffer": "16MB", "interval": 0.1, "slice": "300KB", "slice_above": "1MB"}
+SMALL = {"buffer": "4MB", "interval": 0.1, "slice": "300KB", "slice_above": "1MB"}
 CREDITS = {
     "no credit": {"rate": 1, "burst": 1},
     "little credit": {"rate": "2MB", "burst": 2},
-    "ample credit": {"rate": "500MB", "revalidate": True},
+    "ample credit": {"rate": "500MB", "policy": "pannier", "revalidate": True},
 }
 
 DATED = {"Accept-Ranges": "bytes", "Last-Modified": "Mon, 01 Jan 2024 00:00:00 GMT"}
@@ -92,7 +92,7 @@ class DifferentialTest(unittest.TestCase):
             name: lab.varnish(
                 admit_vcl(drive(**SMALL, **credit)) + VCL,
                 self.origin.port,
-                {"flash": "file,96M"},
+                {"flash": "file,160M"},  # more than all stalled downloads hold
                 parameters,
             )
             for name, credit in CREDITS.items()

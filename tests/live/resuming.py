@@ -89,6 +89,25 @@ class ResumingTest(unittest.TestCase):
         for download in downloads:
             self.assert_finishes(download)
 
+    def test_none_is_interrupted_while_the_buffer_can_hold_the_rest(self):
+        """Not by its share, and not for another's sake."""
+        self.start(buffer="64MB")
+        self.origin.films["/hit"] = Film(LENGTHS[1])
+        view(self.cache.port, "/hit")
+        hit = Download(self.lab, self.cache.port, "/hit")
+        hit.path = "/hit"
+        downloads = [hit, self.begin(LENGTHS[1]), self.begin(LENGTHS[1])]
+        for download in downloads:
+            download.read(1)
+        self.wait_until_let_go(0)
+        self.assertEqual(self.count("fetches_let_go"), 0)
+        for _ in range(3):
+            self.begin(100 * MB).read(1)
+        wait_until(lambda: self.cache.counter("ADMIT_MEMORY.buffer_bytes") > 62 * MB, "it is full")
+        for download in downloads:
+            self.origin.films[download.path].rule = lambda _: 403
+            self.assert_finishes(download)
+
     def test_a_full_backend_is_waited_out(self):
         self.start(".max_connections = 1;")
         paused = self.begin(LENGTHS[1])

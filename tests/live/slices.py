@@ -65,6 +65,27 @@ class FetchingTest(FilmCase):
         self.film.rule = lambda asked: None if asked.headers["Restarted"] else 404
         self.assert_views(9 * MB, 10 * MB)
 
+    def test_a_rollback_loses_no_answer(self):
+        self.start(**NO_CREDIT)
+        self.assert_views(0, 3 * MB, Again="deliver")
+        self.assert_views(9 * MB, 10 * MB, Again="miss")
+        self.assertEqual(len(self.origin.requests), 2)
+
+    def test_a_requests_body_is_not_announced_to_the_origin(self):
+        self.start(**NO_CREDIT)
+        self.assert_views(0, 10)
+        self.assertEqual(self.curl("-sfo/dev/null", "-XGET", "-dhello").returncode, 0)
+        headers = self.origin.requests[-1][1]
+        self.assertEqual((bool(headers["Range"]), headers["Content-Length"]), (True, None))
+
+    def test_a_redirect_within_the_fetch_keeps_its_range(self):
+        self.origin.films["/app"] = Film(0, headers={"X-Accel-Redirect": "/film"}, rule=lambda _: 200)
+        self.start(**NO_CREDIT)
+        for first in (10 * MB, 20 * MB):
+            seen = view(self.cache.port, "/app", first, first + MB)
+            self.assertTrue(seen.body == bytes_of("/film", 0, first, first + MB))
+        self.assertEqual(self.origin.ranges("/film"), [(10, 11), (20, 21)])
+
     def test_vcl_hit_runs_before_the_origin_is_asked(self):
         self.start(**NO_CREDIT)
         self.assert_views(0, 10)
@@ -216,7 +237,6 @@ class KeepingTest(FilmCase):
         self.start(rate="100MB", buffer="8MB")
         view(self.cache.port, "/film", method="HEAD")
         self.assert_views(30 * MB, 31 * MB, "/other")
-        self.wait_until_no_fetch_is_open()
         wait_until_written(self.cache)
         self.cache.cli("backend.set_health * sick")
         self.assert_views()
@@ -276,6 +296,25 @@ class KeepingTest(FilmCase):
         self.assert_costs(0)
         self.cache.cli("backend.set_health * sick")
         self.assert_views()
+
+    def test_a_hit_in_grace_uses_its_link_once(self):
+        self.start(**NO_CREDIT)
+        self.assert_views(0, MB)
+        self.order("EXPIRE", Grace="1h")
+        self.assert_views(9 * MB, 10 * MB)
+        self.assert_views(9 * MB, 10 * MB, Token="refreshes")
+        wait_until(lambda: self.origin.requests[-1][1]["Token"], "it is refreshed")
+        self.assertEqual(len(self.origin.requests), 3)
+
+    def test_a_purge_or_ban_during_a_refresh_ends_the_slices(self):
+        self.film.etag = '"always"'
+        self.fill()
+        for method in ("PURGE", "BAN"):
+            self.film.version += 1
+            self.film.rule = lambda _: self.order(method) or 200
+            self.order("EXPIRE")
+            self.assert_views()
+            self.film.rule = None
 
     def test_an_expired_object_that_lacks_slices_takes_one_request(self):
         self.start(**NO_CREDIT)
@@ -362,6 +401,26 @@ class WrongAnswersTest(FilmCase):
             self.assert_views(0, 4 * MB, f"/{number}")
             self.assert_views(0, 10, f"/{number}")
 
+    def test_one_clients_400_turns_no_ranges_off(self):
+        self.start(**NO_CREDIT)
+        self.assert_views(0, 10)
+        self.film.rule = lambda asked: 400 if asked.headers["Token"] else None
+        self.assertEqual(view(self.cache.port, "/film", 9 * MB, 10 * MB, Token="bad").status, 400)
+        self.assert_views(30 * MB, 31 * MB)
+        self.assertEqual(self.origin.ranges("/film")[-1], (30, 31))
+
+    def test_a_range_that_vcl_deliver_drops_is_checked_before_the_promise(self):
+        self.start(**NO_CREDIT)
+        self.assert_views(0, 10)
+        self.film.version += 1
+        self.assertEqual(view(self.cache.port, "/film", 0, 10, Whole="yes").status, 503)
+        self.assert_views()
+
+    def test_an_unstreamed_fetch_can_still_be_retried(self):
+        self.start(**NO_CREDIT)
+        self.film.rule = lambda _: "break" if len(self.origin.requests) == 1 else "mirror"
+        self.assert_views(Unstreamed="yes")
+
     def test_a_link_that_works_once_gives_a_far_range(self):
         self.start(**NO_CREDIT)
         self.film.rule = lambda asked: 410 if len(self.origin.requests) > 1 else None
@@ -392,8 +451,10 @@ class WrongAnswersTest(FilmCase):
     def test_a_vcl_without_the_module_finishes_what_is_cached_in_part(self):
         self.start(**NO_CREDIT)
         self.assert_views(0, MB)
-        self.cache.use_vcl("")
+        self.cache.use_vcl("sub vcl_backend_response { set beresp.storage = storage.flash; }")
         self.assert_views(5 * MB, 6 * MB)
+        self.film.version += 1
+        self.assert_views()
 
 
 if __name__ == "__main__":

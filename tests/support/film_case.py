@@ -21,21 +21,37 @@ VCL = """
         if (req.method == "EXPIRE") { return (hash); }
         if (req.restarts > 0) { set req.http.Restarted = "yes"; }
     }
+    sub start_again {
+        std.rollback(req);
+        return (restart);
+    }
     sub vcl_hash {
         hash_data(regsub(req.url, "\\?.*", ""));
         hash_data(req.http.Host);
         return (lookup);
     }
     sub vcl_hit {
-        if (req.method == "EXPIRE") { purge.soft(0s, 0s, 1h); return (synth(200)); }
+        if (req.method == "EXPIRE") {
+            purge.soft(0s, std.duration(req.http.Grace, 0s), 1h);
+            return (synth(200));
+        }
         if (req.http.Cached == "never") { return (synth(403)); }
     }
     sub vcl_miss {
         if (req.url == "/old") { set req.url = "/film"; }
         if (req.http.Cached == "only") { return (synth(504)); }
+        if (req.http.Again == "miss" && req.restarts == 0) { call start_again; }
     }
-    sub vcl_backend_fetch { set bereq.http.Signature = "of " + bereq.url; }
+    sub vcl_backend_fetch {
+        set bereq.http.Signature = "of " + bereq.url;
+        return (fetch);
+    }
     sub vcl_backend_response {
+        if (beresp.http.X-Accel-Redirect) {
+            set bereq.url = beresp.http.X-Accel-Redirect;
+            return (retry);
+        }
+        if (bereq.http.Unstreamed) { set beresp.do_stream = false; }
         if (bereq.http.Strict && beresp.status != 200) { return (abandon); }
         set beresp.http.xkey = "films";
         set beresp.keep = 1h;
@@ -48,7 +64,12 @@ VCL = """
     }
     sub vcl_deliver {
         if (resp.status == 404 && req.restarts == 0) { return (restart); }
+        if (req.http.Again == "deliver" && req.restarts == 0) { call start_again; }
+        if (req.http.Whole) { unset req.http.Range; }
         unset req.http.Token;
+    }
+    sub vcl_backend_error {
+        if (bereq.http.Unstreamed) { return (retry); }
     }
 """
 
@@ -76,9 +97,10 @@ class FilmCase(unittest.TestCase):
         self.assertEqual((seen.status, seen.whole), (200 if end is None else 206, True))
         expected = bytes_of(path, film.version, first or 0, end or film.length)
         self.assertTrue(seen.body == expected, f"wrong bytes in {path}")
+        self.wait_until_no_fetch_is_open()  # or the next request might join it
 
-    def order(self, method):
-        response = request(self.cache.port, "/film", {"Host": "a"}, method)
+    def order(self, method, **headers):
+        response = request(self.cache.port, "/film", {"Host": "a", **headers}, method)
         self.assertEqual(response.status, 200)
 
     def curl(self, *options):

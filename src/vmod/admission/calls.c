@@ -23,7 +23,7 @@ begin(VRT_CTX, const struct vmod_priv *priv, const char *function)
 
 	if (config_for_call(ctx, priv, function, VCL_MET_BACKEND_RESPONSE,
 		"vcl_backend_response") == NULL ||
-	    part_fetch_arg(ctx->bo) != NULL)
+	    ask_forbids_caching(ctx->bo))
 		return (NULL);
 	fetch = fetch_for_call(ctx);
 	if (fetch == NULL)
@@ -164,17 +164,20 @@ VCL_VOID
 vmod_hook(VRT_CTX, struct vmod_priv *priv)
 {
 	if (!called_from(ctx, "hook",
-		VCL_MET_HIT | VCL_MET_MISS | VCL_MET_BACKEND_FETCH |
-		    VCL_MET_BACKEND_RESPONSE,
-		"vcl_hit, vcl_miss, vcl_backend_fetch or vcl_backend_response"))
+		VCL_MET_HIT | VCL_MET_MISS | VCL_MET_DELIVER |
+		    VCL_MET_BACKEND_FETCH | VCL_MET_BACKEND_RESPONSE,
+		"vcl_hit, vcl_miss, vcl_deliver, vcl_backend_fetch or "
+		"vcl_backend_response"))
 		return;
 	if (ctx->method == VCL_MET_BACKEND_RESPONSE)
 		ask_hear(ctx);
-	if (VRT_handled(ctx) || download_is_in_vcl_hit() ||
+	if (VRT_handled(ctx) || download_runs_vcl() ||
 	    extension_ends_subroutine(ctx))
 		return;
 	if (ctx->method == VCL_MET_BACKEND_FETCH)
-		lookup_fetches(ctx->bo);
+		lookup_fetches(ctx);
+	else if (ctx->method == VCL_MET_DELIVER)
+		download_check_delivery(ctx);
 	else if (!config_has_drives(priv))
 		return;
 	else if (ctx->method == VCL_MET_HIT)

@@ -162,6 +162,10 @@ chooses_slices(struct fetch *fetch)
 		return (false);
 	attempt->slicing =
 	    edition_of_fetch(fetch->bo, &fetch->origin_words, &fetch->edition);
+	/* Such a VCL may count on retrying a fetch that breaks off. */
+	if (attempt->slicing == SLICING_POSSIBLE && !fetch->bo->do_stream &&
+	    (uint64_t)bytes <= memory_buffer_bytes())
+		attempt->slicing = SLICING_REWRITTEN;
 	if (attempt->slicing != SLICING_POSSIBLE)
 		return (false);
 	fetch->edition.name = name_of(fetch);

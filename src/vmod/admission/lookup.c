@@ -25,9 +25,9 @@ show_home(struct object *object)
 
 /* Whether it is a hit or a miss shows only now. */
 static void
-deliver_sliced(struct req *req, struct object *object)
+count_sliced(struct req *req, struct object *object, bool needs_origin)
 {
-	if (download_begin(req, object))
+	if (needs_origin)
 		price_note_miss(object, false);
 	else
 		hit_count(req, object, false);
@@ -43,8 +43,12 @@ lookup_delivers(struct req *req)
 	if (req == asked_origin)
 		req->is_hit = 0;
 	asked_origin = NULL;
+	if (object != NULL && object->slices != NULL)
+		download_check_late(req, object);
+	if ((object = object_of(req->objcore)) == NULL)
+		return;
 	if (object->slices != NULL) {
-		deliver_sliced(req, object);
+		count_sliced(req, object, download_begin(req, object));
 		return;
 	}
 	if (object->is_resumable && (object->filling || object->rest != NULL))
@@ -93,7 +97,7 @@ lookup_hits(VRT_CTX)
 	    object->holder.body == NULL)
 		return;
 	if (object->slices != NULL) {
-		if (!download_is_in_vcl_hit() && download_check(ctx, object))
+		if (!download_runs_vcl() && download_check_hit(ctx, object))
 			asked_origin = ctx->req;
 		return;
 	}
@@ -135,17 +139,25 @@ lookup_misses(VRT_CTX)
 		miss_drop_stale(req);
 }
 
-/* After a 304, Varnish would wait for a stale object's own fetch to end. */
 void
-lookup_fetches(struct busyobj *bo)
+lookup_fetches(VRT_CTX)
 {
-	const struct object *stale = object_of(bo->stale_oc);
+	struct busyobj *bo = ctx->bo;
+	struct object *stale = object_of(bo->stale_oc);
 
-	if (stale != NULL && stale->slices != NULL &&
-	    (objcore_mark(bo->fetch_objcore) == MARK_LACKS_SLICES ||
-		objcore_is_being_fetched(bo->stale_oc))) {
+	ask_add_range(bo);
+	if (stale == NULL || (stale->slices == NULL && !stale->is_resumable))
+		return;
+	/* The hit that starts it may have had a link that works only once. */
+	if (bo->is_bgfetch && atomic_exchange(&stale->skips_refresh, false)) {
+		VRT_handling(ctx, VCL_RET_ABANDON);
+		return;
+	}
+	/* After a 304, Varnish would wait for the stale object's fetch to end.
+	 */
+	if (objcore_mark(bo->fetch_objcore) == MARK_LACKS_SLICES ||
+	    stale->rest != NULL || objcore_is_being_fetched(bo->stale_oc)) {
 		http_Unset(bo->bereq, H_If_None_Match);
 		http_Unset(bo->bereq, H_If_Modified_Since);
 	}
-	ask_add_range(bo);
 }

@@ -9,10 +9,10 @@
 void lookup_hits(VRT_CTX);
 void lookup_misses(VRT_CTX);
 
-/* One of the module's objects is about to be delivered. */
+/* An object is about to be delivered. */
 void lookup_delivers(struct req *);
 
 /* In vcl_backend_fetch: makes the request fit the slices that are cached. */
-void lookup_fetches(struct busyobj *);
+void lookup_fetches(VRT_CTX);
 
 #endif

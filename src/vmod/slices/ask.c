@@ -5,9 +5,6 @@
 #include "vmod/slices/pump.h"
 #include "vmod/varnish/headers.h"
 
-/* After a wrong answer to a range, whole bodies are asked for so long. */
-#define WITHOUT_RANGES_SECONDS 600
-
 const char *const answer_names[ANSWER_PART + 1] = {
     [ANSWER_NONE] = "there is no answer",
     [ANSWER_BUSY] = "the backend has no connection free",
@@ -18,6 +15,21 @@ const char *const answer_names[ANSWER_PART + 1] = {
     [ANSWER_PART] = "the answers keep breaking off",
 };
 
+bool
+ask_gives_response(const struct ask *ask)
+{
+	switch (ask->answer) {
+	case ANSWER_PART:
+	case ANSWER_WRONG_RANGE:
+		return (false);
+	case ANSWER_ERROR:
+	case ANSWER_REFUSAL:
+		return (ask->may_replace && !ask->with_range);
+	default:
+		return (ask->may_replace);
+	}
+}
+
 /* NULL for any other fetch. */
 static struct ask *
 ask_of(const struct busyobj *bo)
@@ -26,13 +38,6 @@ ask_of(const struct busyobj *bo)
 
 	CAST_OBJ(ask, part_fetch_arg(bo), ASK_MAGIC);
 	return (ask);
-}
-
-static void
-remove_range(struct busyobj *bo)
-{
-	http_Unset(bo->bereq, H_Range);
-	http_Unset(bo->bereq, H_If_Range);
 }
 
 void
@@ -45,7 +50,8 @@ ask_add_range(struct busyobj *bo)
 	ask->is_heard = false;
 	if (!ask->with_range)
 		return;
-	remove_range(bo);
+	http_Unset(bo->bereq, H_Range);
+	http_Unset(bo->bereq, H_If_Range);
 	http_PrintfHeader(bo->bereq, "Range: bytes=%ju-%ju",
 	    (uintmax_t)ask->wanted.from, (uintmax_t)ask->wanted.end - 1);
 	http_PrintfHeader(
@@ -96,38 +102,40 @@ classify(struct ask *ask, const struct busyobj *bo)
 	}
 }
 
-/* False if the fetch has become a miss. The ask is then no longer its own. */
-static bool
-hear(struct ask *ask, struct busyobj *bo)
+static void
+hear(struct ask *ask, const struct busyobj *bo)
 {
 	ask->is_heard = true;
 	ask->status = http_GetStatus(bo->beresp);
 	ask->answer = classify(ask, bo);
-	if (ask->answer == ANSWER_WRONG_RANGE)
-		ask->stream->slices->ranges_fail_until =
-		    account_now() + WITHOUT_RANGES_SECONDS;
-	if (ask->answer != ANSWER_OTHER_VERSION || !ask->may_replace)
-		return (true);
-	remove_range(bo);
-	part_fetch_become_miss(bo);
-	return (false);
 }
 
-/* The user's VCL still gets errors, which it may retry on another backend. */
+/* The user's VCL gets any other answer, which it may retry or follow. */
 void
 ask_hear(VRT_CTX)
 {
 	struct busyobj *bo = ctx->bo;
 	struct ask *ask = ask_of(bo);
 
-	if (ask == NULL || !hear(ask, bo) || ask->answer < ANSWER_WRONG_RANGE)
+	if (ask == NULL)
 		return;
-	/* Varnish would hold it against a request that it made with no Range.
-	 */
+	hear(ask, bo);
+	if (ask->answer != ANSWER_PART && ask->answer != ANSWER_WRONG_RANGE)
+		return;
+	/* Varnish would check it against a request that has no Range. */
 	http_Unset(bo->beresp, H_Content_Range);
 	bo->uncacheable = 1;
 	VRT_handling(ctx,
 	    ask->answer == ANSWER_PART ? VCL_RET_DELIVER : VCL_RET_ABANDON);
+}
+
+bool
+ask_forbids_caching(const struct busyobj *bo)
+{
+	const struct ask *ask = ask_of(bo);
+
+	return (ask != NULL &&
+	    (ask->answer != ANSWER_OTHER_VERSION || !ask->may_replace));
 }
 
 /* Varnish wants an object to fetch into. This one only carries the pump. */
@@ -163,9 +171,14 @@ ask_create(struct busyobj *bo, VCL_STEVEDORE storage, unsigned attribute_bytes,
 			ask->answer = fetch_found_backend_full(bo) ?
 			    ANSWER_BUSY :
 			    ANSWER_NONE;
-	} else if (!ask->is_heard && !hear(ask, bo)) {
-		/* That was for a VCL without the module's hooks. */
-		return (false);
+	} else {
+		/* A VCL without the module's hooks has sent no Range. */
+		if (!ask->is_heard)
+			hear(ask, bo);
+		if (!ask_forbids_caching(bo)) {
+			part_fetch_become_miss(bo);
+			return (false);
+		}
 	}
 	if (ask->answer == ANSWER_PART) {
 		*creation = CREATION_DONE;
@@ -174,7 +187,7 @@ ask_create(struct busyobj *bo, VCL_STEVEDORE storage, unsigned attribute_bytes,
 			return (true);
 		ask->answer = ANSWER_WRONG_RANGE;
 	}
-	if (ask->answer >= ANSWER_WRONG_RANGE && !fetch_is_synthetic(bo))
+	if (!fetch_is_synthetic(bo) && !ask_gives_response(ask))
 		fetch_drop_body(bo);
 	/* It is for one client. On a failure Varnish turns to Transient. */
 	*creation =

@@ -30,7 +30,7 @@ struct ask {
 	struct object *owner;
 	struct span wanted;
 	bool with_range;
-	bool may_replace; /* another version becomes the cached object */
+	bool may_replace; /* the hit: its client has had no header yet */
 
 	enum answer answer;
 	unsigned status;
@@ -38,12 +38,19 @@ struct ask {
 	bool is_heard; /* the fetch's present try has been looked at */
 };
 
+/* Whether what has been fetched is for the client to get, in place of its hit.
+ */
+bool ask_gives_response(const struct ask *);
+
 /* For the log. */
 extern const char *const answer_names[ANSWER_PART + 1];
 
 /* The hooks of vcl_backend_fetch and vcl_backend_response. */
 void ask_add_range(struct busyobj *);
 void ask_hear(VRT_CTX);
+
+/* Whether the fetch is an ask, whose answer is not going to be cached. */
+bool ask_forbids_caching(const struct busyobj *);
 
 /* See struct stevedore_functions. False if the fetch has become a miss. */
 bool ask_create(

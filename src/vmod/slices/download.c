@@ -16,6 +16,7 @@ struct download {
 	unsigned magic;
 #define DOWNLOAD_MAGIC 0x6b2d85f1
 	struct req *req;
+	unsigned restarts; /* after one more, the client starts afresh */
 	struct client client;
 
 	/* The hit, if the request has turned from it to another object. */
@@ -26,7 +27,7 @@ struct download {
 	uint64_t sent_bytes, fetched_bytes;
 };
 
-static _Thread_local bool runs_vcl_hit;
+static _Thread_local bool runs_vcl;
 
 static void
 download_free(struct download *download)
@@ -51,12 +52,17 @@ download_of(struct req *req)
 	request_make_context(req, &ctx);
 	if ((priv = VRT_priv_task(&ctx, &task_methods)) == NULL)
 		return (NULL);
-	if (priv->priv != NULL)
-		return (priv->priv);
+	if ((download = priv->priv) != NULL) {
+		if (download->restarts != (unsigned)req->restarts)
+			client_close(&download->client);
+		download->restarts = req->restarts;
+		return (download);
+	}
 	ALLOC_OBJ(download, DOWNLOAD_MAGIC);
 	if (download == NULL)
 		return (NULL);
 	download->req = download->client.req = req;
+	download->restarts = req->restarts;
 	download->is_uncounted = extension_owns_request(&ctx);
 	priv->priv = download;
 	SET_PRIV_METHODS(priv, task_methods);
@@ -70,6 +76,7 @@ turn_to(struct download *download, struct object *object, struct slices *slices,
 	struct client *client = &download->client;
 	const struct span *unread = &client->follower.reader.unread;
 
+	CHECK_OBJ_NOTNULL(slices, SLICES_MAGIC);
 	client->object = object;
 	if (client->follower.slices == slices) {
 		if (span.from == unread->from && span.end == unread->end)
@@ -100,7 +107,7 @@ turn_to_miss(struct download *download, struct objcore *fetched)
 }
 
 static void
-return_from_vcl_hit(VRT_CTX, unsigned handling)
+return_from_vcl(VRT_CTX, unsigned handling)
 {
 	if (handling == VCL_RET_FAIL)
 		VRT_fail(ctx, "admit: the VCL has failed");
@@ -108,59 +115,131 @@ return_from_vcl_hit(VRT_CTX, unsigned handling)
 		VRT_handling(ctx, handling);
 }
 
-bool
-download_is_in_vcl_hit(void)
+static void
+deliver_or_refuse(VRT_CTX, bool delivers)
 {
-	return (runs_vcl_hit);
+	if (!delivers)
+		VRT_synth(ctx, 503, NULL);
+	VRT_handling(ctx, delivers ? VCL_RET_DELIVER : VCL_RET_SYNTH);
+}
+
+bool
+download_runs_vcl(void)
+{
+	return (runs_vcl);
 }
 
 /*
- * Varnish offers no hook after vcl_hit that could still pass or restart. So all
- * of vcl_hit runs from within this one, before the origin is asked.
+ * The request's download after some VCL, in which a rollback may have ended it.
+ * NULL if that VCL has not returned as expected: the hook then returns
+ * likewise.
  */
-bool
-download_check(VRT_CTX, struct object *object)
+static struct download *
+go_on_after(VRT_CTX, unsigned handling, unsigned expected)
 {
-	struct req *req = ctx->req;
-	struct download *download = download_of(req);
-	struct objcore *fetched;
+	struct download *download = NULL;
+
+	if (handling == expected && (download = download_of(ctx->req)) == NULL)
+		handling = VCL_RET_FAIL;
+	if (download == NULL)
+		return_from_vcl(ctx, handling);
+	return (download);
+}
+
+/*
+ * Varnish offers no hook after a subroutine that could still return from it, so
+ * all of it runs from within its first.
+ */
+static struct download *
+finish_subroutine(VRT_CTX)
+{
 	unsigned handling;
 
-	if (download == NULL)
-		return (false);
-	/* A restart may have left something of the request's last hit. */
-	client_close(&download->client);
-	turn_to(download, object, object->slices, wanted_span(req, object));
-	if (!download_lacks(req, object))
-		return (false);
+	runs_vcl = true;
+	handling = request_run_again(ctx);
+	runs_vcl = false;
+	return (go_on_after(ctx, handling, VCL_RET_DELIVER));
+}
 
-	runs_vcl_hit = true;
-	handling = request_run_vcl_hit(req);
-	runs_vcl_hit = false;
-	/* A rollback in there has ended the download. */
-	if (handling != VCL_RET_DELIVER ||
-	    (download = download_of(req)) == NULL) {
-		return_from_vcl_hit(ctx, handling);
-		return (false);
-	}
-	turn_to(download, object, object->slices, wanted_span(req, object));
-	return_from_vcl_hit(
-	    ctx, supply_secure(&download->client, true, &fetched));
-	if (fetched != NULL)
-		turn_to_miss(download, fetched);
-	return (download->client.has_run_miss &&
-	    VRT_handled(ctx) == VCL_RET_DELIVER);
+static bool
+lacks(const struct object *object, struct span span)
+{
+	slices_lock(object->slices);
+	span = slices_find_lack(object->slices, span);
+	slices_unlock(object->slices);
+	return (span.from < span.end);
 }
 
 bool
 download_lacks(const struct req *req, const struct object *object)
 {
-	struct span lack;
+	return (lacks(object, wanted_span(req, object)));
+}
 
-	slices_lock(object->slices);
-	lack = slices_find_lack(object->slices, wanted_span(req, object));
-	slices_unlock(object->slices);
-	return (lack.from < lack.end);
+/* False if the client can be sent neither this object nor another. */
+static bool
+secure_or_turn(struct download *download)
+{
+	struct objcore *fetched = NULL;
+	bool is_secure = supply_secure(&download->client, &fetched);
+
+	if (fetched != NULL)
+		turn_to_miss(download, fetched);
+	return (is_secure || fetched != NULL);
+}
+
+/* Follows a stream that brings what the request lacks, if there is one. */
+static enum supply
+look_at(struct download *download, struct object *object)
+{
+	struct stream *none;
+
+	turn_to(download, object, object->slices,
+	    wanted_span(download->req, object));
+	return (
+	    follower_choose(&download->client.follower, SUPPLY_NONE, &none));
+}
+
+bool
+download_check_hit(VRT_CTX, struct object *object)
+{
+	struct download *download = download_of(ctx->req);
+
+	if (download == NULL)
+		return (false);
+	if (look_at(download, object) != SUPPLY_NONE ||
+	    (download = finish_subroutine(ctx)) == NULL)
+		return (false);
+	if (look_at(download, object) != SUPPLY_NONE) {
+		VRT_handling(ctx, VCL_RET_DELIVER);
+		return (false);
+	}
+	download =
+	    go_on_after(ctx, request_run_vcl_miss(ctx->req), VCL_RET_FETCH);
+	if (download == NULL)
+		return (false);
+	download->client.has_run_miss = true;
+	(void)look_at(download, object);
+	deliver_or_refuse(ctx, secure_or_turn(download));
+	if (object->oc->t_origin + object->oc->ttl <= ctx->now)
+		object->skips_refresh = true;
+	return (VRT_handled(ctx) == VCL_RET_DELIVER);
+}
+
+void
+download_check_late(struct req *req, struct object *object)
+{
+	struct download *download = download_of(req);
+
+	if (download == NULL)
+		return;
+	download->client.has_run_miss |= !req->is_hit;
+	turn_to(download, object, object->slices, wanted_span(req, object));
+	if (!req->is_hit)
+		follower_take_first(&download->client.follower, object);
+	(void)secure_or_turn(download);
+	if (req->objcore != object->oc)
+		req->is_hit = 0;
 }
 
 bool
@@ -168,24 +247,42 @@ download_begin(struct req *req, struct object *object)
 {
 	struct download *download = download_of(req);
 	struct client *client;
-	struct objcore *fetched;
 
 	if (download == NULL)
 		return (!req->is_hit);
 	client = &download->client;
 	client->has_run_miss |= !req->is_hit;
-	if (object->slices != NULL) {
+	if (object->slices != NULL && client->follower.slices == NULL) {
 		turn_to(
 		    download, object, object->slices, wanted_span(req, object));
-		if (!req->is_hit)
-			follower_take_first(&client->follower, object);
-		/* This asks only if vcl_hit has no hook, or after a 304. */
-		(void)supply_secure(client, false, &fetched);
-		AZ(fetched);
+		follower_take_first(&client->follower, object);
 	}
-	client_keep_request(client);
+	if (client->request == NULL)
+		client_keep_request(client);
 	download->is_miss = !req->is_hit || client->needs_origin;
 	return (download->is_miss);
+}
+
+void
+download_check_delivery(VRT_CTX)
+{
+	struct req *req = ctx->req;
+	struct object *object = object_of(req->objcore);
+	struct download *download;
+	struct span all, forecast;
+
+	if (object == NULL || object->slices == NULL)
+		return;
+	all = (struct span){0, object->slices->edition.body_bytes};
+	forecast = wanted_span(req, object);
+	if (forecast.end - forecast.from == all.end || !lacks(object, all) ||
+	    (download = finish_subroutine(ctx)) == NULL)
+		return;
+	turn_to(download, object, object->slices,
+	    wanted_span_of_response(req, object));
+	/* It is too late to deliver another object, so the client gets a 503.
+	 */
+	deliver_or_refuse(ctx, supply_secure(&download->client, NULL));
 }
 
 /* Once for each slice, when the client is done with it. */

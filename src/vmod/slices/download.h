@@ -2,9 +2,11 @@
  * One client's way through a body that may depend on the origin: a sliced one,
  * or the rest of one whose fetch was let go or broke off.
  *
- *   vcl_hit       download_check()    asks for what is absent, or becomes a
- * miss vcl_deliver   download_begin()    keeps the request as the origin may
- * see it the body      download_send()     resumes wherever the bytes run out
+ *   vcl_hit       download_check_hit()       asks for what is absent
+ *                 download_check_late()      likewise, if it still is
+ *                 download_begin()           keeps the request for resuming
+ *   vcl_deliver   download_check_delivery()  asks, if VCL has widened the range
+ *   the body      download_send()            resumes where the bytes run out
  *
  * A download ends with its request.
  */
@@ -19,10 +21,16 @@
  * For a sliced object. If the request lacks bytes, this returns from vcl_hit.
  * True if it has asked the origin: it may then have another object.
  */
-bool download_check(VRT_CTX, struct object *);
+bool download_check_hit(VRT_CTX, struct object *);
 
-/* Whether that is running vcl_hit, whose hooks have then nothing to do. */
-bool download_is_in_vcl_hit(void);
+/* The same for a VCL with no hooks, and after a 304. */
+void download_check_late(struct req *, struct object *);
+
+/* For any object. It may return from vcl_deliver. */
+void download_check_delivery(VRT_CTX);
+
+/* Whether one of those is running VCL, whose hooks have then nothing to do. */
+bool download_runs_vcl(void);
 
 /* Whether the request would need the origin for this sliced object. */
 bool download_lacks(const struct req *, const struct object *);

@@ -1,5 +1,6 @@
 #include "config.h"
 
+#include <math.h>
 #include <sys/param.h>
 
 #include "vmod/slices/pump.h"
@@ -14,15 +15,18 @@
 /* Small enough to stay in the processor's cache until it is copied. */
 #define READ_BYTES (128 << 10)
 
-/* Streams share this much of the buffer, so that small objects keep some. */
+/*
+ * A stream whose rest fits the buffer runs to its end, as in stock Varnish. The
+ * others share this much of it, so that small objects keep some.
+ */
 #define STREAMS_BUFFER_SHARE 0.75
 
 /*
- * Most who leave do so early. So a stream is at first only this far ahead, or
- * as far as its client has read, until the client has kept it waiting a while.
+ * A probe or a seek leaves at once. So for a moment after its first wait, a
+ * stream goes only this far ahead, or as far as its client has read.
  */
 #define FIRST_LEAD_BYTES (4 << 20)
-#define SLOW_CLIENT_SECONDS 1
+#define THRIFTY_SECONDS 1
 
 /* A follower wakes its stream. Room in RAM or on the drive has to be polled. */
 #define NAP_SECONDS 0.25
@@ -44,7 +48,7 @@ struct pump {
 	uint64_t room_end; /* RAM had room for the bytes up to here */
 	uint64_t lacking_end; /* of a slice ahead that was found lacking */
 	double moved_at;
-	bool has_slow_client;
+	double thrifty_until;
 
 	struct follower keeper; /* while stream->is_kept */
 	struct rating rating;
@@ -63,7 +67,6 @@ start_keeper(struct pump *pump, struct span lack)
 	    .slices = pump->slices,
 	    .lack = lack,
 	    .least_lead_bytes = pump->slices->slice_bytes,
-	    .is_reading = true,
 	};
 	slices_add_reader(pump->slices, &keeper->reader);
 	follower_attach(keeper, pump->stream);
@@ -74,6 +77,7 @@ static void
 stop_keeper(struct pump *pump)
 {
 	follower_attach(&pump->keeper, NULL);
+	follower_hold(&pump->keeper, 0);
 	slices_remove_reader(pump->slices, &pump->keeper.reader);
 	pump->stream->is_kept = false;
 }
@@ -103,6 +107,8 @@ run_keeper(struct pump *pump)
 		}
 		if (keeping == KEEPING_DONE) {
 			unkept->from = span.end;
+			follower_hold(
+			    &pump->keeper, pump->keeper.reader.held_end);
 			pump->kept_at = account_now();
 		}
 	}
@@ -113,21 +119,29 @@ run_keeper(struct pump *pump)
 	return (KEEPING_DONE);
 }
 
+/* How far the stream may go for this follower, if RAM has room. */
 static uint64_t
-lead_bytes(const struct pump *pump, const struct follower *follower)
+find_lead_end(
+    const struct pump *pump, struct follower *follower, bool is_thrifty)
 {
+	uint64_t from = MAX(follower->reader.unread.from, follower->lack.from);
+	uint64_t buffer_bytes = memory_buffer_bytes();
 	uint64_t share_bytes = (uint64_t)(STREAMS_BUFFER_SHARE *
-	    (double)memory_buffer_bytes() / streams_count());
+	    (double)buffer_bytes / streams_count());
 	uint64_t read_bytes =
 	    follower->reader.unread.from - follower->first_offset;
 
 	if (follower == &pump->keeper)
-		return (share_bytes);
+		return (from + share_bytes);
 	if (pump->transit_bytes > 0)
-		return (MIN(pump->transit_bytes, share_bytes));
-	return (pump->has_slow_client ?
-		share_bytes :
-		MIN(MAX(read_bytes, FIRST_LEAD_BYTES), share_bytes));
+		return (from + MIN(pump->transit_bytes, buffer_bytes));
+	if (is_thrifty)
+		return (
+		    from + MIN(MAX(read_bytes, FIRST_LEAD_BYTES), share_bytes));
+	if (followers_claimed_bytes() + follower->lack.end <=
+	    buffer_bytes + follower->claimed_bytes + from)
+		follower_hold(follower, follower->lack.end);
+	return (MAX(from + share_bytes, follower->reader.held_end));
 }
 
 static bool
@@ -173,24 +187,29 @@ static enum pace
 find_pace(struct pump *pump, enum keeping keeping)
 {
 	struct stream *stream = pump->stream;
-	bool is_roomy = has_room(pump), is_awaited = stream->awaits_client;
+	bool is_roomy = has_room(pump);
+	double now = account_now();
+	bool is_awaited = stream->awaits_client || now < stream->awaited_until;
+	bool is_thrifty = now < pump->thrifty_until;
 	uint64_t offset = stream->coming.from, needed_end = stream->owed_end;
 	bool reads = offset < stream->owed_end;
 	struct follower *follower;
 
 	VTAILQ_FOREACH (follower, &stream->followers, list) {
-		uint64_t next =
+		uint64_t from =
 		    MAX(follower->reader.unread.from, follower->lack.from);
-		uint64_t ahead_bytes = offset - MIN(offset, next);
 
-		is_awaited |= !follower->is_reading;
-		if (!follower->is_reading || offset >= follower->lack.end)
+		is_awaited |= follower->asking_until > 0;
+		if (now < follower->asking_until ||
+		    offset >= follower->lack.end)
 			continue;
 		needed_end = MAX(needed_end, follower->lack.end);
-		if (ahead_bytes < follower->least_lead_bytes ||
+		if (offset < from + follower->least_lead_bytes ||
 		    pump->transit_bytes == LEAD_UNLIMITED ||
-		    (is_roomy && ahead_bytes < lead_bytes(pump, follower))) {
-			follower->reader.held_end = offset + 1;
+		    (is_roomy &&
+			offset < find_lead_end(pump, follower, is_thrifty))) {
+			follower_hold(follower,
+			    MAX(follower->reader.held_end, offset + 1));
 			reads = true;
 		} else if (follower == &pump->keeper && keeping == KEEPING_SOON)
 			return (PACE_WAIT);
@@ -209,18 +228,22 @@ nap(struct pump *pump, double seconds)
 	    &pump->stream->needed, &pump->slices->lock, &until);
 }
 
-/* The client's thread and this one may be two of a few that Varnish has. */
+/* False if it is let go: Varnish and the origin have only so many threads. */
 static bool
-is_let_go(struct pump *pump)
+stand_still(struct pump *pump, enum keeping keeping)
 {
-	double still_seconds = account_now() - pump->moved_at;
+	double now = account_now();
 
-	pump->has_slow_client |= still_seconds >= SLOW_CLIENT_SECONDS;
-	if (still_seconds < LET_GO_SECONDS ||
-	    (!VTAILQ_EMPTY(&pump->stream->followers) &&
-		!slices_may_ask_ranges(pump->slices)))
+	if (now - pump->moved_at >= LET_GO_SECONDS &&
+	    (VTAILQ_EMPTY(&pump->stream->followers) ||
+		slices_may_ask_ranges(pump->slices))) {
+		COUNT(pump->slices->flash->counters->fetches_let_go, 1);
 		return (false);
-	COUNT(pump->slices->flash->counters->fetches_let_go, 1);
+	}
+	pump->thrifty_until = fmin(pump->thrifty_until, now + THRIFTY_SECONDS);
+	/* Another stream may have brought what a follower is waiting for. */
+	AZ(pthread_cond_broadcast(&pump->stream->moved));
+	nap(pump, keeping == KEEPING_DONE ? NAP_SECONDS : KEEPER_NAP_SECONDS);
 	return (true);
 }
 
@@ -279,12 +302,9 @@ pump_run(struct pump *pump)
 		enum keeping keeping = run_keeper(pump);
 		enum pace pace = find_pace(pump, keeping);
 
-		if (pace == PACE_READ)
-			goes_on = read_once(pump);
-		else if ((goes_on = pace == PACE_WAIT && !is_let_go(pump)))
-			nap(pump,
-			    keeping == KEEPING_DONE ? NAP_SECONDS :
-						      KEEPER_NAP_SECONDS);
+		goes_on = pace == PACE_READ ?
+		    read_once(pump) :
+		    pace == PACE_WAIT && stand_still(pump, keeping);
 	}
 	stream_end(stream);
 	slices_unlock(pump->slices);
@@ -318,6 +338,8 @@ pump_new(struct busyobj *bo, struct stream *stream, struct span span,
 	if (pump->transit_bytes == 0)
 		pump->transit_bytes = slices->flash->lead_bytes;
 	pump->moved_at = pump->kept_at = account_now();
+	/* Others may be waiting for the connection. */
+	pump->thrifty_until = fetch_backend_is_limited(bo) ? 0 : INFINITY;
 	objcore_hold(owner->oc);
 
 	slices_lock(slices);

@@ -37,6 +37,7 @@ slices_add(struct slices *slices, uint64_t offset)
 	slice->holder.memory_bytes = sizeof *slice;
 	slice->slices = slices;
 	slice->index = offset / slices->slice_bytes;
+	slice->serial = slices->next_serial++;
 	slice->users = 1;
 	HASH_ADD(hh, slices->table, index, sizeof slice->index, slice);
 	if (slice->hh.tbl == NULL) {
@@ -227,6 +228,7 @@ slices_may_ask_ranges(const struct slices *slices)
 void
 slices_add_reader(struct slices *slices, struct slice_reader *reader)
 {
+	reader->first_new_serial = slices->next_serial;
 	VTAILQ_INSERT_TAIL(&slices->readers, reader, list);
 }
 
@@ -239,6 +241,7 @@ slices_remove_reader(struct slices *slices, struct slice_reader *reader)
 enum need
 slices_find_need(const struct slices *slices, struct span span)
 {
+	const struct slice *slice = slices_find(slices, span.from);
 	const struct slice_reader *reader;
 	enum need need = NEED_NONE;
 
@@ -247,7 +250,9 @@ slices_find_need(const struct slices *slices, struct span span)
 		    MIN(span.end, reader->unread.end))
 			continue;
 		if (span.from <= reader->unread.from ||
-		    span.from < reader->held_end)
+		    span.from < reader->held_end ||
+		    (slice != NULL && slice->state == SLICE_WHOLE &&
+			slice->serial < reader->first_new_serial))
 			return (NEED_HELD);
 		need = NEED_LATER;
 	}

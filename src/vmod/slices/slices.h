@@ -35,8 +35,8 @@ struct slice_reader {
 	VTAILQ_ENTRY(slice_reader) list;
 	struct span unread;
 
-	/* Up to here bytes were fetched for it, and even full RAM keeps them.
-	 */
+	/* Even full RAM keeps what it found, and what is fetched up to here. */
+	uint64_t first_new_serial;
 	uint64_t held_end;
 };
 
@@ -62,6 +62,7 @@ struct slice {
 	VTAILQ_ENTRY(slice) list; /* while it is partial */
 	struct slice *next_ended;
 	uint64_t index;
+	uint64_t serial; /* counts the slices in the order that they began */
 	struct body *body;
 	uint32_t length; /* so much has arrived */
 	uint32_t users;
@@ -92,6 +93,7 @@ struct slices {
 	pthread_mutex_t lock;
 	pthread_cond_t put_ended;
 	struct slice *table;
+	uint64_t next_serial;
 	VTAILQ_HEAD(, slice) partial;
 	VTAILQ_HEAD(, slice_reader) readers;
 	VTAILQ_HEAD(, stream) streams;
@@ -126,8 +128,8 @@ struct span slices_find_lack(const struct slices *, struct span);
 
 enum need {
 	NEED_NONE,
-	NEED_LATER,
-	NEED_HELD, /* a reader is at it, or it was fetched for one */
+	NEED_LATER, /* it was fetched for another reader, far ahead of this */
+	NEED_HELD,
 };
 
 /* The most that any reader needs the slice with this span. */

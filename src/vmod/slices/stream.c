@@ -1,5 +1,6 @@
 #include "config.h"
 
+#include <math.h>
 #include <sys/param.h>
 
 #include "vmod/slices/stream.h"
@@ -12,14 +13,49 @@
  */
 #define NEAR_BYTES (2 << 20)
 
+/* If a request for it takes longer, the reading out begins all the same. */
+#define ASKING_SECONDS 1
+
 /* An ended stream counts for as long as its followers have its bytes to read.
  */
 static atomic_uint live_streams;
+static _Atomic uint64_t claimed_bytes;
 
 unsigned
 streams_count(void)
 {
 	return (live_streams);
+}
+
+uint64_t
+followers_claimed_bytes(void)
+{
+	return (claimed_bytes);
+}
+
+bool
+streams_are_flowing(struct slices *slices)
+{
+	const struct stream *stream;
+
+	slices_lock(slices);
+	VTAILQ_FOREACH (stream, &slices->streams, list)
+		if (stream->state == STREAM_FLOWING)
+			break;
+	slices_unlock(slices);
+	return (stream != NULL);
+}
+
+void
+follower_hold(struct follower *follower, uint64_t end)
+{
+	uint64_t from = MAX(follower->reader.unread.from, follower->lack.from);
+	uint64_t bytes = end - MIN(end, from);
+
+	follower->reader.held_end = end;
+	if (bytes != follower->claimed_bytes)
+		claimed_bytes += bytes - follower->claimed_bytes;
+	follower->claimed_bytes = bytes;
 }
 
 static struct stream *
@@ -134,6 +170,7 @@ follower_open(
 	    .slices = slices_share(slices),
 	    .first_offset = span.from,
 	    .least_lead_bytes = PIECE_BYTES,
+	    .asking_until = INFINITY,
 	};
 	slices_lock(slices);
 	slices_add_reader(slices, &follower->reader);
@@ -149,12 +186,16 @@ follower_close(struct follower *follower)
 	if (slices == NULL)
 		return;
 	slices_lock(slices);
-	if (stream != NULL && follower->is_reading &&
+	/* After a restart or a HEAD, the same client may be back at once. */
+	if (stream != NULL && follower->asking_until > 0)
+		stream->awaited_until = account_now() + ASKING_SECONDS;
+	else if (stream != NULL &&
 	    follower->reader.unread.from > follower->lack.from)
 		stream->owed_end = MAX(stream->owed_end,
 		    slices_span_at(slices, follower->reader.unread.from - 1)
 			.end);
 	follower_attach(follower, NULL);
+	follower_hold(follower, 0);
 	slices_remove_reader(slices, &follower->reader);
 	slices_drop_partial(slices, is_coming);
 	slices_unlock(slices);
@@ -252,6 +293,7 @@ follower_choose(
 	enum supply supply;
 
 	slices_lock(follower->slices);
+	follower->asking_until = account_now() + ASKING_SECONDS;
 	supply = follow_best(follower, NULL);
 	if (supply > enough && await_answer_of_another(follower))
 		supply = follow_best(follower, NULL);
@@ -297,15 +339,13 @@ follower_await(struct follower *follower, uint64_t *arrived_bytes)
 	struct slice *slice;
 
 	slices_lock(slices);
-	follower->is_reading = true;
+	follower->asking_until = 0;
 	wake_stream(follower);
 	while ((slice = slices_use(slices, offset)) == NULL &&
 	    is_approaching(follower, offset))
 		AZ(pthread_cond_wait(&follower->stream->moved, &slices->lock));
 	if (slice != NULL)
 		*arrived_bytes = slice->length;
-	else
-		follower->is_reading = false;
 	slices_unlock(slices);
 	return (slice);
 }
@@ -315,6 +355,7 @@ follower_advance(struct follower *follower, uint64_t offset)
 {
 	slices_lock(follower->slices);
 	follower->reader.unread.from = offset;
+	follower_hold(follower, follower->reader.held_end);
 	wake_stream(follower);
 	slices_unlock(follower->slices);
 }

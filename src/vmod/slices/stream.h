@@ -26,8 +26,11 @@ struct follower {
 	VTAILQ_ENTRY(follower) list; /* of that stream */
 	struct span lack; /* when it last chose a stream */
 	uint64_t first_offset;
+	uint64_t claimed_bytes; /* of the buffer: those up to its held_end */
 	uint64_t least_lead_bytes; /* which it gets also when RAM is full */
-	bool is_reading; /* until then its stream only stays open for it */
+
+	/* 0 while it reads. Else its stream stays open, and so long idle. */
+	double asking_until;
 };
 
 enum stream_state {
@@ -47,6 +50,7 @@ struct stream {
 	unsigned references; /* the followers, its client and its fetch */
 	pthread_cond_t moved, needed;
 	bool awaits_client; /* whose request it answers */
+	double awaited_until; /* by one that has left before reading */
 	bool is_kept; /* by a keeper, so it goes at the origin's pace */
 	const struct object *object; /* only to tell whose first answer it is */
 
@@ -58,9 +62,10 @@ struct stream {
 struct stream *stream_new(struct slices *, struct span);
 void stream_release(struct stream *);
 
-/* These two need the lock. */
+/* These three need the lock. */
 void stream_end(struct stream *);
 void follower_attach(struct follower *, struct stream *);
+void follower_hold(struct follower *, uint64_t end);
 
 /*
  * For a client.
@@ -103,7 +108,11 @@ struct slice *follower_await(struct follower *, uint64_t *arrived_bytes);
 /* It has read up to here. */
 void follower_advance(struct follower *, uint64_t offset);
 
-/* How many streams share RAM now. */
+/* How many streams share the buffer, and what their followers have claimed. */
 unsigned streams_count(void);
+uint64_t followers_claimed_bytes(void);
+
+/* Whether some answer for these slices is arriving. */
+bool streams_are_flowing(struct slices *);
 
 #endif

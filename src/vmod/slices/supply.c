@@ -4,6 +4,7 @@
 
 #include "vmod/slices/supply.h"
 
+#include "vmod/memory.h"
 #include "vmod/slices/ask.h"
 
 /* The waits between tries double from the first to the last of these. */
@@ -12,6 +13,12 @@
 
 /* An origin that fails gets as long as Varnish's own timeouts give it. */
 #define ORIGIN_PATIENCE_SECONDS 60
+
+/* After a wrong answer to a range, whole bodies are asked for so long. */
+#define WITHOUT_RANGES_SECONDS 600
+
+/* Before any header: long enough for a paused fetch to be let go. */
+#define BUSY_PATIENCE_SECONDS (2 * LET_GO_SECONDS)
 
 /* One that refuses will again, but a director may choose another next time. */
 #define MOST_REFUSALS 16
@@ -35,32 +42,49 @@ client_close(struct client *client)
 struct reply {
 	struct ask ask;
 	enum supply supply;
-	unsigned handling; /* of vcl_miss */
 	struct objcore
 	    *fetched; /* the caller's; NULL if the fetch has failed */
 };
+
+static struct objcore *
+fetch_as_client(struct client *client, struct ask *ask)
+{
+	if (client->request == NULL)
+		client_keep_request(client);
+	if (client->request == NULL)
+		return (NULL);
+	if (!client->has_run_miss)
+		kept_request_run_vcl_miss(client->req, client->request);
+	client->has_run_miss = client->needs_origin = true;
+	return (part_fetch(client->req, client->request, ask));
+}
 
 static struct reply
 ask_origin(struct client *client, struct stream *stream, bool with_range,
     bool may_replace)
 {
 	struct slices *slices = client->follower.slices;
+	struct VSC_admit *counters = slices->flash->counters;
+	bool ranges_fail =
+	    client->range_was_wrong || !slices_may_ask_ranges(slices);
 	struct reply reply = {
 	    .ask.magic = ASK_MAGIC,
 	    .ask.stream = stream,
 	    .ask.owner = client->object,
 	    .ask.wanted = client->follower.lack,
-	    .ask.with_range = with_range && slices_may_ask_ranges(slices),
+	    .ask.with_range = with_range && !ranges_fail,
 	    .ask.may_replace = may_replace,
 	};
 
-	COUNT(slices->flash->counters->slice_requests, 1);
-	if (!slices_may_ask_ranges(slices))
-		COUNT(slices->flash->counters->unsliced_failed_before, 1);
-	reply.handling = part_fetch(client->req, client->request,
-	    !client->has_run_miss, &reply.ask, &reply.fetched);
-	client->has_run_miss |= reply.handling == VCL_RET_FETCH;
-	client->needs_origin = true;
+	COUNT(counters->slice_requests, 1);
+	COUNT(counters->unsliced_failed_before, ranges_fail);
+	reply.fetched = fetch_as_client(client, &reply.ask);
+	/* Only now is it clear that the range was at fault, and not the client.
+	 */
+	if (client->range_was_wrong && reply.ask.answer == ANSWER_PART)
+		slices->ranges_fail_until =
+		    account_now() + WITHOUT_RANGES_SECONDS;
+	client->range_was_wrong = reply.ask.answer == ANSWER_WRONG_RANGE;
 	reply.supply = follower_choose_again(&client->follower, stream);
 	return (reply);
 }
@@ -80,28 +104,44 @@ wait_after(unsigned tries, double longest_seconds)
 	    fmin(ldexp(FIRST_WAIT_SECONDS, (int)tries), longest_seconds));
 }
 
+/* An origin may limit the connections for one file, and ours are using them. */
+static bool
+is_busy(const struct client *client, const struct reply *reply)
+{
+	return (reply->ask.answer == ANSWER_BUSY ||
+	    (reply->ask.with_range &&
+		(reply->ask.status == 429 || reply->ask.status == 503) &&
+		streams_are_flowing(client->follower.slices)));
+}
+
+/* Its cached slices would only cut more downloads. */
+static void
+end_if_outdated(const struct client *client, const struct reply *reply)
+{
+	if (reply->ask.answer == ANSWER_OTHER_VERSION &&
+	    client->object->slices != NULL)
+		holder_end_objects(memory_store(), &client->object->holder);
+}
+
 /* A wrong answer to a range is no answer to the client: a plain miss follows.
  */
-unsigned
-supply_secure(struct client *client, bool may_turn, struct objcore **fetched)
+bool
+supply_secure(struct client *client, struct objcore **fetched)
 {
-	double until = account_now() + ORIGIN_PATIENCE_SECONDS;
+	double until = account_now() + BUSY_PATIENCE_SECONDS;
 	bool with_range = true;
 	struct stream *stream;
 	struct reply reply;
 
-	*fetched = NULL;
 	for (unsigned tries = 0;; tries++) {
 		enum supply supply =
 		    follower_choose(&client->follower, SUPPLY_FAR, &stream);
 
 		client->needs_origin |= supply > SUPPLY_KEPT;
 		if (stream == NULL)
-			return (VCL_RET_DELIVER);
-		reply = ask_origin(client, stream, with_range, may_turn);
-		if (reply.handling != VCL_RET_FETCH)
-			return (reply.handling);
-		if (reply.ask.answer == ANSWER_BUSY && account_now() < until)
+			return (supply != SUPPLY_NONE);
+		reply = ask_origin(client, stream, with_range, fetched != NULL);
+		if (is_busy(client, &reply) && account_now() < until)
 			wait_after(tries, LONGEST_WAIT_SECONDS);
 		else if (reply.ask.with_range &&
 		    reply.ask.answer >= ANSWER_ERROR &&
@@ -111,15 +151,13 @@ supply_secure(struct client *client, bool may_turn, struct objcore **fetched)
 			break;
 		drop_fetched(client, &reply);
 	}
-	if (!may_turn || reply.ask.answer == ANSWER_PART ||
-	    reply.ask.answer == ANSWER_WRONG_RANGE)
-		drop_fetched(client, &reply);
-	*fetched = reply.fetched;
-	if (!may_turn || *fetched != NULL || reply.ask.answer == ANSWER_PART ||
-	    reply.supply != SUPPLY_NONE)
-		return (VCL_RET_DELIVER);
-	client->req->err_code = 503;
-	return (VCL_RET_SYNTH);
+	if (fetched != NULL && ask_gives_response(&reply.ask)) {
+		*fetched = reply.fetched;
+		return (false);
+	}
+	drop_fetched(client, &reply);
+	end_if_outdated(client, &reply);
+	return (reply.ask.answer == ANSWER_PART || reply.supply != SUPPLY_NONE);
 }
 
 bool
@@ -151,8 +189,7 @@ may_try_again(struct client *client, const struct reply *reply)
 
 	if (answer == ANSWER_BUSY)
 		client->busy_at = now;
-	if (reply->handling != VCL_RET_FETCH ||
-	    (is_refusal && ++client->refusals >= MOST_REFUSALS) ||
+	if ((is_refusal && ++client->refusals >= MOST_REFUSALS) ||
 	    now - client->busy_at > ORIGIN_PATIENCE_SECONDS ||
 	    now - client->stuck_since > send_timeout_seconds())
 		return (false);
@@ -181,7 +218,7 @@ bool
 supply_resume(struct client *client)
 {
 	struct follower *follower = &client->follower;
-	struct reply reply = {.handling = VCL_RET_FETCH};
+	struct reply reply = {0};
 	struct stream *stream;
 
 	if (follower_choose(follower, SUPPLY_NEAR, &stream) <= SUPPLY_NEAR)
@@ -200,5 +237,6 @@ supply_resume(struct client *client)
 	if (may_try_again(client, &reply))
 		return (true);
 	log_failure(client, &reply);
+	end_if_outdated(client, &reply);
 	return (false);
 }

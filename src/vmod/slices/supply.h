@@ -12,10 +12,11 @@ struct client {
 	struct object *object;
 	struct follower follower;
 
-	/* As it was before vcl_deliver, or NULL. */
+	/* As it was before vcl_deliver. NULL until it is needed. */
 	struct kept_request *request;
 	bool has_run_miss;
 	bool needs_origin;
+	bool range_was_wrong;
 
 	/* Of the tries to resume at one offset. */
 	uint64_t stuck_offset;
@@ -30,12 +31,10 @@ void client_close(struct client *);
 
 /*
  * Before the client gets any header: makes sure that what it lacks is on its
- * way. Returns what vcl_hit has to.
- * With `may_turn`, *fetched may then be the object to deliver instead: another
- * version, or an error.
+ * way. False if it is not. Unless `fetched` is NULL, *fetched may then be the
+ * object to deliver instead: another version, or an error.
  */
-unsigned supply_secure(
-    struct client *, bool may_turn, struct objcore **fetched);
+bool supply_secure(struct client *, struct objcore **fetched);
 
 /*
  * As the body starts: asks for a range that its stream is far from. True if the

@@ -4,57 +4,95 @@
 
 #include "vmod/varnish/headers.h"
 
-static bool
-has_header(const struct object *object, const char *name, const char *value)
-{
-	const char *own = attributes_header(&object->attributes, name);
+/* Varnish takes no date in If-Range that is so far after the response's own. */
+#define DATE_SLACK_SECONDS 60
 
-	return (own != NULL && strcmp(own + strspn(own, " \t"), value) == 0);
-}
+/* Of the response. Any may be NULL. */
+struct validators {
+	const char *etag, *modified, *date;
+};
 
 static bool
-is_not_modified(const struct http *request, const struct object *object)
+is_not_modified(const struct http *request, struct validators response)
 {
 	const char *etag = header_value(request, "If-None-Match");
 	const char *date = header_value(request, "If-Modified-Since");
-	const char *modified =
-	    attributes_header(&object->attributes, "Last-Modified");
 
 	if (etag != NULL) {
 		if (strncmp(etag, "W/", 2) == 0 &&
 		    header_value(request, "Range") == NULL)
 			etag += 2;
-		return (has_header(object, "ETag", etag));
+		return (response.etag != NULL && *etag == '"' &&
+		    strcmp(etag, response.etag) == 0);
 	}
-	return (date != NULL && modified != NULL && VTIM_parse(modified) > 0 &&
-	    VTIM_parse(modified) <= VTIM_parse(date) &&
+	return (date != NULL && response.modified != NULL &&
+	    VTIM_parse(response.modified) > 0 &&
+	    VTIM_parse(response.modified) <= VTIM_parse(date) &&
 	    VTIM_parse(date) <= VTIM_real());
 }
 
 static bool
-takes_range(const struct http *request, const struct object *object)
+takes_range(const struct http *request, struct validators response)
 {
 	const char *condition = header_value(request, "If-Range");
 
-	return (has_range_support() && header_value(request, "Range") != NULL &&
-	    (condition == NULL ||
-		(strncmp(condition, "W/", 2) != 0 &&
-		    has_header(object,
-			*condition == '"' ? "ETag" : "Last-Modified",
-			condition))));
+	if (!has_range_support() || header_value(request, "Range") == NULL)
+		return (false);
+	if (condition == NULL)
+		return (true);
+	if (*condition == '"')
+		return (response.etag != NULL &&
+		    strcmp(condition, response.etag) == 0);
+	return (response.modified != NULL && response.date != NULL &&
+	    VTIM_parse(condition) > 0 &&
+	    VTIM_parse(condition) == VTIM_parse(response.modified) &&
+	    VTIM_parse(condition) <=
+		VTIM_parse(response.date) + DATE_SLACK_SECONDS);
+}
+
+static struct span
+find_span(const struct req *req, const struct object *object,
+    struct validators response, bool is_200)
+{
+	struct span span = {0, object->slices->edition.body_bytes};
+
+	if (strcmp(http_GetMethod(req->http0), "HEAD") == 0 ||
+	    (is_200 && req->esi_level == 0 &&
+		is_not_modified(req->http, response)))
+		return ((struct span){0});
+	if (is_200 && takes_range(req->http, response) &&
+	    (!header_range(req->http, span.end, &span.from, &span.end) ||
+		span.from >= span.end))
+		return ((struct span){0});
+	return (span);
+}
+
+static const char *
+stored_header(const struct object *object, const char *name)
+{
+	const char *value = attributes_header(&object->attributes, name);
+
+	return (value != NULL ? value + strspn(value, " \t") : NULL);
 }
 
 struct span
 wanted_span(const struct req *req, const struct object *object)
 {
-	struct span span = {0, object->slices->edition.body_bytes};
+	return (find_span(req, object,
+	    (struct validators){stored_header(object, "ETag"),
+		stored_header(object, "Last-Modified"),
+		stored_header(object, "Date")},
+	    true));
+}
 
-	if (strcmp(http_GetMethod(req->http0), "HEAD") == 0 ||
-	    (req->esi_level == 0 && is_not_modified(req->http, object)))
+struct span
+wanted_span_of_response(const struct req *req, const struct object *object)
+{
+	if (http_IsStatus(req->resp, 204) || http_IsStatus(req->resp, 304))
 		return ((struct span){0});
-	if (takes_range(req->http, object) &&
-	    (!header_range(req->http, span.end, &span.from, &span.end) ||
-		span.from >= span.end))
-		return ((struct span){0});
-	return (span);
+	return (find_span(req, object,
+	    (struct validators){header_value(req->resp, "ETag"),
+		header_value(req->resp, "Last-Modified"),
+		header_value(req->resp, "Date")},
+	    http_IsStatus(req->resp, 200)));
 }

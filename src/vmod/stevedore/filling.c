@@ -136,7 +136,8 @@ find_slices(const struct fetch *fetch)
 
 	if (stale != NULL && stale->slices != NULL &&
 	    (stale == fetch->attempt.revalidated ||
-		editions_are_equal(&stale->slices->edition, &fetch->edition)))
+		(editions_are_equal(&stale->slices->edition, &fetch->edition) &&
+		    !fetch_has_lost_stale(fetch->bo))))
 		return (slices_share(stale->slices));
 	return (slices_new(fetch->attempt.flash, &fetch->edition));
 }

@@ -20,6 +20,7 @@ struct object {
 	struct flash *flash; /* NULL if its body can never be kept */
 	uint64_t key;
 	struct slices *slices; /* if it has these, its own body is empty */
+	atomic_bool skips_refresh; /* once: a hit has just asked the origin */
 	struct pump *pump; /* while its fetch brings slices */
 
 	/* If its fetch ends early, its clients fetch the rest through these. */

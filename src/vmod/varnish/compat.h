@@ -66,6 +66,8 @@
 
 #define OC_F_CANCEL OC_F_ABANDON
 #define VRT_handled(ctx) (*(ctx)->handling)
+#define VRT_Assign_Backend(to, from) (*(to) = (from))
+#define HTTP_Clone HTTP_Copy
 
 #endif
 

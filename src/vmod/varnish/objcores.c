@@ -195,12 +195,12 @@ objcore_new_sibling(struct req *req)
 }
 
 void
-objcore_set_hidden(struct objcore *oc, bool hidden)
+objcore_set_hiding(struct objcore *oc, unsigned flags)
 {
 	struct hash_entry *entry = lock_hash_entry(oc);
 
 	assert((oc->flags & OC_F_BUSY) != 0);
-	oc->flags = (oc->flags & ~OC_F_DYING) | (hidden ? OC_F_DYING : 0);
+	oc->flags = (oc->flags & ~(OC_F_DYING | OC_F_HFM)) | flags;
 	Lck_Unlock(&entry->lock);
 }
 
@@ -234,6 +234,21 @@ miss_set_stale(
 	HSH_DerefBoc(req->wrk, oc);
 	req->stale_oc = oc;
 	return (oc);
+}
+
+/* A ban is tested only at a lookup, so any that has come since then counts. */
+bool
+fetch_has_lost_stale(struct busyobj *bo)
+{
+	struct objcore *stale = bo->stale_oc, *oc = bo->fetch_objcore;
+	bool has_new_ban;
+
+	BAN_NewObjCore(oc);
+	has_new_ban = oc->ban != __atomic_load_n(&stale->ban, __ATOMIC_RELAXED);
+	BAN_DestroyObj(oc);
+	return (has_new_ban || (stale->flags & OC_F_DYING) != 0 ||
+	    stale->t_origin + stale->ttl + stale->grace + stale->keep <=
+		VTIM_real());
 }
 
 void

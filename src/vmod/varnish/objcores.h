@@ -88,8 +88,11 @@ void objcore_cancel_fetch(struct objcore *);
 /* A new busy object under the request's hash entry, whatever is there. */
 struct objcore *objcore_new_sibling(struct req *);
 
-/* For a busy object: no lookup finds it or waits for it. */
-void objcore_set_hidden(struct objcore *, bool hidden);
+/*
+ * For a busy object. With OC_F_DYING no lookup finds it or waits for it, and
+ * with OC_F_HFM no request that was waiting is handed it.
+ */
+void objcore_set_hiding(struct objcore *, unsigned flags);
 
 /* Lets go of a busy object that is not going to be fetched. */
 void objcore_withdraw(struct worker *, struct objcore *);
@@ -98,6 +101,9 @@ void objcore_withdraw(struct worker *, struct objcore *);
 struct objcore *miss_set_stale(
     struct req *, VCL_STEVEDORE, struct attributes *);
 void miss_drop_stale(struct req *);
+
+/* While the object is made: whether a purge or a ban may have ended it. */
+bool fetch_has_lost_stale(struct busyobj *);
 
 /* -1 while the length is unknown. */
 int64_t fetch_declared_bytes(const struct busyobj *);

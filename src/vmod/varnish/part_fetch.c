@@ -5,8 +5,6 @@
 #include "vmod/varnish/objcores.h"
 #include "vmod/varnish/part_fetch.h"
 
-#if CAN_FETCH_PARTS
-
 #include "cache/cache_backend.h"
 #include "cache/cache_director.h"
 
@@ -26,6 +24,8 @@ kept_request_new(const struct req *req)
 		return (NULL);
 	kept->http = HTTP_create(kept->memory, req->http->shd, bytes);
 	HTTP_Clone(kept->http, req->http);
+	/* Its body is not sent again, so the origin must not wait for one. */
+	http_Unset(kept->http, H_Content_Length);
 	VRT_Assign_Backend(&kept->director, req->director_hint);
 	return (kept);
 }
@@ -51,8 +51,6 @@ swap_request(struct req *req, struct kept_request *kept)
 {
 	struct kept_request own = {req->http, req->director_hint};
 
-	if (kept == NULL)
-		return;
 	req->http = kept->http;
 	req->director_hint = kept->director;
 	*kept = own;
@@ -75,27 +73,68 @@ run_subroutine(struct req *req,
 }
 
 unsigned
-request_run_vcl_hit(struct req *req)
+request_run_again(VRT_CTX)
 {
-	return (run_subroutine(req, VCL_hit_method));
+	return (run_subroutine(ctx->req,
+	    ctx->method == VCL_MET_HIT ? VCL_hit_method : VCL_deliver_method));
 }
 
-static unsigned
-run_vcl_miss(struct req *req, struct objcore *oc)
+static struct objcore *
+new_hidden_object(struct req *req, void *arg)
+{
+	struct objcore *oc = objcore_new_sibling(req);
+
+	objcore_set_hiding(oc, OC_F_DYING | OC_F_HFM);
+	oc->stobj->priv = arg;
+	objcore_set_mark(oc, MARK_PART);
+	return (oc);
+}
+
+unsigned
+request_run_vcl_miss(struct req *req)
 {
 	struct objcore *own = req->objcore;
 	unsigned handling;
 
-	req->objcore = oc;
+	req->objcore = new_hidden_object(req, NULL);
 	handling = run_subroutine(req, VCL_miss_method);
+	objcore_withdraw(req->wrk, req->objcore);
 	req->objcore = own;
 	return (handling);
+}
+
+/* A rollback in there must not free what the response in progress is using. */
+void
+kept_request_run_vcl_miss(struct req *req, struct kept_request *kept)
+{
+#if CAN_FETCH_PARTS
+	struct vrt_privs own = *req->privs, top = *req->top->privs;
+	uintptr_t rollback_to = req->ws_req;
+	struct vrt_ctx ctx;
+
+	swap_request(req, kept);
+	req->ws_req = WS_Snapshot(req->ws);
+	VCL_TaskEnter(req->privs);
+	VCL_TaskEnter(req->top->privs);
+	(void)request_run_vcl_miss(req);
+	request_make_context(req, &ctx);
+	VCL_TaskLeave(&ctx, req->privs);
+	VCL_TaskLeave(&ctx, req->top->privs);
+	*req->privs = own;
+	*req->top->privs = top;
+	req->ws_req = rollback_to;
+	swap_request(req, kept);
+	http_Unset(kept->http, H_Content_Length);
+#else
+	(void)req, (void)kept;
+#endif
 }
 
 /* The request's body and its Vary are left for the request's own fetch. */
 static void
 fetch_into(struct req *req, struct objcore *oc)
 {
+#if CAN_FETCH_PARTS
 	body_status_t body_status = req->req_body_status;
 	uint8_t *vary = req->vary_b;
 
@@ -106,99 +145,59 @@ fetch_into(struct req *req, struct objcore *oc)
 	if (body_status->avail != 0)
 		req->req_body_status = body_status;
 	req->vary_b = vary;
+#else
+	(void)req, (void)oc;
+	WRONG("no response is an edition in this version of Varnish");
+#endif
 }
 
-unsigned
-part_fetch(struct req *req, struct kept_request *kept, bool runs_vcl_miss,
-    void *arg, struct objcore **fetched)
+struct objcore *
+part_fetch(struct req *req, struct kept_request *kept, void *arg)
 {
-	struct objcore *oc = objcore_new_sibling(req);
-	unsigned handling = VCL_RET_FETCH;
+	struct objcore *oc = new_hidden_object(req, arg);
 
-	*fetched = NULL;
-	objcore_set_hidden(oc, true);
-	oc->stobj->priv = arg;
-	objcore_set_mark(oc, MARK_PART);
 	swap_request(req, kept);
-	if (runs_vcl_miss)
-		handling = run_vcl_miss(req, oc);
-	if (handling == VCL_RET_FETCH)
-		fetch_into(req, oc);
+	fetch_into(req, oc);
 	swap_request(req, kept);
-
-	if (handling != VCL_RET_FETCH) {
-		objcore_withdraw(req->wrk, oc);
-	} else if ((oc->flags & OC_F_FAILED) != 0) {
+	if ((oc->flags & OC_F_FAILED) != 0) {
 		objcore_let_go(req->wrk, oc);
-	} else {
-		/* A hidden object would still wait for its expiry. */
-		if ((oc->flags & OC_F_DYING) != 0)
-			HSH_Kill(oc);
-		*fetched = oc;
+		return (NULL);
 	}
-	return (handling);
+	/* A hidden object would still wait for its expiry. */
+	if ((oc->flags & OC_F_DYING) != 0)
+		HSH_Kill(oc);
+	return (oc);
 }
 
-bool
-fetch_found_backend_full(const struct busyobj *bo)
+/* NULL unless the fetch has gone to a plain backend with .max_connections. */
+static const struct backend *
+limited_backend(const struct busyobj *bo)
 {
 	VCL_BACKEND director = bo->director_resp;
 	const struct backend *backend;
 
 	if (director == NULL ||
 	    strcmp(director->vdir->methods->type, "backend") != 0)
-		return (false);
+		return (NULL);
 	CAST_OBJ_NOTNULL(backend, director->priv, BACKEND_MAGIC);
-	return (backend->max_connections > 0 &&
-	    __atomic_load_n(&backend->n_conn, __ATOMIC_RELAXED) >=
-		backend->max_connections);
+	return (backend->max_connections > 0 ? backend : NULL);
 }
 
-#else /* No response is an edition, so nothing calls these. */
-
-struct kept_request *
-kept_request_new(const struct req *req)
+bool
+fetch_backend_is_limited(const struct busyobj *bo)
 {
-	(void)req;
-	WRONG("no part is fetched in this version of Varnish");
-}
-
-void
-kept_request_free(struct kept_request *kept)
-{
-	AZ(kept);
-}
-
-void
-request_make_context(struct req *req, struct vrt_ctx *ctx)
-{
-	(void)req, (void)ctx;
-	WRONG("no part is fetched in this version of Varnish");
-}
-
-unsigned
-request_run_vcl_hit(struct req *req)
-{
-	(void)req;
-	WRONG("no part is fetched in this version of Varnish");
-}
-
-unsigned
-part_fetch(struct req *req, struct kept_request *kept, bool runs_vcl_miss,
-    void *arg, struct objcore **fetched)
-{
-	(void)req, (void)kept, (void)runs_vcl_miss, (void)arg, (void)fetched;
-	WRONG("no part is fetched in this version of Varnish");
+	return (limited_backend(bo) != NULL);
 }
 
 bool
 fetch_found_backend_full(const struct busyobj *bo)
 {
-	(void)bo;
-	WRONG("no part is fetched in this version of Varnish");
-}
+	const struct backend *backend = limited_backend(bo);
 
-#endif
+	return (backend != NULL &&
+	    __atomic_load_n(&backend->n_conn, __ATOMIC_RELAXED) >=
+		backend->max_connections);
+}
 
 void *
 part_fetch_arg(const struct busyobj *bo)
@@ -214,7 +213,7 @@ part_fetch_become_miss(struct busyobj *bo)
 	struct objcore *oc = bo->fetch_objcore;
 
 	memset(oc->stobj, 0, sizeof oc->stobj);
-	objcore_set_hidden(oc, false);
+	objcore_set_hiding(oc, bo->uncacheable ? OC_F_HFM : 0);
 }
 
 uint64_t

@@ -21,16 +21,17 @@ void kept_request_free(struct kept_request *);
 /* For calls that need a context outside VCL. It clears the last return. */
 void request_make_context(struct req *, struct vrt_ctx *);
 
-/* Returns what it has returned. */
-unsigned request_run_vcl_hit(struct req *);
+/* From within vcl_hit or vcl_deliver, runs all of it. Returns its return. */
+unsigned request_run_again(VRT_CTX);
 
-/*
- * Runs vcl_miss if told to, and returns what that did. On VCL_RET_FETCH it has
- * fetched, with the kept request unless that is NULL, and *fetched is the
- * caller's reference to the new object, or NULL if there is none.
- */
-unsigned part_fetch(struct req *, struct kept_request *, bool runs_vcl_miss,
-    void *arg, struct objcore **fetched);
+/* For a request that has found an object. Returns what vcl_miss has. */
+unsigned request_run_vcl_miss(struct req *);
+
+/* The same when it is too late for that to do more than change the request. */
+void kept_request_run_vcl_miss(struct req *, struct kept_request *);
+
+/* Returns a reference to the new object, or NULL if the fetch has made none. */
+struct objcore *part_fetch(struct req *, struct kept_request *, void *arg);
 
 /*
  * In the fetch's thread.
@@ -42,7 +43,8 @@ void *part_fetch_arg(const struct busyobj *);
 /* From here on it is an ordinary miss, whose object is cached. */
 void part_fetch_become_miss(struct busyobj *);
 
-/* For a synthetic response: whether .max_connections stood in the way. */
+/* Whether it has .max_connections, and for an error, if all were in use. */
+bool fetch_backend_is_limited(const struct busyobj *);
 bool fetch_found_backend_full(const struct busyobj *);
 
 /* Varnish's own transit_buffer, or 0. The caller now keeps the pace. */

@@ -33,15 +33,19 @@ new_object(struct worker *wrk, VCL_STEVEDORE storage, struct objcore *oc,
 	}
 }
 
-/* After a 304 Varnish would copy the old body, which may not all be there. */
+/*
+ * Whatever storage VCL has picked, a part is not stored by itself, and after a
+ * 304 an old body that may not all be there is not copied.
+ */
 static int
 new_object_elsewhere(struct worker *wrk, VCL_STEVEDORE storage,
     struct objcore *oc, unsigned attribute_bytes)
 {
 	const struct busyobj *bo = THR_GetBusyobj();
 
-	if (bo != NULL && bo->fetch_objcore == oc && bo->was_304 &&
-	    is_ours(bo->stale_oc))
+	if (bo != NULL && bo->fetch_objcore == oc &&
+	    (objcore_mark(oc) == MARK_PART ||
+		(bo->was_304 && is_ours(bo->stale_oc))))
 		return (new_object(wrk, storage, oc, attribute_bytes));
 	return (SML_allocobj(wrk, storage, oc, attribute_bytes));
 }
@@ -152,7 +156,7 @@ touch(struct worker *wrk, struct objcore *oc, double now)
 
 	if (!is_ours(oc))
 		SML_methods.touch(wrk, oc, now);
-	else if ((req = THR_GetRequest()) != NULL && req->objcore == oc)
+	if ((req = THR_GetRequest()) != NULL && req->objcore == oc)
 		module->touch(req);
 }
 

@@ -29,7 +29,7 @@ struct stevedore_functions {
 	void (*extend)(struct objcore *, size_t length);
 	void (*advance)(struct objcore *, enum stage);
 
-	/* Before vcl_deliver. */
+	/* Before vcl_deliver, also for one of Varnish's own objects. */
 	void (*touch)(struct req *);
 	void (*deliver)(struct outlet *);
 	void (*drop_body)(struct objcore *);
