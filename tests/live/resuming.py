@@ -52,6 +52,8 @@ class ResumingTest(unittest.TestCase):
 
     def test_a_paused_download_outlasts_every_fault_that_passes(self):
         self.start()
+        if "h2_window_timeout" in self.cache.cli("param.show"):
+            self.cache.cli("param.set h2_window_timeout 600")  # or Varnish ends the stream
         troubles = (
             [],
             [503, 429, "hang up", 503],

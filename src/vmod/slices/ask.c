@@ -3,6 +3,7 @@
 #include "vmod/slices/ask.h"
 
 #include "vmod/slices/pump.h"
+#include "vmod/varnish/connection.h"
 #include "vmod/varnish/headers.h"
 
 const char *const answer_names[ANSWER_PART + 1] = {

@@ -10,7 +10,7 @@
 #include "vmod/memory.h"
 #include "vmod/slices/intake.h"
 #include "vmod/slices/keeper.h"
-#include "vmod/varnish/part_fetch.h"
+#include "vmod/varnish/connection.h"
 
 /* Small enough to stay in the processor's cache until it is copied. */
 #define READ_BYTES (128 << 10)

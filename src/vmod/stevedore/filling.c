@@ -16,7 +16,7 @@
 #include "vmod/registry.h"
 #include "vmod/slices/pump.h"
 #include "vmod/stevedore/label.h"
-#include "vmod/varnish/part_fetch.h"
+#include "vmod/varnish/connection.h"
 
 /* Longer spares a crowd some waiting; shorter spares memory, 1 KB for each. */
 #define MARKER_SECONDS 2
