@@ -10,6 +10,7 @@ libcore_la_SOURCES = \
 	src/core/drive_choice.c src/core/drive_choice.h \
 	src/core/eviction/eviction.c src/core/eviction/eviction.h \
 	src/core/eviction/eviction_stats.c src/core/eviction/eviction_stats.h \
+	src/core/eviction/ram.h \
 	src/core/footprint.h \
 	src/core/ghost/ages.h \
 	src/core/ghost/ghost.c src/core/ghost/ghost.h \

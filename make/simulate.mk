@@ -50,6 +50,9 @@ BENCHMARKS += bench-expiry bench-peers bench-ram bench-simulate
 bench-expiry: admit$(EXEEXT)
 	@$(TEST_ENV) python3 $(srcdir)/bench/expiry.py $(BENCH_FLAGS)
 
+bench-one-memory: admit$(EXEEXT)
+	@$(TEST_ENV) python3 $(srcdir)/bench/one_memory.py $(BENCH_FLAGS)
+
 bench-peers: admit$(EXEEXT)
 	@$(TEST_ENV) python3 $(srcdir)/bench/peers.py $(BENCH_FLAGS)
 
@@ -61,8 +64,8 @@ bench-simulate: admit$(EXEEXT)
 
 # Measures again docs/results.md, the README's chart and the examples.
 results: admit$(EXEEXT)
-	@$(MAKE) $(AM_MAKEFLAGS) --no-print-directory bench-expiry bench-peers bench-ram \
-	    BENCH_FLAGS='--update $(abs_srcdir)/docs/results.md' -j1
+	@$(MAKE) $(AM_MAKEFLAGS) --no-print-directory bench-expiry bench-one-memory \
+	    bench-peers bench-ram BENCH_FLAGS='--update $(abs_srcdir)/docs/results.md' -j1
 	@$(TEST_ENV) python3 $(srcdir)/bench/simulate_examples.py \
 	    --update $(srcdir)/docs/simulate.md
 

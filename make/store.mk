@@ -3,19 +3,23 @@
 noinst_LTLIBRARIES += libstore.la
 libstore_la_SOURCES = \
 	src/store/body.c \
-	src/store/buffer.c \
+	src/store/charges.c \
 	src/store/compare.c \
 	src/store/device/device.h \
 	src/store/device/file.c \
 	src/store/device/memory.c \
 	src/store/evict.c \
 	src/store/fill.c \
+	src/store/holders.c \
 	src/store/index.c \
 	src/store/journal/journal.c \
 	src/store/journal/page.c src/store/journal/page.h \
 	src/store/journal/recovery.c \
+	src/store/locks.c \
+	src/store/pace.c \
 	src/store/parts.h \
 	src/store/piece.c \
+	src/store/ram.c \
 	src/store/read.c \
 	src/store/space.c src/store/space.h \
 	src/store/store.c src/store/store.h \
@@ -35,6 +39,7 @@ STORE_RIG = tests/support/fake_device.c tests/support/fake_device.h \
 	tests/support/store_rig.c tests/support/store_rig.h
 tests_unit_store_model_test_SOURCES = tests/unit/store/model_test.c $(STORE_RIG)
 tests_unit_store_model_test_LDADD = libstore.la libcore.la $(CHECK_LIBS)
+tests_unit_store_model_test_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=calloc
 tests_unit_store_store_test_SOURCES = tests/unit/store/store_test.c $(STORE_RIG)
 tests_unit_store_store_test_LDADD = libstore.la libaccount.la libcore.la $(CHECK_LIBS)
 tests_unit_store_threads_test_SOURCES = tests/unit/store/threads_test.c $(STORE_RIG)
@@ -42,7 +47,21 @@ tests_unit_store_threads_test_LDADD = libstore.la libcore.la $(CHECK_LIBS)
 
 EXTRA_PROGRAMS += bench/store_fill
 CLEANFILES += bench/store_fill
+BARE_STORE = tests/support/bare_store.c tests/support/bare_store.h
+bench_store_fill_SOURCES = bench/store_fill.c $(BARE_STORE)
 bench_store_fill_LDADD = libstore.la libcore.la
+
+# A test too: it fails if a hit or a miss takes too many locks.
+check_PROGRAMS += bench/store_locks
+TESTS += bench/store_locks
+bench_store_locks_SOURCES = bench/store_locks.c $(BARE_STORE)
+bench_store_locks_LDADD = libstore.la libcore.la
+bench_store_locks_LDFLAGS = $(AM_LDFLAGS) \
+	-Wl,--wrap=pthread_mutex_lock,--wrap=pthread_mutex_unlock
+
+BENCHMARKS += bench-locks
+bench-locks: bench/store_locks
+	@bench/store_locks
 
 fuzz-journal:
 	$(srcdir)/scripts/install-packages clang libclang-rt-dev

@@ -113,6 +113,7 @@ MODULE_TESTS = \
 	tests/vtc/admission/misplaced_calls_fail_the_request.vtc \
 	tests/vtc/admission/object_larger_than_the_store_is_delivered.vtc \
 	tests/vtc/admission/rejected_background_fetch_is_ended.vtc \
+	tests/vtc/admission/rejected_newcomer_keeps_its_grace.vtc \
 	tests/vtc/admission/rejected_refresh_keeps_its_grace.vtc \
 	tests/vtc/admission/unwritten_admissions_are_refunded.vtc \
 	tests/vtc/admission/variants_and_refreshes_are_no_duplicates.vtc \

@@ -26,6 +26,7 @@
 
 /* The journal takes one part in so many, and another is kept free. */
 #define JOURNAL_PARTS 64
+#define LEAST_JOURNAL_PAGES 8
 #define SLACK_PARTS 32
 
 /* The journal lists a piece for each so many bytes of the store. */
@@ -35,11 +36,7 @@
 #define RAM_OVERHEAD_BYTES 1024
 #define RESTING_OVERHEAD_BYTES 300
 
-/* An idle body stays in the buffer this long, for clients that come together.
- */
-#define LINGER_SECONDS 2.0
-
-/* One object may push out this share of the RAM tier. */
+/* One object may push out this share of RAM, or of the tier. */
 #define RAM_LARGEST_SHARE 0.125
 
 static inline uint64_t
@@ -70,6 +67,19 @@ footprint_of(uint64_t body_bytes)
 	    pieces_of(body_bytes) * PIECE_JOURNAL_BYTES);
 }
 
+/*
+ * What is left to write of a body, of which flash has so many bytes already.
+ * A log does not say which pieces of a changed body are as before, so the model
+ * takes it that none is.
+ */
+static inline uint64_t
+footprint_beyond(uint64_t body_bytes, uint64_t placed_bytes)
+{
+	return (body_bytes > placed_bytes ?
+		footprint_of(body_bytes) - footprint_of(placed_bytes) :
+		0);
+}
+
 /* What it keeps others from having: the smallest fill the journal first. */
 static inline uint64_t
 space_of_footprint(uint64_t footprint_bytes)
@@ -84,6 +94,14 @@ static inline uint64_t
 stock_footprint_of(uint64_t body_bytes)
 {
 	return (FOOTPRINT_PAGE_BYTES + footprint_round_up(body_bytes));
+}
+
+static inline uint64_t
+journal_pages_of(uint64_t size_bytes)
+{
+	uint64_t pages = size_bytes / FOOTPRINT_PAGE_BYTES / JOURNAL_PARTS;
+
+	return (pages > LEAST_JOURNAL_PAGES ? pages : LEAST_JOURNAL_PAGES);
 }
 
 /* What bodies are sure to have of a store. */

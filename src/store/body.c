@@ -1,102 +1,268 @@
-/* A body's life: who holds it, where it is at home, and what it is charged. */
+/*
+ * A body's life. It has one state, which only body_set_state() changes.
+ *
+ *         body_begin()
+ *              |            shed
+ *           FILLING --------------------> DRAINING
+ *            |   |  body_abort()             | body_finish(), body_abort()
+ *            |   +-----> ABORTED --shed--+   |
+ *            | body_finish()             v   v
+ *            +---------> POSTPONED -shed-> DRAINED
+ *            |               | compared      ^
+ *            +<--------------+               | shed
+ *            |                               |
+ *            +---------> IN_RAM -------------+
+ *            |            ^   | body_move()
+ *            |  write     |   v
+ *            |  failed    +-- MOVING ---+
+ *            |            |             | written
+ *            +---------> WRITING -------+--> ON_FLASH <--+ body_revive()
+ *                                                        |
+ *     any of these, once nothing refers to it -----> RESTING <-- recovery
+ *              | nothing on flash, or no name            | evicted
+ *              +---------------> NONE <------------------+
+ *
+ * State      Means                                  Calls that are legal
+ * FILLING    Bytes are arriving                     Filling, reading
+ * DRAINING   The same, and what is read is dropped  Filling; its readers go on
+ * POSTPONED  Whole; recovery or another fill of     Reading, body_share()
+ *            its name must end before it is compared
+ * IN_RAM     Whole; RAM has the only copy of some   The same, and both moves
+ * MOVING     Whole; the rest is queued, after a hit Reading, body_share()
+ * WRITING    Whole; the rest is queued              Reading, body_share()
+ * ON_FLASH   Whole; what RAM has is a copy          Reading, body_share()
+ * ABORTED    The fill broke off                     Reading what came
+ * DRAINED    What is read is dropped                Its readers go on
+ * RESTING    No object has it; it may have gaps     body_revive()
+ *
+ * Those calls that return false for it are harmless in any state with a holder.
+ */
 
 #include "config.h"
 
-#include <limits.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "store/parts.h"
 
-#include "core/hash.h"
+#define TO(state) (1U << BODY_##state)
+#define TO_UNHELD (TO(RESTING) | TO(NONE))
+#define TO_WHOLE (TO(IN_RAM) | TO(WRITING) | TO(ON_FLASH))
+
+static const unsigned next_states[] = {
+    [BODY_NONE] = TO(FILLING) | TO(RESTING),
+    [BODY_FILLING] = TO(DRAINING) | TO(ABORTED) | TO(POSTPONED) | TO_WHOLE,
+    [BODY_DRAINING] = TO(DRAINED),
+    [BODY_POSTPONED] = TO(DRAINED) | TO_WHOLE | TO(NONE),
+    [BODY_IN_RAM] = TO(MOVING) | TO(DRAINED) | TO_UNHELD,
+    [BODY_MOVING] = TO(IN_RAM) | TO(ON_FLASH) | TO_UNHELD,
+    [BODY_WRITING] = TO(IN_RAM) | TO(ON_FLASH) | TO_UNHELD,
+    [BODY_ON_FLASH] = TO_UNHELD,
+    [BODY_ABORTED] = TO(DRAINED) | TO_UNHELD,
+    [BODY_DRAINED] = TO_UNHELD,
+    [BODY_RESTING] = TO(ON_FLASH) | TO(NONE),
+};
+
+#define WITH_FILL (TO(FILLING) | TO(DRAINING) | TO(POSTPONED))
+#define AT_HOME_ON_FLASH (TO(MOVING) | TO(WRITING) | TO(ON_FLASH))
+
+static bool
+is_among(enum body_state state, unsigned states)
+{
+	return ((states >> state & 1) != 0);
+}
 
 struct body *
 body_new(struct store *store, struct volume *volume, struct body_name name)
 {
-	struct body *body = calloc(1, sizeof *body);
+	struct body *body = allocate(sizeof *body);
 
 	if (body == NULL)
 		return (NULL);
-	body->store = store;
+	body->shard = shard_of(store, name.key);
 	body->volume = volume;
 	body->key = name.key;
 	body->variant = name.variant;
 	body->pieces = &body->only_piece;
 	body->piece_room = 1;
-	body->used_at = store->hooks.now();
+	PUBLISH(body->used_at, store->hooks.now());
 	return (body);
 }
 
-/* The new pieces are NULL. */
+/* For the one thread that adds pieces. False if memory runs out. */
 bool
-body_grow(struct body *body, uint32_t piece_count)
+body_reserve_pieces(struct body *body, uint32_t piece_count)
 {
-	if (piece_count > body->piece_room) {
-		uint32_t room = MAX(piece_count, 2 * body->piece_room);
-		struct piece **pieces = calloc(room, sizeof(struct piece *));
+	uint32_t room = MAX(piece_count, 2 * body->piece_room);
+	struct piece **pieces;
 
-		if (pieces == NULL)
-			return (false);
-		memcpy(pieces, body->pieces,
-		    body->piece_count * sizeof(struct piece *));
-		if (body->pieces != &body->only_piece)
-			free(body->pieces);
-		body->pieces = pieces;
-		body->piece_room = room;
-	}
-	body->piece_count = MAX(body->piece_count, piece_count);
+	if (piece_count <= body->piece_room)
+		return (true);
+	if ((pieces = allocate(room * sizeof(struct piece *))) == NULL)
+		return (false);
+	shard_lock(body->shard);
+	memcpy(pieces, body->pieces, body->piece_count * sizeof *pieces);
+	if (body->pieces != &body->only_piece)
+		discard(body->pieces);
+	body->pieces = pieces;
+	body->piece_room = room;
+	shard_unlock(body->shard);
 	return (true);
 }
 
-bool
-body_is_on_flash(const struct body *body)
+static struct piece **
+slot_at(struct body *body, uint32_t index)
 {
-	return (!body->filling && body->placed == body->piece_count &&
-	    (body->placed > 0 || body->granted));
+	return (
+	    index < body->piece_count ? &body->pieces[index] : &body->label);
 }
 
-uint64_t
-body_overhead_bytes(const struct body *body)
+/* Drops its copies and, if it rests, the pieces that flash will never have. */
+void
+body_drop_spare_chunks(struct body *body)
 {
-	uint64_t bytes = sizeof *body +
-	    body->piece_room * sizeof(struct piece *) +
-	    (body->placed + (body->label != NULL)) *
-		(sizeof(struct piece) + sizeof(struct extent));
-	const struct holder *holder;
+	for (uint32_t i = 0; i <= body->piece_count; i++) {
+		struct piece *piece = piece_at(body, i);
 
-	LL_FOREACH (body->holders, holder)
-		bytes += PEEK(holder->memory_bytes);
-	return (bytes);
+		if (piece != NULL && piece->extent->state == EXTENT_STORED)
+			piece_set_chunk(piece, NULL);
+		else if (piece_is_blank(piece) && body->state == BODY_RESTING)
+			piece_free(slot_at(body, i));
+	}
+	body_recount(body);
 }
 
 static void
-charge(struct body *body, uint64_t buffer_bytes, uint32_t memory_bytes)
+end_fill(struct body *body)
 {
-	body->store->report.buffer_bytes += buffer_bytes - body->buffer_charge;
-	body->buffer_charge = buffer_bytes;
+	struct fill *fill = body->fill;
+
+	body->fill = NULL;
+	if (fill->granted_bytes > 0)
+		body->volume->refund_bytes += fill->granted_bytes;
+	fill_forget_previous(fill);
+	piece_free(&fill->label);
+	discard(fill);
+}
+
+static void
+count_change(
+    struct volume_report *report, enum body_state from, enum body_state to)
+{
+	if (from == BODY_NONE || to == BODY_NONE)
+		TALLY(report->bodies, to == BODY_NONE ? -1 : 1);
+	if (from == BODY_RESTING || to == BODY_RESTING)
+		TALLY(report->resting_bodies, to == BODY_RESTING ? 1 : -1);
+	if (from == BODY_MOVING || to == BODY_MOVING)
+		TALLY(report->moves_waiting, to == BODY_MOVING ? 1 : -1);
+	if (from == BODY_MOVING && (to == BODY_IN_RAM || to == BODY_NONE))
+		TALLY(report->moves_failed, 1);
+	else if (from == BODY_MOVING)
+		TALLY(report->moves, 1);
+}
+
+static void
+destroy(struct body *body)
+{
+	assert(body->readers == NULL && !body->is_asked);
+	index_remove(body);
+	for (uint32_t i = 0; i <= body->piece_count; i++)
+		piece_free(slot_at(body, i));
+	assert(body->chunk_bytes == 0 && body->placed_bytes == 0);
+	body_recount(body);
+	if (body->pieces != &body->only_piece)
+		discard(body->pieces);
+	discard(body);
+}
+
+/* BODY_NONE frees it. */
+void
+body_set_state(struct body *body, enum body_state to)
+{
+	enum body_state from = body->state;
+	bool on_flash = is_among(to, AT_HOME_ON_FLASH);
+	struct body *overdrawn = body;
+
+	assert(holds_shard(body->shard));
+	assert(is_among(to, next_states[from]));
+	assert(!on_flash || body->placed_bytes == body->length);
+	assert(!is_among(to, TO_UNHELD) || body->references == 0);
+	body->state = to;
 	if (body->volume != NULL)
-		body->volume->report.memory_bytes +=
-		    (uint64_t)memory_bytes - body->memory_charge;
-	body->memory_charge = memory_bytes;
+		count_change(&body->volume->report, from, to);
+	if (body->fill != NULL && !is_among(to, WITH_FILL))
+		end_fill(body);
+	if (on_flash != is_among(from, AT_HOME_ON_FLASH))
+		body_set_pinned(body, on_flash);
+	if (!is_among(to, TO(FILLING) | TO(POSTPONED) | TO(IN_RAM)))
+		PUBLISH(body->in_tier, false);
+	if (is_among(to, TO(ON_FLASH) | TO_UNHELD) &&
+	    PEEK(body->shard->store->overdrawn_by) == body)
+		atomic_compare_exchange_strong(
+		    &body->shard->store->overdrawn_by, &overdrawn, NULL);
+	if (to == BODY_NONE)
+		destroy(body);
+	else if (to == BODY_RESTING)
+		body_drop_spare_chunks(body);
+	else
+		body_recount(body);
 }
 
-/* All that it has in RAM is charged to the tier, the buffer or its volume. */
 void
-body_recount(struct body *body)
+body_release(struct body *body)
 {
-	uint64_t overhead = body_overhead_bytes(body);
-	bool to_volume = body->resting || PEEK(body->home) == HOME_FLASH;
-	uint64_t bytes = body->chunk_bytes + (to_volume ? 0 : overhead);
-
-	charge(body, bytes - MIN(bytes, body->ram_bytes),
-	    to_volume ? overhead : 0);
+	assert(holds_shard(body->shard) && body->references > 0);
+	if (--body->references > 0)
+		return;
+	if (!body->indexed || body->placed_bytes == 0)
+		body_set_state(body, BODY_NONE);
+	else if (body->state != BODY_RESTING)
+		body_set_state(body, BODY_RESTING);
 }
 
+/* One of its pieces has been written, or is blank again after a failure. */
 void
-body_set_ram_bytes(struct body *body, uint64_t bytes)
+body_note_write(struct body *body)
 {
-	body->store->report.ram_bytes += bytes - body->ram_bytes;
-	body->ram_bytes = bytes;
+	enum body_state state = body->state;
+	bool is_queued = state == BODY_WRITING || state == BODY_MOVING;
+
+	body->references++;
+	if (is_queued && body->placed_bytes < body->length)
+		body_set_state(body, BODY_IN_RAM);
+	else if (is_queued && body->pending_pieces == 0)
+		body_set_state(body, BODY_ON_FLASH);
+	else if (state == BODY_RESTING && body->pending_pieces == 0)
+		body_drop_spare_chunks(body);
+	else
+		body_recount(body);
+	if (body->fill != NULL)
+		pthread_cond_signal(&body->fill->progress);
+	body_release(body);
+}
+
+/*
+ * No later fill or run will find it. What it shares with the body that takes
+ * its place, if there is one, stays in the journal.
+ */
+void
+body_supersede(struct body *body, const struct body *by)
+{
+	if (!body->indexed)
+		return;
+	index_remove(body);
+	body_set_pinned(body, false);
+	for (uint32_t i = 0; i <= body->piece_count; i++) {
+		const struct piece *old = piece_at(body, i), *sharer = NULL;
+
+		if (!piece_is_placed(old))
+			continue;
+		LL_SEARCH_SCALAR(old->extent->pieces, sharer, body, by);
+		if (sharer == NULL) {
+			volume_lock(body->volume);
+			journal_unlist(&body->volume->journal, old->extent);
+		}
+	}
+	body_recount(body);
 }
 
 /* Ties a label to the very pieces that it was written for. */
@@ -106,332 +272,18 @@ body_label_seed(const struct body *body)
 	uint64_t seed = body->length;
 
 	for (uint32_t i = 0; i < body->piece_count; i++)
-		if (body->pieces[i] != NULL && body->pieces[i]->extent != NULL)
+		if (piece_is_placed(body->pieces[i]))
 			seed = hash_mix(
 			    seed + body->pieces[i]->extent->name.checksum);
 	return (seed);
 }
 
-static void
-set_queue(struct body *body, struct eviction_queue *queue)
-{
-	if (queue == body->queue)
-		return;
-	if (body->queue != NULL)
-		eviction_remove(body->queue, &body->entry);
-	if (queue != NULL)
-		eviction_add(queue, &body->entry);
-	body->queue = queue;
-}
-
-/* Its share of whichever it runs out first: space, journal or memory. */
 static uint64_t
-pin_charge_of(const struct body *body)
+unplaced_bytes(const struct body *body)
 {
-	const struct volume_limits *limits = &body->volume->limits;
-
-	return (MAX(space_of_footprint(footprint_of(body->length)),
-	    (uint64_t)((double)body_overhead_bytes(body) *
-		(double)limits->size_bytes /
-		(double)(limits->memory_bytes + 1))));
-}
-
-static void
-set_pinned(struct body *body, bool wanted)
-{
-	struct volume *volume = body->volume;
-	uint64_t *pinned_bytes, bytes;
-
-	if (volume == NULL || wanted == body->pinned)
-		return;
-	pinned_bytes = &volume->report.pinned_bytes[body->class_index];
-	if (wanted && volume->limits.pin_bytes[body->class_index] == 0)
-		return;
-	bytes = wanted ? pin_charge_of(body) : body->pin_charge;
-	body->pin_charge = bytes;
-	if (wanted &&
-	    *pinned_bytes + bytes >=
-		volume->limits.pin_bytes[body->class_index])
-		return;
-	*pinned_bytes += wanted ? bytes : -bytes;
-	volume->all_pinned_bytes += wanted ? bytes : -bytes;
-	volume_note_room(volume);
-	body->pinned = wanted;
-}
-
-static void
-set_resting(struct body *body, bool resting)
-{
-	if (resting == body->resting)
-		return;
-	body->resting = resting;
-	if (body->volume != NULL)
-		body->volume->report.resting_bodies += resting ? 1 : -1;
-	for (uint32_t i = 0; resting && i <= body->piece_count; i++) {
-		struct piece *piece = piece_at(body, i);
-
-		if (piece != NULL && piece->chunk != NULL &&
-		    (piece->extent == NULL || piece->is_copy))
-			piece_set_chunk(piece, NULL);
-	}
-}
-
-static void
-end_move(struct body *body, bool moved)
-{
-	struct volume_report *report;
-
-	if (!body->moving)
-		return;
-	report = &body->volume->report;
-	body->moving = false;
-	report->moves_waiting--;
-	report->moves += moved;
-	report->moves_failed += !moved;
-}
-
-static void
-body_free(struct body *body)
-{
-	struct store *store = body->store;
-
-	end_move(body, false);
-	set_pinned(body, false);
-	set_queue(body, NULL);
-	set_resting(body, false);
-	index_remove(body);
-	for (uint32_t i = 0; i <= body->piece_count; i++)
-		piece_free(piece_at(body, i));
-	body_set_ram_bytes(body, 0);
-	charge(body, 0, 0);
-	if (store->overdrawn_by == body)
-		store->overdrawn_by = NULL;
-	if (body->volume != NULL)
-		body->volume->report.bodies--;
-	if (body->pieces != &body->only_piece)
-		free(body->pieces);
-	free(body);
-}
-
-static struct eviction_queue *
-queue_for(struct body *body, bool on_flash)
-{
-	struct store *store = body->store;
-
-	if (body->fill != NULL)
-		return (&store->passing);
-	if (body->pinned)
-		return (NULL);
-	if (body->volume == NULL)
-		return (&store->passing);
-	if (on_flash || body->resting)
-		return (&body->volume->bodies);
-	if (body->ram_bytes > 0)
-		return (&store->in_ram);
-	return (body->stays ? &store->staying : &store->passing);
-}
-
-/* After any change, all else follows from the body's state. */
-void
-body_refile(struct body *body)
-{
-	bool unheld = body->holders == NULL && !body->filling, on_flash;
-
-	if (unheld && body->busy == 0 && body->fill != NULL)
-		fill_end(body);
-	if (unheld && body->busy == 0 &&
-	    (!body->indexed || (body->placed == 0 && !body->recovered))) {
-		body_free(body);
-		return;
-	}
-	on_flash = body_is_on_flash(body);
-	/* One that is being compared still needs its bytes. */
-	set_resting(body, unheld && body->fill == NULL);
-	if (body->waiting == 0)
-		end_move(body, on_flash);
-	if (unheld || (on_flash && body->waiting == 0))
-		body_set_ram_bytes(body, 0);
-	if (body->store->overdrawn_by == body && !body->filling &&
-	    (on_flash ? body->waiting == 0 : body->ram_bytes > 0))
-		body->store->overdrawn_by = NULL;
-	set_pinned(body,
-	    on_flash && !unheld && !body->superseded && body->fill == NULL);
-	set_queue(body, queue_for(body, on_flash));
-	PUBLISH(body->home,
-	    on_flash		    ? HOME_FLASH :
-		body->ram_bytes > 0 ? HOME_RAM :
-				      HOME_BUFFER);
-	PUBLISH(body->can_move,
-	    !on_flash && body->fill == NULL && body->indexed && !body->shed);
-	body_recount(body);
-}
-
-void
-body_release(struct body *body)
-{
-	body->busy--;
-	body_refile(body);
-}
-
-/* No later body or run will look for it. It may be NULL that replaces it. */
-void
-body_supersede(struct body *body, const struct body *by)
-{
-	if (body->superseded)
-		return;
-	body->superseded = true;
-	body->recovered = false;
-	index_remove(body);
-	set_pinned(body, false);
-	for (uint32_t i = 0; i <= body->piece_count; i++) {
-		const struct piece *old = piece_at(body, i), *new = NULL;
-
-		if (by != NULL && i == body->piece_count)
-			new = by->label;
-		else if (by != NULL && i < by->piece_count)
-			new = by->pieces[i];
-		if (old != NULL && old->extent != NULL &&
-		    (new == NULL || new->extent != old->extent))
-			journal_unlist(&body->volume->journal, old->extent);
-	}
-}
-
-void
-body_hold(struct body *body, struct holder *holder)
-{
-	holder->body = body;
-	LL_PREPEND(body->holders, holder);
-}
-
-void
-body_let_go(struct holder *holder)
-{
-	LL_DELETE(holder->body->holders, holder);
-	holder->body = NULL;
-}
-
-bool
-body_share(struct store *store, struct holder *holder,
-    const struct holder *from, unsigned class_index)
-{
-	struct body *body;
-	bool whole;
-
-	store_lock(store);
-	body = from->body;
-	whole = body != NULL && !body->shed && !body->filling;
-	if (whole) {
-		body_hold(body, holder);
-		set_pinned(body, false);
-		body->class_index = (uint8_t)class_index;
-		body->recovered = false;
-		body->stays = true;
-		if (body_is_on_flash(body))
-			body->volume->report.saved_bytes += body->length;
-		PUBLISH(body->used_at, store->hooks.now());
-		if (body->queue != NULL)
-			eviction_touch(body->queue, &body->entry);
-		body_refile(body);
-	}
-	store_unlock(store);
-	return (whole);
-}
-
-void
-holder_leave(struct store *store, struct holder *holder)
-{
-	struct body *body;
-
-	store_lock(store);
-	if ((body = holder->body) != NULL) {
-		body_let_go(holder);
-		body_refile(body);
-	}
-	store_unlock(store);
-}
-
-void
-body_end_objects(const struct body *body)
-{
-	struct holder *holder;
-
-	LL_FOREACH (body->holders, holder)
-		(void)body->store->hooks.end_object(
-		    holder, UINT_MAX, ENDING_DAMAGED);
-}
-
-void
-holder_end_objects(struct store *store, const struct holder *holder)
-{
-	store_lock(store);
-	if (holder->body != NULL)
-		body_end_objects(holder->body);
-	store_unlock(store);
-}
-
-void
-body_let_lapse(struct body *body)
-{
-	if (PEEK(body->home) != HOME_BUFFER)
-		return;
-	store_lock(body->store);
-	body->stays = false;
-	body_refile(body);
-	store_unlock(body->store);
-}
-
-static void
-queue_the_rest(struct body *body, uint64_t *granted_bytes)
-{
-	for (uint32_t i = 0; i <= body->piece_count; i++) {
-		struct piece *piece = piece_at(body, i);
-
-		if (piece != NULL && piece->extent == NULL &&
-		    !piece_queue(piece,
-			i < body->piece_count ? i : LABEL_BIT | body->label_tag,
-			granted_bytes))
-			return;
-	}
-}
-
-bool
-body_move(struct body *body, uint64_t granted_bytes)
-{
-	struct volume *volume = body->volume;
-	uint64_t left_bytes = granted_bytes;
-	bool moves;
-
-	store_lock(volume->store);
-	moves = PEEK(body->can_move) && body->busy == 0 && !body->moving &&
-	    granted_bytes >= body_unplaced_bytes(body, body->length);
-	if (moves) {
-		body->granted = body->moving = true;
-		queue_the_rest(body, &left_bytes);
-		volume->report.moves_waiting++;
-		volume->report.moved_bytes += granted_bytes - left_bytes;
-		body_refile(body);
-	}
-	volume->refund_bytes += left_bytes;
-	store_unlock(volume->store);
-	return (moves);
-}
-
-/* Only the last piece can be short. */
-uint64_t
-body_unplaced_bytes(const struct body *body, uint64_t body_bytes)
-{
-	const struct piece *last =
-	    body->piece_count > 0 ? body->pieces[body->piece_count - 1] : NULL;
-	uint64_t placed_bytes = (uint64_t)body->placed * PIECE_BYTES;
-	uint64_t bytes;
-
-	if (last != NULL && last->extent != NULL)
-		placed_bytes -= PIECE_BYTES - last->length;
-	bytes = footprint_of(MAX(body_bytes, placed_bytes)) -
-	    footprint_of(placed_bytes);
-	if (body->label != NULL && body->label->extent == NULL)
-		bytes += footprint_of(body->label->length);
-	return (bytes);
+	return (footprint_beyond(body->length, body->placed_bytes) +
+	    (piece_is_blank(body->label) ? footprint_of(body->label->length) :
+					   0));
 }
 
 uint64_t
@@ -439,10 +291,37 @@ body_move_bytes(struct body *body)
 {
 	uint64_t bytes;
 
-	store_lock(body->store);
-	bytes = body_unplaced_bytes(body, body->length);
-	store_unlock(body->store);
+	shard_lock(body->shard);
+	bytes = unplaced_bytes(body);
+	shard_unlock(body->shard);
 	return (bytes);
+}
+
+bool
+body_move(struct body *body, uint64_t granted_bytes)
+{
+	uint64_t left_bytes = granted_bytes;
+	bool moves;
+
+	shard_lock(body->shard);
+	moves = body_can_move(body) && granted_bytes >= unplaced_bytes(body);
+	for (uint32_t i = 0; moves && i <= body->piece_count; i++)
+		if (piece_is_blank(piece_at(body, i)))
+			moves = piece_queue(piece_at(body, i), &left_bytes);
+	if (moves) {
+		body_set_state(body, BODY_MOVING);
+		body_note_write(body); /* there may be nothing to wait for */
+	}
+	TALLY(body->volume->report.moved_bytes, granted_bytes - left_bytes);
+	body->volume->refund_bytes += left_bytes;
+	shard_unlock(body->shard);
+	return (moves);
+}
+
+bool
+body_can_move(const struct body *body)
+{
+	return (body->state == BODY_IN_RAM && PEEK(body->indexed));
 }
 
 uint64_t
@@ -454,22 +333,7 @@ body_length(const struct body *body)
 enum home
 body_home(const struct body *body)
 {
-	return (PEEK(body->home));
-}
-
-bool
-body_can_move(const struct body *body)
-{
-	return (PEEK(body->can_move));
-}
-
-bool
-body_is_pinned(struct body *body)
-{
-	bool pinned;
-
-	store_lock(body->store);
-	pinned = body->pinned;
-	store_unlock(body->store);
-	return (pinned);
+	if (is_among(body->state, AT_HOME_ON_FLASH))
+		return (HOME_FLASH);
+	return (PEEK(body->in_tier) ? HOME_RAM : HOME_BUFFER);
 }

@@ -1,32 +1,36 @@
 /*
- * What becomes of a fill's pieces: each shares the earlier body's extent if the
- * bytes are the same, or else is queued once it has been granted.
+ * What becomes of a fill's pieces: each shares the previous body's extent if
+ * the bytes are the same, or else is queued once it has been granted.
  */
 
 #include "config.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <xxhash.h>
 
 #include "store/parts.h"
 
-bool
-fill_can_compare(const struct body *body)
-{
-	return (!body->volume->report.recovering && !index_has_rival(body));
-}
+/* One step of the writer tries so many postponed bodies in each shard. */
+#define MOST_RESUMED 8
 
+/* One fill at a time has a name. Any other is postponed, as all are at first.
+ */
 void
 fill_find_previous(struct body *body)
 {
 	struct fill *fill = body->fill;
+	struct body *previous;
 
-	fill->postponed = !fill_can_compare(body);
-	fill->was_postponed |= fill->postponed;
-	if (!fill->postponed &&
-	    (fill->previous = index_find_settled(body)) != NULL)
-		fill->previous->busy++;
+	fill->postponed = body->volume->recovering;
+	if (fill->postponed)
+		return;
+	previous = index_find(body->volume,
+	    (struct body_name){body->key, body->variant}, &fill->postponed);
+	if (fill->postponed)
+		return;
+	index_add(body);
+	if ((fill->previous = previous) != NULL)
+		previous->references++;
 }
 
 void
@@ -42,18 +46,17 @@ fill_forget_previous(struct fill *fill)
 /* The checksum only spares a read. Equal bytes are the proof. */
 static bool
 is_same(struct volume *volume, const struct chunk *new, const struct chunk *old,
-    const struct extent *extent)
+    const struct extent *extent, uint32_t length)
 {
 	struct chunk *read;
 	bool same;
 
 	if (old != NULL)
-		return (memcmp(new->bytes, old->bytes, extent->length) == 0);
-	if (XXH3_64bits(new->bytes, extent->length) != extent->name.checksum)
+		return (memcmp(new->bytes, old->bytes, length) == 0);
+	if (XXH3_64bits(new->bytes, length) != extent->name.checksum)
 		return (false);
 	read = extent_read(volume, extent);
-	same = read != NULL &&
-	    memcmp(new->bytes, read->bytes, extent->length) == 0;
+	same = read != NULL && memcmp(new->bytes, read->bytes, length) == 0;
 	chunk_release(read);
 	return (same);
 }
@@ -69,28 +72,26 @@ compare_piece(struct body *body, uint32_t index)
 	struct extent *extent;
 	bool same;
 
-	if (new == NULL || old == NULL || old->extent == NULL ||
-	    old->length != new->length)
+	if (!piece_is_placed(old) || old->length != new->length)
 		return;
 	extent = old->extent;
-	extent->references++;
 	new_chunk = piece_borrow(new);
 	old_chunk = piece_borrow(old);
-	PUBLISH(new->was_read, old->is_copy);
+	PUBLISH(
+	    new->was_read, old_chunk != NULL && extent->state == EXTENT_STORED);
 
-	store_unlock(body->store);
-	same = is_same(body->volume, new_chunk, old_chunk, extent);
+	shard_unlock(body->shard);
+	same = is_same(body->volume, new_chunk, old_chunk, extent, new->length);
 	chunk_release(new_chunk);
 	chunk_release(old_chunk);
-	store_lock(body->store);
+	shard_lock(body->shard);
 
-	new = body->pieces[index];
-	if (same && new != NULL && extent->state != EXTENT_LOST &&
-	    !previous->superseded) {
-		piece_attach(new, extent);
-		body->volume->report.saved_bytes += new->length;
+	/* Meanwhile the old piece's write may have failed, or a read of it. */
+	if (same && previous->indexed &&
+	    piece_is_placed(previous->pieces[index])) {
+		piece_share(new, extent);
+		TALLY(body->volume->report.saved_bytes, new->length);
 	}
-	extent_release(body->volume, extent);
 }
 
 void
@@ -99,19 +100,18 @@ fill_queue_granted(struct body *body)
 	struct fill *fill = body->fill;
 	uint64_t granted_bytes = fill->granted_bytes;
 
-	for (; body->indexed && !fill->gave_up &&
-	     fill->first_unqueued < fill->compared;
+	for (; !fill->gave_up && fill->first_unqueued < fill->compared;
 	     fill->first_unqueued++) {
 		struct piece *piece = body->pieces[fill->first_unqueued];
 
-		if (piece->extent == NULL &&
-		    !piece_queue(
-			piece, fill->first_unqueued, &fill->granted_bytes))
+		if (piece_is_blank(piece) &&
+		    !piece_queue(piece, &fill->granted_bytes))
 			break;
 	}
 	fill->queued_bytes += granted_bytes - fill->granted_bytes;
 }
 
+/* Compares and queues the pieces that have been sealed since the last call. */
 void
 fill_catch_up(struct body *body)
 {
@@ -119,24 +119,26 @@ fill_catch_up(struct body *body)
 
 	if (fill->postponed)
 		fill_find_previous(body);
-	if (fill->postponed)
-		return;
-	for (; fill->compared < fill->sealed; fill->compared++)
+	for (; !fill->postponed && fill->compared < fill->sealed;
+	     fill->compared++)
 		if (fill->previous != NULL)
 			compare_piece(body, fill->compared);
 	fill_queue_granted(body);
+	body_recount(body);
 }
 
+/* Only the same tag, written for the very same pieces, says the same. */
 bool
 fill_can_share_label(const struct body *body)
 {
 	const struct body *previous = body->fill->previous;
 
-	if (previous == NULL || previous->superseded ||
-	    previous->label == NULL || previous->label->extent == NULL ||
-	    previous->label_is_void || previous->label_tag != body->label_tag ||
+	if (previous == NULL || !previous->indexed ||
+	    !piece_is_placed(previous->label) || previous->label_is_void ||
+	    previous->label->extent->name.number !=
+		body->fill->label->extent->name.number ||
 	    previous->piece_count != body->piece_count ||
-	    body->placed != body->piece_count)
+	    body->placed_bytes != body->length)
 		return (false);
 	for (uint32_t i = 0; i < body->piece_count; i++)
 		if (previous->pieces[i] == NULL ||
@@ -145,61 +147,81 @@ fill_can_share_label(const struct body *body)
 	return (true);
 }
 
-/* For a body that is whole on flash. With no grant it does without a label. */
+/* A body on flash does without a label that is neither shared nor granted. */
 static void
-place_label(struct body *body)
+place_label(struct body *body, bool on_flash)
 {
 	struct fill *fill = body->fill;
-	struct piece *label = body->label;
-	struct chunk *chunk;
+	bool shares = on_flash && fill_can_share_label(body);
 
-	if (fill_can_share_label(body)) {
-		/* The old bytes say the same, and a write may still need them.
-		 */
-		chunk = piece_borrow(fill->previous->label);
-		piece_set_chunk(label, chunk);
-		label->length = fill->previous->label->length;
-		piece_attach(label, fill->previous->label->extent);
-	} else if (!piece_queue(label, LABEL_BIT | body->label_tag,
-		       &fill->granted_bytes)) {
-		piece_free(label);
-		body->label = NULL;
-	}
+	piece_join(fill->label, body);
+	fill->label = NULL;
+	if (shares)
+		piece_share(body->label, fill->previous->label->extent);
+	else if (on_flash && !piece_queue(body->label, &fill->granted_bytes))
+		piece_free(&body->label);
 }
 
-/* For a finished body that has been compared: it takes the earlier one's place.
- */
+/* A finished body that has been compared takes the previous one's place. */
 void
 fill_conclude(struct body *body)
 {
 	struct fill *fill = body->fill;
 	struct body *previous = fill->previous;
+	bool on_flash = body->placed_bytes == body->length &&
+	    (body->length > 0 || fill->has_grant ||
+		(previous != NULL && body_is_whole_on_flash(previous)));
 
-	/* What it shed before it could be compared may be on flash already. */
-	if (previous != NULL && body_is_on_flash(previous) && body->shed &&
-	    body->length == previous->length && fill->was_postponed) {
-		body_supersede(body, previous);
-		fill_end(body);
-		return;
-	}
-	if (previous != NULL && body_is_on_flash(previous))
-		body->granted = true;
-	if (body->label != NULL && body_is_on_flash(body))
-		place_label(body);
+	if (fill->label != NULL)
+		place_label(body, on_flash);
 	if (previous != NULL)
 		body_supersede(previous, body);
-	fill_end(body);
+	if (body->state == BODY_DRAINING)
+		body_set_state(body, BODY_DRAINED);
+	else if (!on_flash)
+		body_set_state(body, BODY_IN_RAM);
+	else
+		body_set_state(body,
+		    body->pending_pieces > 0 ? BODY_WRITING : BODY_ON_FLASH);
 }
 
-void
-fill_end(struct body *body)
+/* Under the shard's lock. False if it is still postponed. */
+static bool
+resume(struct body *body)
 {
-	struct fill *fill = body->fill;
+	bool resumes;
 
-	body->fill = NULL;
-	if (body->volume != NULL)
-		body->volume->refund_bytes += fill->granted_bytes;
-	fill_forget_previous(fill);
-	pthread_cond_destroy(&fill->progress);
-	free(fill);
+	if (body->is_asked)
+		return (false);
+	body->references++;
+	fill_catch_up(body);
+	resumes = !body->fill->postponed;
+	if (resumes)
+		fill_conclude(body);
+	body_release(body);
+	return (resumes);
+}
+
+/* For the writer, under no lock. True if some body has been concluded. */
+bool
+fill_resume_postponed(struct volume *volume)
+{
+	bool resumed = false;
+
+	for (int i = 0; i < SHARDS; i++) {
+		struct ring *ring = &volume->postponed[i];
+
+		for (size_t tries = MIN(PEEK(ring->count), MOST_RESUMED);
+		     tries > 0; tries--) {
+			struct eviction_entry *entry;
+
+			shard_lock(&volume->store->shards[i]);
+			if ((entry = eviction_victim(&ring->queue)) != NULL) {
+				eviction_touch(&ring->queue, entry);
+				resumed |= resume(body_on_volume(entry));
+			}
+			shard_unlock(&volume->store->shards[i]);
+		}
+	}
+	return (resumed);
 }

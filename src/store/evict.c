@@ -1,4 +1,8 @@
-/* Which body goes: from the buffer the oldest, and elsewhere the cheapest. */
+/*
+ * Which body leaves RAM or a volume: the one that earns least for its space.
+ * Each shard has a ring of candidates. Keys fall evenly on the shards, so a
+ * long ring is a fair sample of all. Short ones are compared with each other.
+ */
 
 #include "config.h"
 
@@ -6,125 +10,250 @@
 
 #include "store/parts.h"
 
-/* So many in use in a row, and an eviction is given up for now. */
-#define MOST_VICTIMS_TRIED 64
+#include "core/eviction/ram.h"
+
+#define LONG_RING_BODIES 32
+
+/* So many share the two turns at the lock that an eviction takes. */
+#define MOST_VICTIMS 8
+
+/* A body that was in use is not asked again for so long, or until it is read.
+ */
+#define SPARED_SECONDS 0.5
+
+/* RAM can turn over in seconds, so a hit there is noted this often at least. */
+#define RAM_TOUCH_SECONDS 0.125
+
+struct search {
+	struct store *store;
+	struct ring *rings;
+	enum place place;
+	double now;
+};
+
+struct victim {
+	struct body *body;
+	struct holder *holder;
+	struct volume *volume;
+	struct stored_body description;
+	bool leaves;
+};
 
 static struct stored_body
-describe(const struct body *body, double now)
+describe(const struct body *body, enum place place, double now)
 {
 	return ((struct stored_body){
 	    .key = body->key,
-	    .body_bytes = body->length,
-	    .place =
-		body->queue == &body->volume->bodies ? PLACE_FLASH : PLACE_RAM,
+	    .body_bytes = body_is_arriving(body) ?
+		MAX(body_length(body), body->expected_bytes) :
+		body_length(body),
+	    .place = place,
 	    .idle_seconds = fmax(0, now - PEEK(body->used_at)),
 	    .rating = PEEK(body->rating),
 	});
 }
 
-static void
-tell_of_eviction(const struct body *body)
+float
+body_worth(const struct body *body, enum place place, double now)
 {
-	struct volume *volume = body->volume;
-	struct stored_body evicted;
+	struct stored_body description = describe(body, place, now);
 
-	if (volume == NULL ||
-	    (!body->resting && PEEK(body->home) == HOME_BUFFER))
-		return;
-	evicted = describe(body, body->store->hooks.now());
-	volume->report.evicted += evicted.place == PLACE_FLASH;
-	volume->hooks.evicted(volume->arg, &evicted);
+	if (body->volume == NULL || body->state == BODY_ABORTED ||
+	    body->state == BODY_DRAINED)
+		return (0);
+	return (body->volume->hooks.worth(body->volume->arg, &description));
 }
 
-/* False if it is in use. What leaves RAM may go on resting on flash. */
-bool
-body_evict(struct body *body, enum ending ending)
+static struct body *
+body_of(const struct search *search, const struct eviction_entry *entry)
 {
-	struct holder *holder = body->holders;
-	bool from_flash =
-	    body->volume != NULL && body->queue == &body->volume->bodies;
+	return (search->place == PLACE_RAM ? (struct body *)entry :
+					     body_on_volume(entry));
+}
 
-	if (body->filling || body->busy > 0 ||
-	    (from_flash && body->waiting > 0))
-		return (false);
-	if (holder != NULL &&
-	    (holder->next != NULL ||
-		!body->store->hooks.end_object(holder, 0, ending)))
-		return (false);
-	tell_of_eviction(body);
-	if (holder != NULL)
-		body_let_go(holder);
-	if (from_flash)
+/* INFINITY for a body that cannot leave now. */
+static float
+worth_of(void *arg, const struct eviction_entry *entry)
+{
+	const struct search *search = arg;
+	const struct body *body = body_of(search, entry);
+
+	__builtin_prefetch(entry->newer);
+	if (search->place == PLACE_RAM && body->copy_bytes > 0)
+		return (COPY_WORTH_SHARE *
+		    body_worth(body, PLACE_RAM, search->now));
+	if (body->references > (body->holders != NULL) ||
+	    body->readers != NULL || search->now < PEEK(body->spared_until) ||
+	    (search->place == PLACE_FLASH && body->pending_pieces > 0))
+		return (INFINITY);
+	return (body_worth(body, search->place, search->now));
+}
+
+/* Under the shard's lock. NULL if all that it looked at are in use. */
+static struct eviction_entry *
+find_cheapest(struct search *search, size_t shard, float *worth)
+{
+	struct eviction_queue *queue = &search->rings[shard].queue;
+	struct eviction_entry *entry;
+
+	if (queue->count < LONG_RING_BODIES)
+		queue->cheap = 0; /* so all of it is looked at */
+	entry = eviction_cheapest(queue, worth_of, search);
+	*worth = entry != NULL ? worth_of(search, entry) : INFINITY;
+	return (*worth < INFINITY ? entry : NULL);
+}
+
+static size_t
+longest_ring(const struct search *search)
+{
+	size_t longest = 0;
+
+	for (size_t i = 1; i < SHARDS; i++)
+		if (PEEK(search->rings[i].count) >
+		    PEEK(search->rings[longest].count))
+			longest = i;
+	return (longest);
+}
+
+/* SHARDS if there is no candidate. Each ring's best is looked at first next. */
+static size_t
+cheapest_ring(struct search *search)
+{
+	size_t cheapest = SHARDS;
+	float least = INFINITY, worth;
+
+	for (size_t i = 0; i < SHARDS; i++) {
+		struct eviction_entry *entry;
+
+		if (PEEK(search->rings[i].count) == 0)
+			continue;
+		shard_lock(&search->store->shards[i]);
+		if ((entry = find_cheapest(search, i, &worth)) != NULL)
+			eviction_put_first(&search->rings[i].queue, entry);
+		shard_unlock(&search->store->shards[i]);
+		if (worth < least) {
+			least = worth;
+			cheapest = i;
+		}
+	}
+	return (cheapest);
+}
+
+/* What leaves RAM may go on resting on flash. */
+static void
+conclude(const struct search *search, struct victim *victim)
+{
+	struct body *body = victim->body;
+
+	if (!victim->leaves)
+		PUBLISH(body->spared_until, search->now + SPARED_SECONDS);
+	else if (victim->holder != NULL)
+		body_let_go(victim->holder);
+	/* While the lock was released, a fill or a new holder may have come. */
+	victim->leaves = victim->leaves && body->references == 1;
+	if (victim->leaves && search->place == PLACE_FLASH)
 		index_remove(body);
-	body_refile(body);
+	body_end_asking(body);
+}
+
+/* Releases the shard's lock. */
+static void
+remove_victims(const struct search *search, struct shard *shard,
+    struct victim *victims, unsigned count)
+{
+	shard_unlock(shard);
+	if (count == 0)
+		return;
+	for (unsigned i = 0; i < count; i++)
+		victims[i].leaves = victims[i].holder == NULL ||
+		    search->store->hooks.end_object(
+			victims[i].holder, 0, ENDING_EVICTED);
+	shard_lock(shard);
+	for (unsigned i = 0; i < count; i++)
+		conclude(search, &victims[i]);
+	shard_unlock(shard);
+	for (unsigned i = 0; i < count; i++) {
+		struct volume *volume = victims[i].volume;
+
+		if (!victims[i].leaves || volume == NULL)
+			continue;
+		TALLY(volume->report.evicted, search->place == PLACE_FLASH);
+		volume->hooks.evicted(volume->arg, &victims[i].description);
+	}
+}
+
+/* Tries one body, or of a long ring enough for so much RAM. False if none. */
+static bool
+evict_from_ring(struct search *search, size_t shard, uint64_t ram_bytes)
+{
+	struct victim victims[MOST_VICTIMS];
+	struct eviction_entry *entry;
+	uint64_t found_bytes = 0;
+	unsigned found = 0, count = 0;
+	float worth;
+
+	shard_lock(&search->store->shards[shard]);
+	while ((entry = find_cheapest(search, shard, &worth)) != NULL) {
+		struct body *body = body_of(search, entry);
+
+		found_bytes += body->ram_bytes;
+		if (search->place == PLACE_RAM)
+			PUBLISH(search->store->going_worth, worth);
+		if (search->place == PLACE_RAM && body->copy_bytes > 0) {
+			body_drop_spare_chunks(body);
+		} else {
+			victims[count++] = (struct victim){body, body->holders,
+			    body->volume,
+			    describe(body, search->place, search->now), false};
+			body_begin_asking(body);
+		}
+		if (++found == MOST_VICTIMS || found_bytes >= ram_bytes ||
+		    search->rings[shard].queue.count < LONG_RING_BODIES)
+			break;
+	}
+	remove_victims(search, &search->store->shards[shard], victims, count);
+	return (found > 0);
+}
+
+/* False if there is no candidate. One that refuses is none for a while. */
+static bool
+evict(struct store *store, struct ring *rings, enum place place, uint64_t bytes)
+{
+	struct search search = {store, rings, place, store->hooks.now()};
+	size_t shard = longest_ring(&search);
+
+	if (PEEK(rings[shard].count) >= LONG_RING_BODIES &&
+	    evict_from_ring(&search, shard, bytes))
+		return (true);
+	if ((shard = cheapest_ring(&search)) == SHARDS)
+		return (false);
+	(void)evict_from_ring(&search, shard, 0);
 	return (true);
 }
 
 bool
-evict_oldest(struct eviction_queue *queue)
+evict_from_ram(struct store *store, uint64_t bytes)
 {
-	for (size_t tries = MIN(queue->count, MOST_VICTIMS_TRIED); tries > 0;
-	     tries--) {
-		struct body *body = next_victim(queue);
-
-		if (body_evict(body, ENDING_EVICTED))
-			return (true);
-		eviction_touch(queue, &body->entry);
-	}
-	return (false);
-}
-
-static float
-worth_of(void *now, const struct eviction_entry *entry)
-{
-	const struct body *body = (const struct body *)entry;
-	struct stored_body stored;
-
-	__builtin_prefetch(entry->newer);
-	if (body->spared_in == body->store->eviction_round)
-		return (INFINITY);
-	stored = describe(body, *(double *)now);
-	return (body->volume->hooks.worth(body->volume->arg, &stored));
+	return (evict(store, store->in_ram, PLACE_RAM, bytes));
 }
 
 bool
-evict_cheapest(struct store *store, struct eviction_queue *queue)
+evict_from_flash(struct volume *volume)
 {
-	double now = store->hooks.now();
-
-	store->eviction_round++;
-	for (size_t tries = MIN(queue->count, MOST_VICTIMS_TRIED); tries > 0;
-	     tries--) {
-		struct body *body =
-		    (struct body *)eviction_cheapest(queue, worth_of, &now);
-
-		if (body_evict(body, ENDING_EVICTED))
-			return (true);
-		body->spared_in = store->eviction_round;
-	}
-	return (false);
+	return (evict(volume->store, volume->evictable, PLACE_FLASH, 0));
 }
 
-/* Only the buffer keeps an order, and a hit does not wait even for that. */
 void
 body_touch(struct body *body, double every_seconds)
 {
-	struct store *store = body->store;
-	bool in_buffer = PEEK(body->home) == HOME_BUFFER;
-	double now = store->hooks.now();
+	double now = body->shard->store->hooks.now();
 
 	if (!PEEK(body->was_hit))
 		PUBLISH(body->was_hit, true);
-	if (in_buffer)
-		every_seconds = MIN(every_seconds, LINGER_SECONDS / 16);
-	if (now - PEEK(body->used_at) < every_seconds)
-		return;
-	PUBLISH(body->used_at, now);
-	if (!in_buffer || pthread_mutex_trylock(&store->lock) != 0)
-		return;
-	if (body->queue != NULL)
-		eviction_touch(body->queue, &body->entry);
-	store_unlock(store);
+	if (body_home(body) != HOME_FLASH)
+		every_seconds = MIN(every_seconds, RAM_TOUCH_SECONDS);
+	if (now - PEEK(body->used_at) >= every_seconds)
+		PUBLISH(body->used_at, now);
 }
 
 void

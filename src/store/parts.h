@@ -1,24 +1,38 @@
 /*
- * The store's structures. All is under the store's lock, unless it is atomic or
- * says otherwise.
+ * The store's structures.
  *
  *   holder -> body -> piece -> chunk    its bytes in RAM; readers share it
  *                           -> extent   its bytes on flash; bodies share it
+ *
+ * A key belongs to one shard, whose lock guards all of the above for that key.
+ * A volume's lock guards its queue, space and journal, and is taken second.
  */
 
 #ifndef ADMIT_STORE_PARTS_H
 #define ADMIT_STORE_PARTS_H
 
+#include <assert.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <sys/param.h>
 #include <utlist.h>
 
-#include "core/eviction/eviction.h"
+#include "core/batching.h"
 #include "core/relaxed.h"
 #include "store/journal/page.h"
 #include "store/space.h"
 #include "store/store.h"
+
+/* More would spread the locks further, and slow eviction from a small store. */
+#define SHARDS 16
+
+/* The pages of journal that one batch can need, if its pieces are scattered. */
+#define MOST_JOURNAL_PAGES (BATCH_JOURNAL_PAGES * 4 / 3)
+
+/* For counts that several shards add to. */
+#define TALLY(count, change) \
+	__atomic_fetch_add(&(count), (uint64_t)(change), __ATOMIC_RELAXED)
+#define TALLIED(count) __atomic_load_n(&(count), __ATOMIC_RELAXED)
 
 struct chunk {
 	atomic_uint references;
@@ -27,114 +41,127 @@ struct chunk {
 };
 
 enum extent_state {
-	EXTENT_QUEUED,
-	EXTENT_WRITING,
+	EXTENT_BLANK, /* only RAM has the bytes */
+	EXTENT_PENDING, /* in the write queue, or being written */
 	EXTENT_STORED, /* its name and fragments no longer change */
-	EXTENT_LOST,
 };
 
 struct extent {
-	struct extent *prev, *next; /* in the write queue, then the journal */
+	struct piece *pieces; /* that share it */
+	struct chunk *chunk; /* while the queue or the writer has the extent */
 	struct piece_name name;
-	union {
-		struct piece
-		    *waiting; /* until it is stored; each has the bytes */
-		uint64_t sequence; /* then: of the journal page that lists it */
-	};
+	uint32_t length;
+	uint8_t state;
+
+	/* Under the volume's lock. */
+	uint8_t fragment_count;
+	bool queued : 1;
+	bool listed : 1; /* in the journal, or to be */
+	bool in_journal : 1;
+	struct extent *prev, *next; /* in the write queue, then the journal */
+	uint64_t sequence; /* of the journal page that lists it */
 	union {
 		struct fragment only;
 		struct fragment *several;
 	};
-	uint32_t length;
-	uint32_t references;
-	uint8_t fragment_count;
-	uint8_t state;
-	bool listed; /* in the journal, or to be */
-	bool in_journal;
 };
 
+/* It has a chunk unless its extent is stored. Then a chunk is a copy. */
 struct piece {
-	struct piece *prev, *next; /* waiting for its extent, or among copies */
+	struct piece *next; /* of the same extent */
 	struct body *body;
-	struct chunk *_Atomic chunk; /* changed under the piece's lock too */
+	struct chunk *_Atomic chunk;
 	struct extent *extent;
 	uint32_t length; /* the filling thread's, until the piece is sealed */
-	bool is_copy; /* the chunk can be dropped, as flash has the bytes */
-	atomic_bool was_read; /* so the next read keeps a copy */
-	atomic_bool in_demand; /* since the clock hand last came by */
+	atomic_bool was_read; /* from flash, so the next read keeps a copy */
+	bool is_damaged;
 };
 
 /* What a body needs only until it has been compared and granted. */
 struct fill {
-	struct body *previous; /* the one of the same name, kept busy */
-	struct body *next_to_compare;
 	struct body_plan plan;
+	struct body *previous; /* the body that had the name before */
+	struct piece *label;
 	uint32_t sealed; /* so many pieces no longer change */
-	uint32_t compared;
-	uint32_t first_unqueued;
+	uint32_t compared, first_unqueued;
 	uint64_t granted_bytes, queued_bytes;
-	double begun_at;
-	double stuck_since; /* 0 unless it waits for the buffer */
-	bool cleared; /* to take its next piece, though the buffer is full */
-	bool awaited_whole; /* by a user that has not begun to read */
-	bool postponed; /* the earlier body is not known yet */
-	bool was_postponed;
+	bool has_grant; /* an empty body needs one too, to be on flash */
+	bool postponed; /* the previous body is not known yet */
 	bool gave_up; /* on flash */
-	bool has_waited;
+
+	/* For pace.c. */
+	double begun_at, stuck_since;
+	bool cleared; /* to take its next piece, though RAM is full */
+	bool awaited_whole; /* by a user that has not begun to read */
+	bool was_short, has_waited; /* of RAM, and for it */
 	pthread_cond_t progress;
 };
 
-struct body {
-	/* Eviction and the index look at many bodies, and mostly at these. */
+/* body.c has the diagram. */
+enum body_state {
+	BODY_NONE,
+	BODY_FILLING,
+	BODY_DRAINING,
+	BODY_POSTPONED,
+	BODY_IN_RAM,
+	BODY_MOVING,
+	BODY_WRITING,
+	BODY_ON_FLASH,
+	BODY_ABORTED,
+	BODY_DRAINED,
+	BODY_RESTING,
+};
+
+/* One shard's bodies of one kind. The count may be read without the lock. */
+struct ring {
+	OWN_CACHE_LINE struct eviction_queue queue;
+	_Atomic size_t count;
+};
+
+struct ring_link {
 	struct eviction_entry entry;
-	struct body *next_indexed;
+	struct ring *ring; /* or NULL */
+};
+
+struct body {
+	struct ring_link in_ram; /* first, so that its entry is the body */
+	struct ring_link on_volume;
+	struct body *children[2]; /* in the index */
 	uint64_t key;
 	uint32_t variant;
-	uint32_t spared_in; /* that round of eviction */
+	uint32_t references; /* holders, its fill, and the store at work */
 	_Atomic uint64_t length;
+	uint64_t expected_bytes;
 	_Atomic double used_at;
+	_Atomic double spared_until; /* it was in use when it was to go */
 	_Atomic struct rating rating;
 
-	struct eviction_queue *queue; /* or NULL */
-	struct store *store;
-	struct volume *volume;
-
-	/* NULL where a recovered body has a gap. Fixed once it is finished. */
-	uint32_t piece_count, piece_room;
-	uint32_t placed; /* pieces with an extent, the label aside */
-	struct piece **pieces, *only_piece, *label;
-	uint32_t label_tag;
-
+	struct shard *shard;
+	struct volume *volume; /* or NULL */
 	struct holder *holders;
 	struct body_reader *readers;
 	struct fill *fill;
-	uint32_t busy; /* the store's own references */
-	uint32_t waiting; /* pieces whose extents are not stored yet */
-	uint32_t
-	    first_kept; /* the pieces before it have been shed or written */
 
-	uint64_t chunk_bytes;
-	uint64_t ram_bytes; /* of the tier, which cover that many of them */
-	uint64_t buffer_charge;
-	uint32_t memory_charge;
-	uint64_t pin_charge;
+	/* A piece that was shed or not found is NULL. */
+	struct piece **pieces, *only_piece, *label;
+	uint32_t piece_count, piece_room;
+	uint32_t first_kept; /* the pieces before it are shed or placed */
 
-	_Atomic uint8_t home;
+	/* Sums over its pieces. One is placed once it is pending or stored. */
+	uint32_t live_pieces, pending_pieces;
+	uint64_t chunk_bytes, copy_bytes, placed_bytes;
+
+	/* What it has been counted as. */
+	uint32_t volume_memory_bytes;
+	uint64_t ram_bytes, tier_bytes, pinned_bytes;
+
+	_Atomic uint8_t state;
 	uint8_t class_index;
-	atomic_bool filling;
-	atomic_bool can_move;
-	atomic_bool was_hit;
-	bool indexed : 1;
-	bool superseded : 1; /* by a newer one, or by damage */
-	bool granted : 1; /* an empty body needs that too, to be on flash */
-	bool pinned : 1;
-	bool stays : 1;
-	bool shed : 1; /* or aborted: it is not whole */
-	bool moving : 1;
-	bool recovered : 1; /* and has had no holder since */
-	bool resting : 1;
-	bool damaged : 1;
-	bool label_is_void : 1;
+	atomic_bool indexed; /* later fills and later runs find it */
+	atomic_bool in_tier, was_hit;
+	bool is_asked; /* a thread is calling end_object() for its holders */
+	bool recovered; /* and no new object has shared it since */
+	bool label_is_void;
 };
 
 /* The list of what is stored, and the ring of pages that it is written to. */
@@ -148,60 +175,52 @@ struct journal {
 struct batch;
 
 struct volume {
+	struct ring evictable[SHARDS], postponed[SHARDS];
 	struct store *store;
 	struct device *device;
 	struct volume_hooks hooks;
 	void *arg;
-	struct volume_limits limits;
-	struct volume_report report;
-
-	struct body **buckets;
-	uint64_t bucket_count, salt;
-	struct space space;
-	uint64_t lent_bytes;
-	struct journal journal;
-	struct eviction_queue bodies;
-	uint64_t all_pinned_bytes;
-
-	pthread_cond_t work;
-	struct extent *queue;
-	uint64_t queued_bytes, queued_count;
-	double first_queued_at, last_queued_at;
-	bool hurry;
-	uint64_t refund_bytes;
-	struct body *to_compare;
-	bool writing; /* a batch has left the queue, and is not settled */
+	struct body **roots; /* of the index; each is one shard's */
+	uint64_t roots_per_shard, salt;
 	struct batch *batch; /* the volume's thread's */
 
-	_Atomic uint64_t largest_bytes;
+	/* These need no lock. */
+	struct volume_report report; /* with TALLY() */
+	_Atomic uint64_t refund_bytes, largest_bytes, pinned_classes;
 	_Atomic double unsound_from, unsound_until;
-	atomic_bool reads_ahead, behind;
-	_Atomic uint64_t reads, read_ahead_bytes;
+	atomic_bool recovering, reads_ahead, behind;
+
+	pthread_mutex_t lock;
+	pthread_cond_t work;
+	struct volume_limits limits;
+	struct space space;
+	struct journal journal;
+	struct extent *queue;
+	struct backlog backlog; /* of the queue */
+	uint64_t lent_bytes, all_pinned_bytes;
+	bool hurry;
+	bool writing; /* a batch has left the queue, and is not settled */
 };
 
-/* The pages of journal that one batch can need. */
-#define MOST_JOURNAL_PAGES 64
-
-#define PIECE_LOCKS 256
+struct shard {
+	OWN_CACHE_LINE pthread_mutex_t lock;
+	pthread_cond_t answered; /* some body is no longer asked */
+	struct store *store;
+};
 
 struct store {
-	pthread_mutex_t lock;
+	struct shard shards[SHARDS];
+	struct ring in_ram[SHARDS];
 	struct store_hooks hooks;
-	struct store_limits limits;
-	struct store_report report;
+	_Atomic uint64_t buffer_limit_bytes, tier_limit_bytes;
 
-	struct piece *copies; /* the clock's hand is at the first */
-	struct eviction_queue passing; /* in the buffer, for a short while */
-	struct eviction_queue staying; /* in the buffer, while there is room */
-	struct eviction_queue in_ram;
-	double swept_at;
-	uint32_t eviction_round;
-	struct body *overdrawn_by;
-	double overdrawn_at;
+	/* With TALLY(). */
+	OWN_CACHE_LINE uint64_t used_bytes;
+	uint64_t tier_bytes, tier_bodies, waits, fills_waiting;
 
-	struct {
-		OWN_CACHE_LINE pthread_mutex_t lock;
-	} piece_locks[PIECE_LOCKS];
+	_Atomic float going_worth; /* see core/eviction/ram.h */
+	struct body *_Atomic overdrawn_by; /* see pace.c; only ever compared */
+	_Atomic double overdrawn_at;
 };
 
 static inline uint64_t
@@ -210,30 +229,46 @@ round_down(uint64_t number, uint64_t unit)
 	return (number - number % unit);
 }
 
-static inline void
-store_lock(struct store *store)
+static inline uint64_t
+ram_limit_bytes(const struct store *store)
 {
-	pthread_mutex_lock(&store->lock);
+	return (
+	    PEEK(store->buffer_limit_bytes) + PEEK(store->tier_limit_bytes));
 }
 
-static inline void
-store_unlock(struct store *store)
+static inline bool
+ram_has_free(const struct store *store, uint64_t bytes)
 {
-	pthread_mutex_unlock(&store->lock);
+	return (TALLIED(store->used_bytes) + bytes <= ram_limit_bytes(store));
 }
 
-/* In a long loop, lets others have their turn. */
-static inline void
-store_yield(struct store *store)
+static inline size_t
+shard_number(const struct shard *shard)
 {
-	store_unlock(store);
-	store_lock(store);
+	return (shard - shard->store->shards);
+}
+
+static inline bool
+body_is_arriving(const struct body *body)
+{
+	enum body_state state = body->state;
+
+	return (state == BODY_FILLING || state == BODY_DRAINING);
+}
+
+/* Unlike body_home(), this holds for a resting body too. */
+static inline bool
+body_is_whole_on_flash(const struct body *body)
+{
+	return (body->state == BODY_RESTING ?
+		body->placed_bytes == body->length :
+		body_home(body) == HOME_FLASH);
 }
 
 static inline struct body *
-next_victim(const struct eviction_queue *queue)
+body_on_volume(const struct eviction_entry *entry)
 {
-	return ((struct body *)eviction_victim(queue));
+	return ((void *)((char *)entry - offsetof(struct body, on_volume)));
 }
 
 static inline const struct fragment *
@@ -249,79 +284,102 @@ piece_at(const struct body *body, uint32_t index)
 	return (index < body->piece_count ? body->pieces[index] : body->label);
 }
 
-/* It needs no lock, and may not stay so: only piece_borrow() makes sure. */
 static inline bool
-piece_is_in_ram(const struct piece *piece)
+piece_is_blank(const struct piece *piece)
 {
-	return (piece != NULL && piece->chunk != NULL);
+	return (piece != NULL && piece->extent->state == EXTENT_BLANK);
+}
+
+static inline bool
+piece_is_placed(const struct piece *piece)
+{
+	return (piece != NULL && piece->extent->state != EXTENT_BLANK);
 }
 
 /* store.c */
-void condition_init(pthread_cond_t *);
-void condition_wait(struct store *, pthread_cond_t *, double seconds);
+struct shard *shard_of(struct store *, uint64_t key);
+void rings_init(struct ring rings[SHARDS]);
 
-/* piece.c. The first four need no lock. */
+/* locks.c. A volume's lock that is taken under a shard's goes with that. */
+void shard_lock(struct shard *);
+void shard_unlock(struct shard *);
+void volume_lock(struct volume *);
+void volume_unlock(struct volume *);
+void wait_for_signal(pthread_cond_t *, double most_seconds);
+bool holds_shard(const struct shard *);
+bool holds_volume(const struct volume *);
+bool holds_no_lock(void);
+
+/* Memory is allocated under no lock, and freed once the locks are released. */
+void *allocate(size_t bytes);
+void discard(void *);
 struct chunk *chunk_new(size_t capacity);
 void chunk_release(struct chunk *);
-struct chunk *piece_borrow(struct piece *);
-struct chunk *extent_read(struct volume *, const struct extent *);
 
-struct piece *piece_new(struct body *, uint32_t length);
-void piece_free(struct piece *);
-void piece_set_chunk(struct piece *, struct chunk *);
-void piece_keep_copy(struct piece *);
-void piece_attach(struct piece *, struct extent *);
-bool piece_queue(struct piece *, uint32_t number, uint64_t *granted_bytes);
-bool extent_set_fragments(
+/* piece.c. The first four are called under no lock. */
+struct piece *piece_new(uint32_t number, size_t capacity);
+struct chunk *extent_read(struct volume *, const struct extent *);
+bool extent_place(
     struct volume *, struct extent *, const struct fragment *, unsigned count);
-void extent_conclude(struct extent *, bool stored);
-void extent_release(struct volume *, struct extent *);
+void extent_conclude(struct volume *, struct extent *, bool stored);
+void piece_join(struct piece *, struct body *);
+struct chunk *piece_borrow(struct piece *);
+void piece_set_chunk(struct piece *, struct chunk *);
+void piece_share(struct piece *, struct extent *);
+bool piece_queue(struct piece *, uint64_t *granted_bytes);
+void piece_free(struct piece **);
 
 /* index.c */
-struct body *index_first(const struct volume *, uint64_t key);
-struct body *index_find_settled(const struct body *namesake);
-bool index_has_rival(const struct body *);
+struct body *index_find(
+    struct volume *, struct body_name, bool *is_being_filled);
+struct body *index_find_revivable(struct volume *, uint64_t key, unsigned nth);
 void index_add(struct body *);
 void index_remove(struct body *);
 
-/* body.c */
+/* body.c. The first two are called under no lock. */
 struct body *body_new(struct store *, struct volume *, struct body_name);
-bool body_grow(struct body *, uint32_t piece_count);
-void body_hold(struct body *, struct holder *);
-bool body_is_on_flash(const struct body *);
-void body_recount(struct body *);
-void body_set_ram_bytes(struct body *, uint64_t bytes);
-uint64_t body_overhead_bytes(const struct body *);
-uint64_t body_unplaced_bytes(const struct body *, uint64_t body_bytes);
-uint64_t body_label_seed(const struct body *);
+bool body_reserve_pieces(struct body *, uint32_t piece_count);
+void body_set_state(struct body *, enum body_state);
+void body_release(struct body *); /* may free it */
+void body_note_write(struct body *); /* and so may this */
+void body_drop_spare_chunks(struct body *);
 void body_supersede(struct body *, const struct body *by);
-void body_end_objects(const struct body *);
+uint64_t body_label_seed(const struct body *);
+
+/* charges.c */
+void body_recount(struct body *);
+void body_set_pinned(struct body *, bool wanted);
+bool body_enter_tier(struct body *, uint64_t body_bytes);
+
+/* holders.c. Those that wait release the shard's lock meanwhile. */
+void body_hold(struct body *, struct holder *);
 void body_let_go(struct holder *);
-void body_refile(struct body *); /* may free it, as may the next */
-void body_release(struct body *);
+void body_await_answer(struct body *);
+void body_begin_asking(struct body *);
+void body_end_asking(struct body *); /* may free it */
+void body_end_objects(struct body *);
 
-/* evict.c. They free a body, or return false. */
-bool body_evict(struct body *, enum ending);
-bool evict_oldest(struct eviction_queue *);
-bool evict_cheapest(struct store *, struct eviction_queue *);
+/* evict.c */
+float body_worth(const struct body *, enum place, double now);
+bool evict_from_ram(struct store *, uint64_t bytes);
+bool evict_from_flash(struct volume *);
 
-/* buffer.c */
-bool buffer_make_room(
-    struct store *, uint64_t bytes, const struct body *asking);
-bool buffer_drop_copies(struct store *, uint64_t bytes);
-bool buffer_holds_only_copy(struct body *);
-bool buffer_shed(struct body *, uint32_t spared_pieces);
-bool ram_cover(struct body *, uint64_t body_bytes);
+/* ram.c */
+bool ram_make_room(struct store *, uint64_t bytes, const struct body *asking);
+bool ram_has_only_copy(struct body *);
+bool ram_shed(struct body *, uint32_t spared_pieces);
 
-/* compare.c. It lets go of the lock while it reads. */
-bool fill_can_compare(const struct body *);
+/* pace.c */
+bool pace_allows_piece(struct body *, size_t bytes);
+
+/* compare.c. It releases the shard's lock while it compares. */
 void fill_find_previous(struct body *);
 void fill_catch_up(struct body *);
 void fill_queue_granted(struct body *);
 bool fill_can_share_label(const struct body *);
 void fill_conclude(struct body *);
 void fill_forget_previous(struct fill *);
-void fill_end(struct body *);
+bool fill_resume_postponed(struct volume *);
 
 /* journal.c */
 void journal_list(struct journal *, struct extent *, bool oldest);
@@ -334,7 +392,8 @@ unsigned journal_compose(struct volume *, struct extent *const *,
 /* volume.c */
 uint64_t volume_free_pages(const struct volume *);
 uint64_t volume_queue_limit_bytes(const struct volume *);
-void volume_note_queue(struct volume *);
+void volume_enqueue(struct volume *, struct extent *);
+void volume_dequeue(struct volume *, struct extent *);
 bool volume_is_over_limits(const struct volume *);
 void volume_note_room(struct volume *);
 void volume_hurry(struct volume *);
@@ -342,6 +401,5 @@ void volume_hurry(struct volume *);
 /* writer.c */
 struct batch *batch_new(void);
 void batch_free(struct volume *);
-bool batch_is_ready(const struct volume *);
 
 #endif

@@ -1,99 +1,157 @@
-/* A piece, and the two forms that its bytes can have. */
+/*
+ * A piece, and the two forms that its bytes can have. Whoever changes a piece
+ * recounts its body afterwards.
+ */
 
 #include "config.h"
 
-#include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "store/parts.h"
 
-#include "core/hash.h"
-
 /*
- * varnishd links jemalloc, which keeps freed memory for each of its thousands
- * of threads, and in each arena. That would hold more than the buffer does.
+ * With its blank extent, so that queueing it allocates nothing, and with a
+ * chunk unless the capacity is 0. NULL if memory runs out.
  */
-#define NO_THREAD_CACHE 0x100 /* its MALLOCX_TCACHE_NONE */
-#define FIRST_ARENA 0x100000 /* its MALLOCX_ARENA(0) */
-__attribute__((weak)) void *mallocx(size_t, int flags);
-__attribute__((weak)) void dallocx(void *, int flags);
-
-static bool
-has_jemalloc(void)
+struct piece *
+piece_new(uint32_t number, size_t capacity)
 {
-#ifdef __SANITIZE_ADDRESS__
-	return (false);
-#else
-	return (mallocx != NULL);
-#endif
-}
+	struct piece *piece = allocate(sizeof *piece);
+	struct extent *extent = allocate(sizeof *extent);
+	struct chunk *chunk = capacity > 0 ? chunk_new(capacity) : NULL;
 
-static uint8_t *
-allocate_bytes(size_t count)
-{
-	return (has_jemalloc() ? mallocx(count, NO_THREAD_CACHE | FIRST_ARENA) :
-				 malloc(count));
-}
-
-static void
-free_bytes(uint8_t *bytes)
-{
-	if (has_jemalloc() && bytes != NULL)
-		dallocx(bytes, NO_THREAD_CACHE);
-	else
-		free(bytes);
-}
-
-/* Apart from its header, a whole piece fits the allocator's classes exactly. */
-struct chunk *
-chunk_new(size_t capacity)
-{
-	struct chunk *chunk = malloc(sizeof *chunk);
-	uint8_t *bytes = allocate_bytes(MAX(capacity, 1));
-
-	if (chunk == NULL || bytes == NULL) {
-		free(chunk);
-		free_bytes(bytes);
-		errno = ENOMEM; /* mallocx() need not say so */
+	if (piece == NULL || extent == NULL ||
+	    (capacity > 0 && chunk == NULL)) {
+		discard(piece);
+		discard(extent);
+		chunk_release(chunk);
 		return (NULL);
 	}
-	atomic_init(&chunk->references, 1);
-	chunk->capacity = (uint32_t)capacity;
-	chunk->bytes = bytes;
-	return (chunk);
+	extent->name.number = number;
+	extent->pieces = piece;
+	piece->extent = extent;
+	PUBLISH(piece->chunk, chunk);
+	return (piece);
 }
 
+/* Adds the piece to its body's sums, or with -1 takes it out of them. */
+static void
+count(const struct piece *piece, int64_t sign)
+{
+	const struct extent *extent = piece->extent;
+	const struct chunk *chunk = piece->chunk;
+	int64_t chunk_bytes = chunk != NULL ? sign * chunk->capacity : 0;
+	struct body *body = piece->body;
+
+	assert(chunk != NULL || extent->state == EXTENT_STORED);
+	body->live_pieces += sign;
+	body->chunk_bytes += chunk_bytes;
+	if (extent->state == EXTENT_STORED)
+		body->copy_bytes += chunk_bytes;
+	if (extent->state == EXTENT_PENDING)
+		body->pending_pieces += sign;
+	if (extent->state != EXTENT_BLANK && extent->name.number < LABEL_BIT)
+		body->placed_bytes += sign * piece->length;
+}
+
+/* It takes the place that its number says, which the body must have room for.
+ */
 void
-chunk_release(struct chunk *chunk)
+piece_join(struct piece *piece, struct body *body)
 {
-	if (chunk == NULL || atomic_fetch_sub(&chunk->references, 1) > 1)
-		return;
-	free_bytes(chunk->bytes);
-	free(chunk);
-}
+	struct piece_name *name = &piece->extent->name;
 
-static pthread_mutex_t *
-lock_of(const struct piece *piece)
-{
-	return (&piece->body->store
-		     ->piece_locks[hash_mix((uintptr_t)piece) % PIECE_LOCKS]
-		     .lock);
+	name->key = body->key;
+	name->variant = body->variant;
+	piece->body = body;
+	if (name->number >= LABEL_BIT) {
+		body->label = piece;
+	} else {
+		assert(name->number < body->piece_room);
+		body->pieces[name->number] = piece;
+		body->piece_count = MAX(body->piece_count, name->number + 1);
+	}
+	count(piece, 1);
 }
 
 /* NULL if the piece is not in RAM. */
 struct chunk *
 piece_borrow(struct piece *piece)
 {
-	pthread_mutex_t *lock = lock_of(piece);
-	struct chunk *chunk;
+	struct chunk *chunk = piece->chunk;
 
-	pthread_mutex_lock(lock);
-	chunk = piece->chunk;
+	assert(holds_shard(piece->body->shard));
 	if (chunk != NULL)
 		atomic_fetch_add(&chunk->references, 1);
-	pthread_mutex_unlock(lock);
 	return (chunk);
+}
+
+/* Takes over the caller's reference. A reader may still have the old chunk. */
+void
+piece_set_chunk(struct piece *piece, struct chunk *chunk)
+{
+	struct chunk *old = piece->chunk;
+
+	assert(holds_shard(piece->body->shard));
+	count(piece, -1);
+	PUBLISH(piece->chunk, chunk);
+	count(piece, 1);
+	chunk_release(old);
+}
+
+/* Once flash has the bytes, RAM keeps only those that have been asked for. */
+static void
+drop_unwanted_copy(struct piece *piece)
+{
+	if (piece->extent->state == EXTENT_STORED &&
+	    (piece->body->state == BODY_RESTING ||
+		!(PEEK(piece->was_read) || PEEK(piece->body->was_hit))))
+		piece_set_chunk(piece, NULL);
+}
+
+/* A blank piece takes another's extent, which has the same bytes. */
+void
+piece_share(struct piece *piece, struct extent *extent)
+{
+	assert(piece_is_blank(piece) && piece->extent->pieces == piece);
+	count(piece, -1);
+	discard(piece->extent);
+	piece->extent = extent;
+	LL_PREPEND(extent->pieces, piece);
+	count(piece, 1);
+	drop_unwanted_copy(piece);
+}
+
+static void
+set_state(struct extent *extent, enum extent_state state)
+{
+	struct piece *piece;
+
+	LL_FOREACH (extent->pieces, piece)
+		count(piece, -1);
+	extent->state = state;
+	LL_FOREACH (extent->pieces, piece)
+		count(piece, 1);
+}
+
+/* Takes its footprint from the grant. False if that is too small. */
+bool
+piece_queue(struct piece *piece, uint64_t *granted_bytes)
+{
+	struct volume *volume = piece->body->volume;
+	struct extent *extent = piece->extent;
+
+	assert(piece_is_blank(piece));
+	if (*granted_bytes < footprint_of(piece->length))
+		return (false);
+	*granted_bytes -= footprint_of(piece->length);
+	extent->chunk = piece_borrow(piece);
+	extent->length = piece->length;
+	set_state(extent, EXTENT_PENDING);
+	volume_lock(volume);
+	extent->listed = piece->body->indexed;
+	volume_enqueue(volume, extent);
+	return (true);
 }
 
 /* Of a stored extent, and not checked. On NULL, errno says why. */
@@ -116,196 +174,109 @@ extent_read(struct volume *volume, const struct extent *extent)
 	return (chunk);
 }
 
-struct piece *
-piece_new(struct body *body, uint32_t length)
-{
-	struct piece *piece = calloc(1, sizeof *piece);
-
-	if (piece != NULL) {
-		piece->body = body;
-		piece->length = length;
-	}
-	return (piece);
-}
-
-/* Takes over the caller's reference. A reader may still have the old chunk. */
-void
-piece_set_chunk(struct piece *piece, struct chunk *chunk)
-{
-	pthread_mutex_t *lock = lock_of(piece);
-	struct chunk *old = piece->chunk;
-	struct body *body = piece->body;
-
-	if (piece->is_copy)
-		DL_DELETE(body->store->copies, piece);
-	piece->is_copy = false;
-	pthread_mutex_lock(lock);
-	piece->chunk = chunk;
-	pthread_mutex_unlock(lock);
-	body->chunk_bytes += chunk != NULL ? chunk->capacity : 0;
-	body->chunk_bytes -= old != NULL ? old->capacity : 0;
-	chunk_release(old);
-	body_recount(body);
-}
-
-void
-piece_keep_copy(struct piece *piece)
-{
-	DL_APPEND(piece->body->store->copies, piece);
-	piece->is_copy = true;
-}
-
-/* Flash has the bytes now, so RAM keeps only those that are asked for. */
-static void
-note_stored(struct piece *piece)
-{
-	if (piece->chunk != NULL && !piece->body->resting &&
-	    (PEEK(piece->was_read) || PEEK(piece->body->was_hit)))
-		piece_keep_copy(piece);
-	else if (piece->chunk != NULL)
-		piece_set_chunk(piece, NULL);
-}
-
-static void
-count_placed(const struct piece *piece, int change)
-{
-	if (piece != piece->body->label)
-		piece->body->placed += change;
-}
-
-/* The piece must have its bytes in RAM, unless the extent is stored. */
-void
-piece_attach(struct piece *piece, struct extent *extent)
-{
-	piece->extent = extent;
-	extent->references++;
-	count_placed(piece, 1);
-	if (extent->state == EXTENT_STORED) {
-		note_stored(piece);
-		return;
-	}
-	DL_APPEND(extent->waiting, piece);
-	piece->body->waiting++;
-}
-
-/* The extent takes its footprint from the grant. False if that is too small. */
+/* Takes the space too. False if memory runs out. */
 bool
-piece_queue(struct piece *piece, uint32_t number, uint64_t *granted_bytes)
-{
-	const struct body *body = piece->body;
-	struct volume *volume = body->volume;
-	struct extent *extent;
-
-	if (*granted_bytes < footprint_of(piece->length) ||
-	    (extent = calloc(1, sizeof *extent)) == NULL)
-		return (false);
-	*granted_bytes -= footprint_of(piece->length);
-	extent->name = (struct piece_name){body->key, body->variant, number, 0};
-	extent->length = piece->length;
-	extent->listed = !body->superseded;
-	piece_attach(piece, extent);
-
-	volume->last_queued_at = body->store->hooks.now();
-	if (volume->queue == NULL)
-		volume->first_queued_at = volume->last_queued_at;
-	DL_APPEND(volume->queue, extent);
-	volume->queued_bytes += extent->length;
-	volume->queued_count++;
-	volume_note_queue(volume);
-	if (batch_is_ready(volume))
-		pthread_cond_signal(&volume->work);
-	return (true);
-}
-
-/* Takes the space. False if memory runs out. */
-bool
-extent_set_fragments(struct volume *volume, struct extent *extent,
+extent_place(struct volume *volume, struct extent *extent,
     const struct fragment *fragments, unsigned count)
 {
-	struct fragment *copy = &extent->only;
+	struct fragment *several =
+	    count > 1 ? allocate(count * sizeof *several) : NULL;
 
-	if (count > 1) {
-		if ((copy = malloc(count * sizeof *copy)) == NULL)
-			return (false);
-		extent->several = copy;
-	}
-	memcpy(copy, fragments, count * sizeof *copy);
+	if (count > 1 && several == NULL)
+		return (false);
+	volume_lock(volume);
+	if (count > 1)
+		extent->several =
+		    memcpy(several, fragments, count * sizeof *several);
+	else
+		extent->only = *fragments;
 	extent->fragment_count = (uint8_t)count;
 	for (unsigned i = 0; i < count; i++)
-		space_add(
-		    &volume->space, copy[i].offset, fragment_length(copy[i]));
+		space_add(&volume->space, fragments[i].offset,
+		    fragment_length(fragments[i]));
+	volume_unlock(volume);
 	return (true);
 }
 
-/* A write has ended. The caller holds a reference. */
-void
-extent_conclude(struct extent *extent, bool stored)
+static void
+give_space_back(struct volume *volume, struct extent *extent)
 {
-	extent->state = stored ? EXTENT_STORED : EXTENT_LOST;
-	while (extent->waiting != NULL) {
-		struct piece *piece = extent->waiting;
-		struct body *body = piece->body;
+	const struct fragment *fragments;
 
-		DL_DELETE(extent->waiting, piece);
-		body->waiting--;
-		if (stored) {
-			note_stored(piece);
-		} else {
-			piece->extent = NULL;
-			extent->references--;
-			count_placed(piece, -1);
-			body->first_kept = 0;
-			if (body->resting)
-				piece_set_chunk(piece, NULL);
-		}
-		if (body->fill != NULL) {
-			body->fill->gave_up |= !stored;
-			pthread_cond_signal(&body->fill->progress);
-		}
-		body_refile(body);
-	}
-}
-
-void
-extent_release(struct volume *volume, struct extent *extent)
-{
-	const struct fragment *fragments = extent_fragments(extent);
-
-	if (--extent->references > 0)
-		return;
-	if (extent->state == EXTENT_QUEUED) {
-		DL_DELETE(volume->queue, extent);
-		volume->queued_bytes -= extent->length;
-		volume->queued_count--;
-		volume->refund_bytes += footprint_of(extent->length);
-		volume_note_queue(volume);
-	}
+	volume_lock(volume);
 	journal_unlist(&volume->journal, extent);
+	fragments = extent_fragments(extent);
 	for (unsigned i = 0; i < extent->fragment_count; i++)
 		space_release(&volume->space, fragments[i].offset,
 		    fragment_length(fragments[i]));
 	if (extent->fragment_count > 1)
-		free(extent->several);
-	free(extent);
+		discard(extent->several);
+	extent->fragment_count = 0;
 }
 
-void
-piece_free(struct piece *piece)
+/* It has no pieces. If the writer has it, extent_conclude() comes back here. */
+static void
+extent_free(struct volume *volume, struct extent *extent)
 {
-	struct extent *extent;
+	if (extent->chunk != NULL) {
+		volume_lock(volume);
+		journal_unlist(&volume->journal, extent);
+		if (!extent->queued)
+			return;
+		volume_dequeue(volume, extent);
+		volume->refund_bytes += footprint_of(extent->length);
+		chunk_release(extent->chunk);
+	} else if (extent->state == EXTENT_STORED)
+		give_space_back(volume, extent);
+	discard(extent);
+}
+
+/* For the writer, under no lock: it is done with the extent. */
+void
+extent_conclude(struct volume *volume, struct extent *extent, bool stored)
+{
+	struct shard *shard = shard_of(volume->store, extent->name.key);
+	struct piece *piece, *next;
+
+	shard_lock(shard);
+	if (!stored)
+		give_space_back(volume, extent);
+	set_state(extent, stored ? EXTENT_STORED : EXTENT_BLANK);
+	for (piece = extent->pieces; piece != NULL; piece = next) {
+		struct body *body = piece->body;
+
+		next = piece->next;
+		drop_unwanted_copy(piece);
+		if (!stored)
+			body->first_kept = 0;
+		if (!stored && body->fill != NULL)
+			body->fill->gave_up = true;
+		body_note_write(body);
+	}
+	chunk_release(extent->chunk);
+	extent->chunk = NULL;
+	if (extent->pieces == NULL)
+		extent_free(volume, extent);
+	shard_unlock(shard);
+}
+
+/* Leaves NULL in its place. It need not have joined a body. */
+void
+piece_free(struct piece **slot)
+{
+	struct piece *piece = *slot;
 
 	if (piece == NULL)
 		return;
-	extent = piece->extent;
-	if (piece->chunk != NULL)
-		piece_set_chunk(piece, NULL);
-	if (extent != NULL && extent->state != EXTENT_STORED) {
-		DL_DELETE(extent->waiting, piece);
-		piece->body->waiting--;
+	*slot = NULL;
+	if (piece->body == NULL) {
+		discard(piece->extent);
+	} else {
+		count(piece, -1);
+		LL_DELETE(piece->extent->pieces, piece);
+		if (piece->extent->pieces == NULL)
+			extent_free(piece->body->volume, piece->extent);
 	}
-	if (extent != NULL) {
-		count_placed(piece, -1);
-		extent_release(piece->body->volume, extent);
-	}
-	free(piece);
+	chunk_release(piece->chunk);
+	discard(piece);
 }

@@ -1,41 +1,45 @@
-/* Reading a body. What comes from a device is checked before anyone sees it. */
+/*
+ * Reading a body. Each piece takes the shard's lock once. What comes from a
+ * device is checked before anyone sees it.
+ */
 
 #include "config.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 #include <xxhash.h>
 
 #include "store/parts.h"
 
+#include "core/eviction/ram.h"
+
 /* Enough to keep a drive busy while a client takes the piece before. */
 #define READ_AHEAD_BYTES (2 << 20)
 
-/* Readers of it may go on, but nobody else will find it. */
+/* The body's readers may go on, but nobody else will find it. */
 static void
-condemn(struct body *body, bool unreadable)
+condemn(struct piece *piece, bool unreadable)
 {
-	store_lock(body->store);
-	body->volume->report.read_errors += unreadable;
-	body->volume->report.damaged += !body->damaged;
-	body->damaged = true;
+	struct body *body = piece->body;
+
+	shard_lock(body->shard);
+	TALLY(body->volume->report.read_errors, unreadable);
+	TALLY(body->volume->report.damaged, !piece->is_damaged);
+	piece->is_damaged = true;
 	if (body->fill != NULL)
 		body->fill->gave_up = true;
 	body_supersede(body, NULL);
 	body_end_objects(body);
-	body_refile(body);
-	store_unlock(body->store);
+	shard_unlock(body->shard);
 }
 
 static struct chunk *
-read_checked(struct body *body, const struct extent *extent, uint64_t seed,
-    bool *unreadable)
+read_checked(const struct piece *piece, uint64_t seed, bool *unreadable)
 {
-	struct chunk *chunk = extent_read(body->volume, extent);
+	const struct extent *extent = piece->extent;
+	struct chunk *chunk = extent_read(piece->body->volume, extent);
 
-	atomic_fetch_add_explicit(
-	    &body->volume->reads, 1, memory_order_relaxed);
+	TALLY(piece->body->volume->report.reads, 1);
 	*unreadable = chunk == NULL;
 	if (chunk != NULL &&
 	    XXH3_64bits_withSeed(chunk->bytes, extent->length, seed) !=
@@ -46,130 +50,162 @@ read_checked(struct body *body, const struct extent *extent, uint64_t seed,
 	return (chunk);
 }
 
+/* If RAM has room, or holds something that is worth less. */
 static void
-keep_copy(struct piece *piece, struct chunk *chunk)
+keep_copy(struct piece *piece, struct chunk *chunk, bool is_needed)
 {
-	struct store *store = piece->body->store;
+	struct body *body = piece->body;
+	struct store *store = body->shard->store;
 
-	store_lock(store);
-	if (piece->chunk == NULL &&
-	    buffer_drop_copies(store, chunk->capacity)) {
-		atomic_fetch_add(&chunk->references, 1);
-		piece_set_chunk(piece, chunk);
-		piece_keep_copy(piece);
-	}
-	store_unlock(store);
-}
-
-static struct chunk *
-load(struct piece *piece, bool keep)
-{
-	bool unreadable;
-	struct chunk *chunk =
-	    read_checked(piece->body, piece->extent, 0, &unreadable);
-
-	if (chunk == NULL && !(unreadable && errno == ENOMEM))
-		condemn(piece->body, unreadable);
-	if (chunk != NULL && (keep || PEEK(piece->was_read)))
-		keep_copy(piece, chunk);
-	PUBLISH(piece->was_read, true);
-	return (chunk);
+	if (!is_needed && !ram_has_free(store, chunk->capacity) &&
+	    COPY_WORTH_SHARE *
+		    body_worth(body, PLACE_RAM, PEEK(body->used_at)) <=
+		PEEK(store->going_worth))
+		return;
+	if (!store_has_room(store, chunk->capacity))
+		return;
+	shard_lock(body->shard);
+	atomic_fetch_add(&chunk->references, 1);
+	piece_set_chunk(piece, chunk);
+	body_recount(body);
+	shard_unlock(body->shard);
 }
 
 static void
-announce(struct volume *volume, struct piece *piece)
+announce(struct volume *volume, const struct piece *piece)
 {
 	struct device *device = volume->device;
-	const struct fragment *fragments;
+	const struct fragment *fragments = extent_fragments(piece->extent);
 
-	if (piece == NULL || piece_is_in_ram(piece) || piece->extent == NULL)
-		return;
-	fragments = extent_fragments(piece->extent);
 	for (unsigned i = 0; i < piece->extent->fragment_count; i++)
 		device->functions->read_ahead(
 		    device, fragment_length(fragments[i]), fragments[i].offset);
-	atomic_fetch_add_explicit(
-	    &volume->read_ahead_bytes, piece->length, memory_order_relaxed);
+	TALLY(volume->report.read_ahead_bytes, piece->length);
 }
 
+/* The pieces of a body on flash no longer change, so this needs no lock. */
 static void
 read_ahead(struct body_reader *reader, const struct extent *first)
 {
 	struct body *body = reader->body;
 	struct volume *volume = body->volume;
-	uint64_t end;
+	uint64_t start = round_down(reader->offset, PIECE_BYTES);
+	uint64_t end = MIN(
+	    MIN(reader->end, body->length), reader->offset + READ_AHEAD_BYTES);
 
-	if (reader->listed || !PEEK(volume->reads_ahead) ||
+	if (body->state != BODY_ON_FLASH || !PEEK(volume->reads_ahead) ||
 	    volume->device->functions->read_ahead == NULL)
 		return;
-	end = MIN(
-	    MIN(reader->end, body->length), reader->offset + READ_AHEAD_BYTES);
-	if (reader->read_ahead_offset < reader->offset)
-		reader->read_ahead_offset =
-		    round_down(reader->offset, PIECE_BYTES);
 	/* One piece in one place is read at once anyway. */
-	if (end <= round_down(reader->offset, PIECE_BYTES) + PIECE_BYTES &&
-	    first->fragment_count == 1)
+	if (end <= start + PIECE_BYTES && first->fragment_count == 1)
 		return;
-	for (; reader->read_ahead_offset < end;
-	     reader->read_ahead_offset += PIECE_BYTES)
-		announce(volume,
-		    body->pieces[reader->read_ahead_offset / PIECE_BYTES]);
+	for (reader->read_ahead_offset = MAX(reader->read_ahead_offset, start);
+	     reader->read_ahead_offset < end;
+	     reader->read_ahead_offset += PIECE_BYTES) {
+		const struct piece *piece =
+		    body->pieces[reader->read_ahead_offset / PIECE_BYTES];
+
+		if (PEEK(piece->chunk) == NULL)
+			announce(volume, piece);
+	}
 }
 
-static void
-wake_fill(const struct body *body)
+/* A piece is kept from its second read on, or if it `is_needed` again soon. */
+static struct chunk *
+load(struct body_reader *reader, struct piece *piece, bool is_needed)
 {
+	struct chunk *chunk;
+	bool unreadable;
+
+	read_ahead(reader, piece->extent);
+	chunk = read_checked(piece, 0, &unreadable);
+	if (chunk == NULL && !(unreadable && errno == ENOMEM))
+		condemn(piece, unreadable);
+	if (chunk != NULL && (is_needed || PEEK(piece->was_read)))
+		keep_copy(piece, chunk, is_needed);
+	PUBLISH(piece->was_read, true);
+	return (chunk);
+}
+
+/* Whether the body may come to drop pieces, and so must know its readers. */
+static bool
+lists_readers(const struct body *body)
+{
+	if (body_is_arriving(body) &&
+	    (body->expected_bytes == 0 || body->expected_bytes > PIECE_BYTES))
+		return (true);
+	return (
+	    body_length(body) > PIECE_BYTES && body_home(body) != HOME_FLASH);
+}
+
+/* Under the shard's lock. The body's readers have moved, or one has left. */
+static void
+note_readers(struct body *body)
+{
+	if (body->state == BODY_DRAINING || body->state == BODY_DRAINED)
+		(void)ram_shed(body, 0);
 	if (body->fill != NULL)
 		pthread_cond_signal(&body->fill->progress);
 }
 
+/* Under the shard's lock. */
+static void
+show_offset(struct body_reader *reader)
+{
+	if (!reader->listed && !lists_readers(reader->body))
+		return;
+	if (!reader->listed)
+		DL_APPEND(reader->body->readers, reader);
+	reader->listed = true;
+	reader->needed_offset = reader->offset;
+	note_readers(reader->body);
+}
+
+/* Until its first read or rest, it counts as a user that has yet to begin. */
 void
 body_reader_open(struct body_reader *reader, struct body *body, uint64_t offset,
     uint64_t end)
 {
-	*reader = (struct body_reader){
-	    .body = body,
-	    .offset = offset,
-	    .end = end,
-	    .needed_offset = offset,
-	    .listed = body->filling ||
-		(body->piece_count > 1 && PEEK(body->home) == HOME_BUFFER),
-	};
-	if (!reader->listed)
+	assert(body->state != BODY_NONE && body->state != BODY_RESTING);
+	*reader =
+	    (struct body_reader){.body = body, .offset = offset, .end = end};
+}
+
+/* A chunk serves several reads while its piece is arriving. */
+static void
+release_spent_chunk(struct body_reader *reader)
+{
+	uint64_t within = reader->offset % PIECE_BYTES;
+
+	if (reader->chunk != NULL && within > 0 &&
+	    within < reader->chunk->capacity)
 		return;
-	store_lock(body->store);
-	DL_APPEND(body->readers, reader);
-	wake_fill(body);
-	store_unlock(body->store);
+	chunk_release(reader->chunk);
+	reader->chunk = NULL;
 }
 
 void
 body_reader_rest(struct body_reader *reader)
 {
-	struct body *body = reader->body;
-
-	chunk_release(reader->chunk);
-	reader->chunk = NULL;
-	if (!reader->listed ||
-	    reader->offset / PIECE_BYTES == reader->needed_offset / PIECE_BYTES)
+	release_spent_chunk(reader);
+	if (reader->listed ? reader->offset / PIECE_BYTES ==
+		    reader->needed_offset / PIECE_BYTES :
+			     !lists_readers(reader->body))
 		return;
-	store_lock(body->store);
-	reader->needed_offset = reader->offset;
-	if (body->shed)
-		(void)buffer_shed(body, 0);
-	wake_fill(body);
-	store_unlock(body->store);
+	shard_lock(reader->body->shard);
+	show_offset(reader);
+	shard_unlock(reader->body->shard);
 }
 
+/* A finished body never drops a piece that a reader has yet to reach. */
 bool
 body_reader_keep(struct body_reader *reader)
 {
 	const struct body *body = reader->body;
 
-	if (reader->listed || reader->kept_count == MOST_KEPT_CHUNKS ||
+	if (body_is_arriving(body) || reader->kept_count == MOST_KEPT_CHUNKS ||
 	    reader->offset >= MIN(reader->end, body->length) ||
-	    !piece_is_in_ram(body->pieces[reader->offset / PIECE_BYTES]))
+	    PEEK(body->pieces[reader->offset / PIECE_BYTES]->chunk) == NULL)
 		return (false);
 	reader->kept[reader->kept_count++] = reader->chunk;
 	reader->chunk = NULL;
@@ -190,52 +226,44 @@ body_reader_close(struct body_reader *reader)
 
 	body_reader_drop_kept(reader);
 	chunk_release(reader->chunk);
-	if (PEEK(body->home) == HOME_BUFFER)
-		PUBLISH(body->used_at, body->store->hooks.now());
+	if (PEEK(body->spared_until) > 0)
+		PUBLISH(body->spared_until, 0);
 	if (!reader->listed)
 		return;
-	store_lock(body->store);
+	PUBLISH(body->used_at, body->shard->store->hooks.now());
+	shard_lock(body->shard);
+	body_await_answer(body);
 	DL_DELETE(body->readers, reader);
-	if (body->shed)
-		(void)buffer_shed(body, 0);
-	wake_fill(body);
-	store_unlock(body->store);
-}
-
-static struct chunk *
-find_chunk(struct body_reader *reader, bool keep)
-{
-	struct body *body = reader->body;
-	uint64_t index = reader->offset / PIECE_BYTES;
-	struct chunk *chunk = NULL;
-	struct piece *piece;
-
-	if (reader->listed)
-		store_lock(body->store);
-	piece = index < body->piece_count ? body->pieces[index] : NULL;
-	if (piece != NULL && (chunk = piece_borrow(piece)) != NULL && !keep &&
-	    !PEEK(piece->in_demand))
-		PUBLISH(piece->in_demand, true);
-	if (reader->listed)
-		store_unlock(body->store);
-	if (chunk != NULL || piece == NULL || piece->extent == NULL)
-		return (chunk);
-	read_ahead(reader, piece->extent);
-	return (load(piece, keep));
+	note_readers(body);
+	shard_unlock(body->shard);
 }
 
 bool
 body_read(struct body_reader *reader, uint64_t available, const uint8_t **bytes,
     size_t *length)
 {
+	uint64_t index = reader->offset / PIECE_BYTES;
 	uint64_t within = reader->offset % PIECE_BYTES;
+	struct body *body = reader->body;
 
-	body_reader_rest(reader);
-	reader->chunk = find_chunk(reader, false);
+	assert(reader->offset < available);
+	release_spent_chunk(reader);
+	if (reader->chunk == NULL) {
+		struct piece *piece;
+
+		shard_lock(body->shard);
+		show_offset(reader);
+		piece = index < body->piece_count ? body->pieces[index] : NULL;
+		reader->chunk = piece != NULL ? piece_borrow(piece) : NULL;
+		shard_unlock(body->shard);
+		if (reader->chunk == NULL && piece != NULL)
+			reader->chunk = load(reader, piece, false);
+	}
 	if (reader->chunk == NULL)
 		return (false);
 	*bytes = reader->chunk->bytes + within;
-	*length = MIN(available - reader->offset, PIECE_BYTES - within);
+	*length =
+	    MIN(available - reader->offset, reader->chunk->capacity - within);
 	reader->offset += *length;
 	return (true);
 }
@@ -245,57 +273,53 @@ body_preload(struct body *body, uint64_t offset, uint64_t end)
 {
 	struct body_reader reader = {
 	    .body = body, .offset = offset, .end = end};
+	struct piece *piece;
 	struct chunk *chunk;
 
-	if (PEEK(body->home) != HOME_FLASH || offset >= body->length ||
-	    piece_is_in_ram(body->pieces[offset / PIECE_BYTES]))
+	if (body->state != BODY_ON_FLASH || offset >= body->length)
 		return (true);
-	chunk = find_chunk(&reader, true);
+	piece = body->pieces[offset / PIECE_BYTES];
+	if (PEEK(piece->chunk) != NULL)
+		return (true);
+	chunk = load(&reader, piece, true);
 	chunk_release(chunk);
 	return (chunk != NULL);
-}
-
-static bool
-can_revive(const struct body *body, uint64_t key)
-{
-	return (body->key == key && body->recovered && body->label != NULL &&
-	    !body->label_is_void && body->piece_count > 0 &&
-	    body_is_on_flash(body));
 }
 
 bool
 body_revive(struct volume *volume, uint64_t key, unsigned nth,
     struct holder *holder, void **label, size_t *label_length)
 {
+	struct shard *shard = shard_of(volume->store, key);
 	struct chunk *chunk;
 	struct body *body;
 	uint64_t seed = 0;
 	bool unreadable;
 
-	store_lock(volume->store);
-	body = volume->report.recovering ? NULL : index_first(volume, key);
-	while (body != NULL && !(can_revive(body, key) && nth-- == 0))
-		body = body->next_indexed;
-	if (body != NULL) {
+	if (volume->recovering)
+		return (false);
+	holder_leave(volume->store, holder);
+	shard_lock(shard);
+	if ((body = index_find_revivable(volume, key, nth)) != NULL) {
 		seed = body_label_seed(body);
 		body_hold(body, holder);
-		body_refile(body);
+		if (body->state == BODY_RESTING)
+			body_set_state(body, BODY_ON_FLASH);
 	}
-	store_unlock(volume->store);
+	shard_unlock(shard);
 	if (body == NULL)
 		return (false);
 
-	chunk = read_checked(body, body->label->extent, seed, &unreadable);
+	chunk = read_checked(body->label, seed, &unreadable);
 	*label_length = body->label->length;
-	*label = chunk != NULL ? malloc(*label_length) : NULL;
+	*label = chunk != NULL ? allocate(*label_length) : NULL;
 	if (*label != NULL)
 		memcpy(*label, chunk->bytes, *label_length);
 	if (chunk == NULL) {
-		/* The next fill may share the pieces, but must not the label.
-		 */
-		store_lock(volume->store);
+		/* The next fill may share the pieces, but not the label. */
+		shard_lock(shard);
 		body->label_is_void = true;
-		store_unlock(volume->store);
+		shard_unlock(shard);
 	}
 	chunk_release(chunk);
 	return (true);

@@ -1,34 +1,15 @@
 #include "config.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 #include "store/parts.h"
 
 void
-condition_init(pthread_cond_t *condition)
+rings_init(struct ring rings[SHARDS])
 {
-	pthread_condattr_t attributes;
-
-	pthread_condattr_init(&attributes);
-	pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
-	pthread_cond_init(condition, &attributes);
-	pthread_condattr_destroy(&attributes);
-}
-
-void
-condition_wait(struct store *store, pthread_cond_t *condition, double seconds)
-{
-	struct timespec until;
-	double whole;
-
-	clock_gettime(CLOCK_MONOTONIC, &until);
-	until.tv_nsec =
-	    (long)(1e9 * modf(seconds + 1e-9 * (double)until.tv_nsec, &whole));
-	until.tv_sec += (time_t)whole;
-	pthread_cond_timedwait(condition, &store->lock, &until);
+	for (int i = 0; i < SHARDS; i++)
+		eviction_init(&rings[i].queue);
 }
 
 struct store *
@@ -40,40 +21,47 @@ store_new(const struct store_hooks *hooks)
 		return (NULL);
 	memset(store, 0, sizeof *store);
 	store->hooks = *hooks;
-	pthread_mutex_init(&store->lock, NULL);
-	for (int i = 0; i < PIECE_LOCKS; i++)
-		pthread_mutex_init(&store->piece_locks[i].lock, NULL);
-	eviction_init(&store->passing);
-	eviction_init(&store->staying);
-	eviction_init(&store->in_ram);
+	rings_init(store->in_ram);
+	for (int i = 0; i < SHARDS; i++)
+		store->shards[i] = (struct shard){
+		    PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, store};
 	return (store);
 }
 
 void
 store_free(struct store *store)
 {
-	for (int i = 0; i < PIECE_LOCKS; i++)
-		pthread_mutex_destroy(&store->piece_locks[i].lock);
-	pthread_mutex_destroy(&store->lock);
+	assert(store->used_bytes == 0 && store->tier_bodies == 0);
 	free(store);
+}
+
+struct shard *
+shard_of(struct store *store, uint64_t key)
+{
+	return (&store->shards[hash_mix(key) % SHARDS]);
 }
 
 void
 store_set_limits(struct store *store, struct store_limits limits)
 {
-	store_lock(store);
-	store->limits = limits;
-	store_unlock(store);
+	PUBLISH(store->buffer_limit_bytes, limits.buffer_bytes);
+	PUBLISH(store->tier_limit_bytes, limits.ram_bytes);
 }
 
+/* What is too much for the tier counts as the buffer's, and the reverse. */
 struct store_report
 store_report(struct store *store)
 {
-	struct store_report report;
+	uint64_t used_bytes = TALLIED(store->used_bytes);
+	uint64_t tier_bytes = MAX(MIN(TALLIED(store->tier_bytes), used_bytes),
+	    used_bytes - MIN(used_bytes, PEEK(store->buffer_limit_bytes)));
 
-	store_lock(store);
-	report = store->report;
-	report.ram_bodies = store->in_ram.count;
-	store_unlock(store);
-	return (report);
+	tier_bytes = MIN(tier_bytes, PEEK(store->tier_limit_bytes));
+	return ((struct store_report){
+	    .buffer_bytes = used_bytes - tier_bytes,
+	    .ram_bytes = tier_bytes,
+	    .ram_bodies = TALLIED(store->tier_bodies),
+	    .waits = TALLIED(store->waits),
+	    .fills_waiting = TALLIED(store->fills_waiting),
+	});
 }

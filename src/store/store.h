@@ -1,18 +1,16 @@
 /*
- * The bytes of cached bodies: in the buffer, in the RAM tier, or on a volume.
+ * The bytes of cached bodies: in RAM, or on a volume, which is one drive's.
  *
- *   fill -> buffer --granted--> write queue -> volume -> reader
- *              |                                  ^
- *              +---- same bytes as before: share -+
+ *   fill -> RAM --granted--> write queue -> volume -> reader
+ *            |                                ^
+ *            +--- same bytes as before: share +
  *
  * A body is kept alive by its holders, which are the caller's objects. When the
  * last has gone, what it has on a volume rests there until it is evicted. A
  * resting body is only ever compared with a new one, unless the caller asks for
- * it by its label.
+ * it by its label. body.c says which calls are legal in which state.
  *
- * One lock guards the store and its volumes, and is never held across I/O.
- * Reading a complete body that is in RAM takes only a piece's lock. The store
- * has no thread: the caller runs volume_work() and store_tick().
+ * The store has no thread: the caller runs volume_work() and store_tick().
  */
 
 #ifndef ADMIT_STORE_STORE_H
@@ -31,6 +29,7 @@ struct store;
 struct volume;
 struct body;
 
+/* The buffer and the tier are one memory. They differ only in the reports. */
 enum home {
 	HOME_BUFFER,
 	HOME_RAM,
@@ -39,16 +38,16 @@ enum home {
 
 /* Part of the caller's object. It starts as zeros. */
 struct holder {
-	struct body *body; /* NULL again once the store has evicted it */
+	struct body *_Atomic body; /* NULL again once it is evicted */
 	struct holder *next;
 	_Atomic uint32_t memory_bytes; /* of the object, beside its body */
-	bool is_part; /* of an object: shedding takes all of its body */
+	uint8_t shard;
+	bool is_part; /* for the caller, to tell its two kinds apart */
 };
 
 enum ending {
 	ENDING_EVICTED, /* for room */
-	ENDING_LAPSED, /* its time in the buffer is over */
-	ENDING_SHED, /* what its readers have had is dropped */
+	ENDING_SHED, /* the last resort: what no reader needs is dropped */
 	ENDING_DAMAGED,
 };
 
@@ -56,9 +55,9 @@ struct store_hooks {
 	double (*now)(void); /* seconds, on a steady clock */
 
 	/*
-	 * Under the lock. If no more than `most_users` are reading the object
-	 * or may yet do so, makes sure that no other ever will, and returns
-	 * true.
+	 * If no more than `most_users` are reading the object or may yet do so,
+	 * makes sure that no other ever will, and returns true. No lock of the
+	 * store is held, but holder_leave() waits for the answer.
 	 */
 	bool (*end_object)(struct holder *, unsigned most_users, enum ending);
 };
@@ -71,7 +70,7 @@ struct store_limits {
 struct store_report {
 	uint64_t buffer_bytes;
 	uint64_t ram_bytes, ram_bodies;
-	uint64_t waits, fills_waiting; /* for room in the buffer */
+	uint64_t waits, fills_waiting; /* for room in RAM */
 };
 
 /* NULL if memory runs out. */
@@ -82,11 +81,12 @@ void store_free(struct store *);
 void store_set_limits(struct store *, struct store_limits);
 struct store_report store_report(struct store *);
 
-/* Makes room in the buffer for so much more, if it can. */
-bool store_has_room(struct store *, uint64_t bytes);
-
-/* Ends what has been in the buffer long enough. A few times a second. */
+/* Brings RAM back within its limits. A few times a second. */
 void store_tick(struct store *);
+
+/* Evicts idle bodies until RAM has so much free. False if they do not suffice.
+ */
+bool store_has_room(struct store *, uint64_t bytes);
 
 /*
  * Volumes: one for each drive.
@@ -104,10 +104,11 @@ struct volume_hooks {
 	void (*settle)(
 	    void *arg, uint64_t granted_bytes, uint64_t written_bytes);
 
-	/* Under the lock. */
+	/* These two are called under a lock of the store. */
 	float (*worth)(void *arg, const struct stored_body *);
-	void (*evicted)(void *arg, const struct stored_body *);
 	bool (*may_pad)(void *arg, uint64_t padding_bytes);
+
+	void (*evicted)(void *arg, const struct stored_body *);
 
 	/* Has some lent space given back, soon. False if it cannot. */
 	bool (*recall_lent)(void *arg);
@@ -123,14 +124,14 @@ struct volume_hooks {
 
 struct volume_limits {
 	uint64_t size_bytes; /* at most the device's */
-	uint64_t
-	    memory_bytes; /* for its objects, their headers and its index */
+	uint64_t memory_bytes; /* for its objects, headers and index */
 	uint64_t pin_bytes[CLASS_SLOTS];
 	bool read_ahead;
 };
 
+/* Nothing but uint64_t, as it is copied word by word. */
 struct volume_report {
-	bool recovering;
+	uint64_t recovering;
 	uint64_t bodies, resting_bodies, recovered_bodies;
 	uint64_t used_bytes, free_bytes, memory_bytes;
 	uint64_t pinned_bytes[CLASS_SLOTS];
@@ -174,7 +175,7 @@ bool volume_can_hold(struct volume *, uint64_t body_bytes);
 bool volume_has_free(struct volume *, uint64_t bytes);
 
 /*
- * Filling a body: one thread, from body_begin() to body_finish() or
+ * Filling a body: one thread at a time, from body_begin() to body_finish() or
  * body_abort().
  */
 
@@ -191,7 +192,7 @@ struct precedent {
 	uint64_t body_bytes;
 };
 
-/* With no volume it can only be in the buffer. NULL if memory runs out. */
+/* With no volume it can only be in RAM. NULL if memory runs out. */
 struct body *body_begin(
     struct store *, struct volume *, struct body_name, struct precedent *);
 
@@ -199,16 +200,16 @@ struct body *body_begin(
 
 struct body_plan {
 	uint64_t expected_bytes; /* 0 if unknown */
-	bool to_ram; /* the tier is charged for it from the start, if it fits */
+	bool to_ram; /* its home is the tier from the start, if it fits */
 	bool off_flash; /* it shares nothing with an earlier body */
-	bool stays; /* in the buffer, until the room is needed */
+	bool stays; /* whole while it arrives, whatever that pushes out */
 	bool streamed; /* it may be read before it is finished */
 	bool read_once; /* so nothing that was read is worth keeping */
 	unsigned class_index;
 
 	/*
-	 * How far the fill may run ahead of its readers, for a body that stays
-	 * in the buffer. 0: as far as there is room.
+	 * How far the fill may run ahead of its readers, for a body whose home
+	 * is the buffer. 0: as far as there is room.
 	 */
 	uint64_t lead_bytes;
 };
@@ -219,7 +220,7 @@ enum room {
 	ROOM_GIVEN,
 	ROOM_LATER, /* ask again after body_wait() */
 	ROOM_UNWANTED, /* given, but nobody will ever read this body */
-	ROOM_NO_MEMORY,
+	ROOM_NO_MEMORY, /* though all that is idle has been evicted */
 };
 
 /* *length says how much is likely to come. It may read the earlier body. */
@@ -240,8 +241,7 @@ void body_label(struct body *, const void *bytes, size_t length, uint32_t tag);
 
 struct body_needs {
 	uint64_t bytes; /* to be granted yet, for a body of that length */
-	bool differs; /* some bytes so far are neither on flash nor on their way
-		       */
+	bool differs; /* some bytes so far are neither on flash nor queued */
 };
 
 struct body_needs body_needs(struct body *, uint64_t body_bytes);
@@ -254,7 +254,7 @@ struct body_result {
 	uint64_t queued_bytes; /* the footprint of what it has to write */
 };
 
-/* With `to_ram`, it stays in the RAM tier unless it is on flash. */
+/* With `to_ram`, its home is the tier unless it is on flash. */
 struct body_result body_finish(struct body *, bool to_ram);
 void body_abort(struct body *);
 
@@ -262,19 +262,13 @@ void body_abort(struct body *);
  * Holding a body.
  */
 
-/*
- * The same body for one more object, whose class it takes. It stays in the
- * buffer until the room is needed. False if it is not whole.
- */
+/* For one more object, whose class it takes. False if it is not whole. */
 bool body_share(struct store *, struct holder *, const struct holder *from,
     unsigned class_index);
 void holder_leave(struct store *, struct holder *);
 
 /* Ends every object that holds its body, as damage would. */
 void holder_end_objects(struct store *, const struct holder *);
-
-/* From now on it stays in the buffer only while it is in use. */
-void body_let_lapse(struct body *);
 
 /* These take no lock. */
 uint64_t body_length(const struct body *);
@@ -283,7 +277,7 @@ bool body_can_move(const struct body *);
 
 bool body_is_pinned(struct body *);
 
-/* For its eviction. The first notes a hit at most once in so many seconds. */
+/* For its eviction. On flash, a hit is noted once in so many seconds. */
 void body_touch(struct body *, double every_seconds);
 void body_rate(struct body *, struct rating);
 
@@ -291,7 +285,7 @@ void body_rate(struct body *, struct rating);
 uint64_t body_move_bytes(struct body *);
 bool body_move(struct body *, uint64_t granted_bytes);
 
-/* Sends a finished body from the buffer to the RAM tier, if that has room. */
+/* Makes the tier the home of a finished body, unless it is too large. */
 bool body_move_to_ram(struct body *);
 
 /*
@@ -319,7 +313,8 @@ struct body_reader {
 	uint64_t read_ahead_offset;
 	struct chunk *chunk;
 
-	/* For a body that may drop what has been read. */
+	/* A body that may drop what has been read keeps a list of its readers.
+	 */
 	bool listed;
 	uint64_t needed_offset;
 	struct body_reader *prev, *next;

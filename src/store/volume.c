@@ -4,14 +4,16 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "store/parts.h"
 
 #define PAGE FOOTPRINT_PAGE_BYTES
-#define LEAST_JOURNAL_PAGES 8
 
-/* Chains grow to about eight where the store is full of the smallest bodies. */
-#define BYTES_PER_BUCKET (32 << 10)
+/* A tree of the index has 240 bodies where the store is full of the smallest.
+ */
+#define BYTES_PER_ROOT (1 << 20)
+#define LEAST_ROOTS_PER_SHARD 256
 
 /* The write queue takes a part of the buffer, within these bounds. */
 #define QUEUE_PARTS 4
@@ -22,29 +24,34 @@ struct volume *
 volume_new(struct store *store, struct device *device,
     const struct volume_hooks *hooks, void *arg, uint64_t seed)
 {
-	struct volume *volume = calloc(1, sizeof *volume);
+	struct volume *volume = aligned_alloc(CACHE_LINE_BYTES, sizeof *volume);
 	uint64_t pages = MIN(device->size_bytes, LARGEST_DEVICE_BYTES) / PAGE;
 
 	if (volume == NULL) {
 		device->functions->close(device);
 		return (NULL);
 	}
+	memset(volume, 0, sizeof *volume);
 	volume->store = store;
 	volume->device = device;
 	volume->hooks = *hooks;
 	volume->arg = arg;
 	volume->salt = seed;
-	volume->report.recovering = true;
+	volume->recovering = true;
 	volume->unsound_from = INFINITY;
 	volume->unsound_until = -INFINITY;
-	eviction_init(&volume->bodies);
-	condition_init(&volume->work);
-	volume->bucket_count = 1 + pages * PAGE / BYTES_PER_BUCKET;
-	volume->buckets = calloc(volume->bucket_count, sizeof(struct body *));
+	rings_init(volume->evictable);
+	rings_init(volume->postponed);
+	pthread_mutex_init(&volume->lock, NULL);
+	pthread_cond_init(&volume->work, NULL);
+	volume->roots_per_shard =
+	    MAX(LEAST_ROOTS_PER_SHARD, pages * PAGE / BYTES_PER_ROOT / SHARDS);
+	volume->roots =
+	    allocate(volume->roots_per_shard * SHARDS * sizeof(struct body *));
 	volume->batch = batch_new();
 	if (space_init(&volume->space, pages,
-		MIN(pages, MAX(LEAST_JOURNAL_PAGES, pages / JOURNAL_PARTS))) &&
-	    volume->buckets != NULL && volume->batch != NULL)
+		MIN(pages, journal_pages_of(pages * PAGE))) &&
+	    volume->roots != NULL && volume->batch != NULL)
 		return (volume);
 	volume_free(volume);
 	return (NULL);
@@ -53,23 +60,20 @@ volume_new(struct store *store, struct device *device,
 void
 volume_free(struct volume *volume)
 {
-	struct body *body;
+	struct eviction_entry *entry;
 
-	store_lock(volume->store);
 	batch_free(volume);
-	while ((body = volume->to_compare) != NULL) {
-		volume->to_compare = body->fill->next_to_compare;
-		body_release(body);
+	for (int i = 0; i < SHARDS; i++) {
+		shard_lock(&volume->store->shards[i]);
+		while ((entry = eviction_victim(&volume->evictable[i].queue)) !=
+		    NULL)
+			body_set_state(body_on_volume(entry), BODY_NONE);
+		shard_unlock(&volume->store->shards[i]);
 	}
-	while ((body = next_victim(&volume->bodies)) != NULL) {
-		index_remove(body);
-		body_refile(body);
-	}
-	store_unlock(volume->store);
+	assert(volume->report.bodies == 0 && volume->report.memory_bytes == 0);
 	space_destroy(&volume->space);
-	pthread_cond_destroy(&volume->work);
 	volume->device->functions->close(volume->device);
-	free(volume->buckets);
+	free(volume->roots);
 	free(volume);
 }
 
@@ -86,11 +90,16 @@ volume_note_room(struct volume *volume)
 void
 volume_set_limits(struct volume *volume, const struct volume_limits *limits)
 {
-	store_lock(volume->store);
+	uint64_t pinned_classes = 0;
+
+	for (int i = 0; i < CLASS_SLOTS; i++)
+		pinned_classes |= (uint64_t)(limits->pin_bytes[i] > 0) << i;
+	volume_lock(volume);
 	volume->limits = *limits;
+	PUBLISH(volume->pinned_classes, pinned_classes);
 	PUBLISH(volume->reads_ahead, limits->read_ahead);
 	volume_note_room(volume);
-	store_unlock(volume->store);
+	volume_unlock(volume);
 }
 
 static uint64_t
@@ -120,7 +129,8 @@ volume_free_pages(const struct volume *volume)
 bool
 volume_is_over_limits(const struct volume *volume)
 {
-	return (volume->report.memory_bytes > volume->limits.memory_bytes ||
+	return (TALLIED(volume->report.memory_bytes) >
+		volume->limits.memory_bytes ||
 	    journal_is_overfull(volume) ||
 	    (volume->lent_bytes == 0 &&
 		used_pages(volume) > allowed_pages(volume)));
@@ -130,33 +140,34 @@ struct volume_report
 volume_report(struct volume *volume)
 {
 	struct volume_report report;
+	uint64_t *from = (uint64_t *)&volume->report, *to = (uint64_t *)&report;
 
-	store_lock(volume->store);
-	report = volume->report;
+	for (size_t i = 0; i < sizeof report / sizeof *to; i++)
+		to[i] = TALLIED(from[i]);
+	report.recovering = volume->recovering;
+	volume_lock(volume);
 	report.used_bytes = used_pages(volume) * PAGE;
 	report.free_bytes = volume_free_pages(volume) * PAGE;
-	store_unlock(volume->store);
-	report.reads = PEEK(volume->reads);
-	report.read_ahead_bytes = PEEK(volume->read_ahead_bytes);
+	volume_unlock(volume);
 	return (report);
 }
 
 void
 volume_lend(struct volume *volume, uint64_t offset, uint64_t length)
 {
-	store_lock(volume->store);
+	volume_lock(volume);
 	space_add(&volume->space, offset, length);
 	volume->lent_bytes += length;
-	store_unlock(volume->store);
+	volume_unlock(volume);
 }
 
 void
 volume_take_back(struct volume *volume, uint64_t offset, uint64_t length)
 {
-	store_lock(volume->store);
+	volume_lock(volume);
 	space_release(&volume->space, offset, length);
 	volume->lent_bytes -= length;
-	store_unlock(volume->store);
+	volume_unlock(volume);
 }
 
 uint64_t
@@ -164,20 +175,45 @@ volume_queue_limit_bytes(const struct volume *volume)
 {
 	return (MAX(LEAST_QUEUE_BYTES,
 	    MIN(MOST_QUEUE_BYTES,
-		volume->store->limits.buffer_bytes / QUEUE_PARTS)));
+		PEEK(volume->store->buffer_limit_bytes) / QUEUE_PARTS)));
+}
+
+static void
+note_backlog(struct volume *volume)
+{
+	assert(holds_volume(volume));
+	PUBLISH(volume->behind,
+	    volume->backlog.bytes +
+		    volume->backlog.pieces * RAM_OVERHEAD_BYTES >=
+		volume_queue_limit_bytes(volume));
 }
 
 void
-volume_note_queue(struct volume *volume)
+volume_enqueue(struct volume *volume, struct extent *extent)
 {
-	PUBLISH(volume->behind,
-	    volume->queued_bytes + volume->queued_count * RAM_OVERHEAD_BYTES >=
-		volume_queue_limit_bytes(volume));
+	DL_APPEND(volume->queue, extent);
+	extent->queued = true;
+	backlog_add(
+	    &volume->backlog, extent->length, 1, volume->store->hooks.now());
+	note_backlog(volume);
+	if (backlog_fills_batch(&volume->backlog, volume->limits.size_bytes))
+		pthread_cond_signal(&volume->work);
+}
+
+void
+volume_dequeue(struct volume *volume, struct extent *extent)
+{
+	DL_DELETE(volume->queue, extent);
+	extent->queued = false;
+	volume->backlog.bytes -= extent->length;
+	volume->backlog.pieces--;
+	note_backlog(volume);
 }
 
 void
 volume_hurry(struct volume *volume)
 {
+	assert(holds_volume(volume));
 	volume->hurry = true;
 	pthread_cond_signal(&volume->work);
 }
@@ -187,11 +223,10 @@ volume_flush(struct volume *volume)
 {
 	bool empty;
 
-	store_lock(volume->store);
+	volume_lock(volume);
 	volume_hurry(volume);
-	empty = volume->queue == NULL && !volume->writing &&
-	    volume->to_compare == NULL;
-	store_unlock(volume->store);
+	empty = volume->queue == NULL && !volume->writing;
+	volume_unlock(volume);
 	return (empty);
 }
 
@@ -221,9 +256,10 @@ volume_has_free(struct volume *volume, uint64_t bytes)
 {
 	uint64_t free_bytes;
 
-	store_lock(volume->store);
+	volume_lock(volume);
 	free_bytes = volume_free_pages(volume) * PAGE;
-	bytes += volume->queued_bytes + volume->limits.size_bytes / SLACK_PARTS;
-	store_unlock(volume->store);
+	bytes +=
+	    volume->backlog.bytes + volume->limits.size_bytes / SLACK_PARTS;
+	volume_unlock(volume);
 	return (bytes <= free_bytes);
 }

@@ -1,6 +1,7 @@
 /*
  * The volume's thread. It packs queued pieces back to back into a batch, evicts
- * until that has room, and writes it and then its records.
+ * until that has room, and writes it and then its records. It holds the
+ * volume's lock, except where it copies, evicts, writes or concludes.
  */
 
 #include "config.h"
@@ -13,15 +14,10 @@
 
 #include "store/parts.h"
 
-#include "core/batching.h"
-
 #define PAGE FOOTPRINT_PAGE_BYTES
 
-/* A small store takes a batch of this part of its size. */
-#define BATCH_STORE_PARTS 8
 #define MOST_BATCH_PAGES ((BATCH_BYTES + PIECE_BYTES) / PAGE)
-
-#define MOST_BATCH_PIECES (PIECES_PER_JOURNAL_PAGE * MOST_JOURNAL_PAGES * 3 / 4)
+#define MOST_BATCH_PIECES (PIECES_PER_JOURNAL_PAGE * BATCH_JOURNAL_PAGES)
 
 /* To get a run this long, bodies are evicted until the slack is free. */
 #define GOOD_RUN_PAGES 64
@@ -62,21 +58,15 @@ batch_new(void)
 	return (batch);
 }
 
+/* Without the lock. It leaves the batch empty. */
 static void
-conclude_extents(struct volume *volume, bool stored)
-{
-	for (unsigned i = 0; i < volume->batch->count; i++)
-		extent_conclude(volume->batch->extents[i], stored);
-}
-
-static void
-empty_batch(struct volume *volume)
+conclude_batch(struct volume *volume, bool stored)
 {
 	struct batch *batch = volume->batch;
 
-	while (batch->count > 0)
-		extent_release(volume, batch->extents[--batch->count]);
-	batch->length = batch->granted_bytes = 0;
+	for (unsigned i = 0; i < batch->count; i++)
+		extent_conclude(volume, batch->extents[i], stored);
+	batch->length = batch->granted_bytes = batch->count = 0;
 	batch->placed = false;
 }
 
@@ -85,104 +75,97 @@ batch_free(struct volume *volume)
 {
 	if (volume->batch == NULL)
 		return;
-	conclude_extents(volume, false);
-	empty_batch(volume);
+	conclude_batch(volume, false);
 	free(volume->batch->bytes);
 	free(volume->batch);
 }
 
 static bool
-fills_batch(const struct volume *volume, uint64_t bytes, uint64_t count)
-{
-	return (bytes >= MIN(BATCH_BYTES,
-			     volume->limits.size_bytes / BATCH_STORE_PARTS) ||
-	    count >= MIN(MOST_BATCH_PIECES,
-			 PIECES_PER_JOURNAL_PAGE *
-			     (1 + volume->space.first_data_page / 8)));
-}
-
-bool
-batch_is_ready(const struct volume *volume)
-{
-	return (
-	    fills_batch(volume, volume->queued_bytes, volume->queued_count));
-}
-
-static bool
 batch_is_urgent(const struct volume *volume)
 {
-	return (
-	    volume->queue != NULL && (volume->hurry || batch_is_ready(volume)));
+	return ((volume->queue != NULL && volume->hurry) ||
+	    backlog_fills_batch(&volume->backlog, volume->limits.size_bytes));
 }
 
 static bool
 batch_is_due(const struct volume *volume, double now)
 {
 	return (batch_is_urgent(volume) ||
-	    (volume->queue != NULL &&
-		now >= batch_due_at(volume->queued_bytes,
-			   volume->first_queued_at, volume->last_queued_at) &&
-		volume->hooks.may_pad(volume->arg,
-		    batch_padding_bytes(
-			volume->queued_bytes, volume->queued_count))));
+	    (backlog_has_waited(&volume->backlog, now) &&
+		volume->hooks.may_pad(
+		    volume->arg, backlog_padding_bytes(&volume->backlog))));
 }
 
+/* A label is queued after its pieces, so their checksums are known by now. */
+static uint64_t
+checksum_seed(struct volume *volume, const struct extent *extent)
+{
+	struct shard *shard = shard_of(volume->store, extent->name.key);
+	uint64_t seed = 0;
+
+	if (extent->name.number < LABEL_BIT)
+		return (0);
+	shard_lock(shard);
+	if (extent->pieces != NULL)
+		seed = body_label_seed(extent->pieces->body);
+	shard_unlock(shard);
+	return (seed);
+}
+
+/* Without the lock. */
 static void
-take_extent(struct volume *volume)
+pack_batch(struct volume *volume)
 {
 	struct batch *batch = volume->batch;
-	struct extent *extent = volume->queue;
-	struct chunk *chunk = piece_borrow(extent->waiting);
-	uint8_t *to = batch->bytes + batch->length;
-	/* A label is queued after its pieces, so their checksums are known. */
-	uint64_t checksum = (extent->name.number & LABEL_BIT) != 0 ?
-	    body_label_seed(extent->waiting->body) :
-	    0;
+	uint8_t *to = batch->bytes;
 
-	DL_DELETE(volume->queue, extent);
-	volume->queued_bytes -= extent->length;
-	volume->queued_count--;
-	extent->state = EXTENT_WRITING;
-	extent->references++;
-	batch->extents[batch->count++] = extent;
-	batch->length += extent->length;
-	batch->granted_bytes += footprint_of(extent->length);
+	for (unsigned i = 0; i < batch->count; i++) {
+		struct extent *extent = batch->extents[i];
 
-	store_unlock(volume->store);
-	memcpy(to, chunk->bytes, extent->length);
-	checksum = XXH3_64bits_withSeed(to, extent->length, checksum);
-	chunk_release(chunk);
-	store_lock(volume->store);
-	extent->name.checksum = checksum;
+		memcpy(to, extent->chunk->bytes, extent->length);
+		extent->name.checksum = XXH3_64bits_withSeed(
+		    to, extent->length, checksum_seed(volume, extent));
+		to += extent->length;
+	}
+	memset(to, 0, footprint_round_up(batch->length) - batch->length);
 }
 
 static void
 take_batch(struct volume *volume, double now)
 {
 	struct batch *batch = volume->batch;
+	struct backlog taken = {0};
 
-	volume->writing = true;
-	do
-		take_extent(volume);
 	while (volume->queue != NULL &&
-	    !fills_batch(volume, batch->length, batch->count));
-	memset(batch->bytes + batch->length, 0,
-	    footprint_round_up(batch->length) - batch->length);
-	batch->taken_at = volume->first_queued_at = now;
+	    !backlog_fills_batch(&taken, volume->limits.size_bytes)) {
+		struct extent *extent = volume->queue;
+
+		volume_dequeue(volume, extent);
+		backlog_add(&taken, extent->length, 1, now);
+		batch->extents[batch->count++] = extent;
+		batch->granted_bytes += footprint_of(extent->length);
+	}
+	batch->length = taken.bytes;
+	batch->taken_at = volume->backlog.first_at = now;
+	volume->writing = true;
 	volume->hurry &= volume->queue != NULL;
-	volume_note_queue(volume);
+	volume_unlock(volume);
+	pack_batch(volume);
+	volume_lock(volume);
 }
 
-/* Whoever was there before the store leaves first. */
+/* Evicts Varnish's own file objects, whose space is lent, before any of ours.
+ */
 static bool
 evict(struct volume *volume)
 {
-	bool lent = volume->lent_bytes > 0;
+	bool is_lent = volume->lent_bytes > 0, found;
 
-	store_unlock(volume->store);
-	lent = lent && volume->hooks.recall_lent(volume->arg);
-	store_lock(volume->store);
-	return (lent || evict_cheapest(volume->store, &volume->bodies));
+	volume_unlock(volume);
+	found = (is_lent && volume->hooks.recall_lent(volume->arg)) ||
+	    evict_from_flash(volume);
+	volume_lock(volume);
+	return (found);
 }
 
 /* An empty run if there is no room. */
@@ -204,7 +187,7 @@ make_run(struct volume *volume, uint64_t pages)
 	return (space_find(&volume->space, pages, enough));
 }
 
-/* Hands the runs out to the extents, in the order of the batch's bytes. */
+/* Without the lock. Hands the runs out to the extents, in the batch's order. */
 static bool
 deal_runs(struct volume *volume)
 {
@@ -227,8 +210,7 @@ deal_runs(struct volume *volume)
 			    run->first * PAGE + within, length - 1};
 			within += length;
 		}
-		if (!extent_set_fragments(
-			volume, batch->extents[i], fragments, count))
+		if (!extent_place(volume, batch->extents[i], fragments, count))
 			return (false);
 	}
 	return (true);
@@ -261,11 +243,12 @@ find_runs(struct volume *volume)
 /* Without the lock. Counts what was tried: a failed write may have worn too. */
 static int
 write_runs(struct volume *volume, const uint8_t *bytes,
-    const struct page_run *runs, unsigned count, struct volume_report *tried)
+    const struct page_run *runs, unsigned count, uint64_t *tried_bytes)
 {
 	struct device *device = volume->device;
 	int error = 0;
 
+	assert(holds_no_lock());
 	for (unsigned i = 0; i < count && error == 0;
 	     bytes += runs[i++].count * PAGE) {
 		PUBLISH(volume->unsound_from,
@@ -273,15 +256,15 @@ write_runs(struct volume *volume, const uint8_t *bytes,
 		if (!device->functions->write(device, bytes,
 			runs[i].count * PAGE, runs[i].first * PAGE))
 			error = errno;
-		tried->writes++;
-		tried->device_bytes += runs[i].count * PAGE;
+		TALLY(volume->report.writes, 1);
+		*tried_bytes += runs[i].count * PAGE;
 	}
 	PUBLISH(volume->unsound_from, INFINITY);
 	if (error != 0) {
 		PUBLISH(volume->unsound_until,
 		    volume->store->hooks.now() + PAUSE_AFTER_ERROR_SECONDS);
 		volume->hooks.write_failed(volume->arg, error);
-		tried->write_errors++;
+		TALLY(volume->report.write_errors, 1);
 	}
 	return (error);
 }
@@ -304,14 +287,13 @@ list_batch(struct volume *volume, struct page_run runs[MOST_JOURNAL_PAGES])
 	return (count);
 }
 
-/* False if the padding has to wait for credit. */
+/* Without the lock. False if the padding has to wait for credit. */
 static bool
 write_batch(struct volume *volume)
 {
 	struct batch *batch = volume->batch;
-	struct store *store = volume->store;
 	struct page_run journal_runs[MOST_JOURNAL_PAGES];
-	struct volume_report tried = {0};
+	uint64_t tried_bytes = 0;
 	unsigned journal_run_count = 0;
 	uint64_t granted_bytes = MAX(batch->granted_bytes,
 	    footprint_round_up(batch->length) +
@@ -319,40 +301,32 @@ write_batch(struct volume *volume)
 		    PAGE);
 	bool stored;
 
-	store_unlock(store);
 	if (!volume->hooks.grant(volume->arg, granted_bytes,
-		granted_bytes - batch->granted_bytes)) {
-		store_lock(store);
+		granted_bytes - batch->granted_bytes))
 		return (false);
-	}
 	volume->hooks.make_note(volume->arg, volume->journal.note);
 	stored = write_runs(volume, batch->bytes, batch->runs, batch->run_count,
-		     &tried) == 0;
-
-	store_lock(store);
-	conclude_extents(volume, stored);
-	if (stored)
+		     &tried_bytes) == 0;
+	if (stored) {
+		volume_lock(volume);
 		journal_run_count = list_batch(volume, journal_runs);
-	empty_batch(volume);
-	store_unlock(store);
-
+		volume_unlock(volume);
+	}
+	conclude_batch(volume, stored);
 	(void)write_runs(volume, batch->journal_pages, journal_runs,
-	    journal_run_count, &tried);
-	volume->hooks.settle(volume->arg, granted_bytes, tried.device_bytes);
-	store_lock(store);
-	volume->report.writes += tried.writes;
-	volume->report.device_bytes += tried.device_bytes;
-	volume->report.write_errors += tried.write_errors;
+	    journal_run_count, &tried_bytes);
+	volume->hooks.settle(volume->arg, granted_bytes, tried_bytes);
+	TALLY(volume->report.device_bytes, tried_bytes);
 	return (true);
 }
 
+/* Without the lock. */
 static void
 give_up_batch(struct volume *volume)
 {
 	volume->refund_bytes += volume->batch->granted_bytes;
-	volume->report.no_room += volume->batch->count;
-	conclude_extents(volume, false);
-	empty_batch(volume);
+	TALLY(volume->report.no_room, volume->batch->count);
+	conclude_batch(volume, false);
 }
 
 /* False if it has to be tried again. */
@@ -360,65 +334,53 @@ static bool
 advance_batch(struct volume *volume, double now)
 {
 	struct batch *batch = volume->batch;
+	bool has_room = batch->placed || find_runs(volume), done = true;
 
-	if (!batch->placed) {
-		bool has_room = find_runs(volume);
-
-		if (!has_room && now - batch->taken_at < ROOM_PATIENCE_SECONDS)
-			return (false);
-		batch->placed = has_room && deal_runs(volume);
-	}
-	if (!batch->placed)
+	if (!has_room && now - batch->taken_at < ROOM_PATIENCE_SECONDS)
+		return (false);
+	volume_unlock(volume);
+	batch->placed = batch->placed || (has_room && deal_runs(volume));
+	if (batch->placed)
+		done = write_batch(volume);
+	else
 		give_up_batch(volume);
-	else if (!write_batch(volume))
-		return (false);
-	volume->writing = false;
-	return (true);
+	volume_lock(volume);
+	volume->writing = !done;
+	return (done);
 }
 
-static bool
-compare_postponed(struct volume *volume)
-{
-	struct body *body = volume->to_compare;
-
-	if (body == NULL)
-		return (false);
-	volume->to_compare = body->fill->next_to_compare;
-	fill_catch_up(body);
-	if (!body->fill->postponed)
-		fill_conclude(body);
-	body_release(body);
-	return (true);
-}
-
+/* True if there is more to do. */
 static bool
 keep_limits(struct volume *volume)
 {
-	int evictions = 0;
+	for (int i = 0; i < EVICTIONS_A_STEP; i++) {
+		uint64_t evicted = TALLIED(volume->report.evicted);
+		bool for_memory = TALLIED(volume->report.memory_bytes) >
+		    volume->limits.memory_bytes;
+		bool found = volume_is_over_limits(volume);
 
-	while (evictions < EVICTIONS_A_STEP && volume_is_over_limits(volume)) {
-		bool for_memory =
-		    volume->report.memory_bytes > volume->limits.memory_bytes;
-
-		if (!evict_cheapest(volume->store, &volume->bodies))
-			break;
-		volume->report.evicted_for_memory += for_memory;
-		evictions++;
-		store_yield(volume->store);
+		if (found) {
+			volume_unlock(volume);
+			found = evict_from_flash(volume);
+			volume_lock(volume);
+		}
+		if (!found)
+			return (false);
+		if (for_memory)
+			TALLY(volume->report.evicted_for_memory,
+			    TALLIED(volume->report.evicted) - evicted);
 	}
-	return (evictions == EVICTIONS_A_STEP);
+	return (true);
 }
 
 bool
 volume_work(struct volume *volume, double wait_seconds)
 {
-	struct store *store = volume->store;
-	double now = store->hooks.now();
+	double now = volume->store->hooks.now();
+	bool worked = fill_resume_postponed(volume);
 	uint64_t refund_bytes;
-	bool worked;
 
-	store_lock(store);
-	worked = compare_postponed(volume);
+	volume_lock(volume);
 	if (!volume->writing && batch_is_due(volume, now))
 		take_batch(volume, now);
 	if (volume->writing)
@@ -426,15 +388,13 @@ volume_work(struct volume *volume, double wait_seconds)
 	else
 		volume->hurry = false;
 	worked |= keep_limits(volume);
-	refund_bytes = volume->refund_bytes;
-	volume->refund_bytes = 0;
+	refund_bytes = atomic_exchange(&volume->refund_bytes, 0);
 	if (!worked && refund_bytes == 0 && wait_seconds > 0 &&
-	    volume->to_compare == NULL &&
 	    (volume->writing || !batch_is_urgent(volume)))
-		condition_wait(store, &volume->work,
+		wait_for_signal(&volume->work,
 		    volume->writing ? MIN(RETRY_SECONDS, wait_seconds) :
 				      wait_seconds);
-	store_unlock(store);
+	volume_unlock(volume);
 	if (refund_bytes > 0)
 		volume->hooks.settle(volume->arg, refund_bytes, 0);
 	return (worked);

@@ -90,12 +90,12 @@ settle(void *arg, uint64_t granted_bytes, uint64_t written_bytes)
 	rig->written_bytes += written_bytes;
 }
 
-/* The least recently used goes first. */
+/* The least recently used goes first, unless a test has rated it. */
 static float
 worth(void *arg, const struct stored_body *body)
 {
 	(void)arg;
-	return ((float)(1 / (1 + body->idle_seconds)));
+	return ((float)((1 + body->rating.gain) / (1 + body->idle_seconds)));
 }
 
 static void
@@ -140,8 +140,8 @@ void
 rig_open(struct store_rig *rig, struct fake_device *device)
 {
 	static const struct store_hooks store_hooks = {now, end_object};
-	static const struct volume_hooks hooks = {grant, settle, worth, evicted,
-	    may_pad, recall_lent, write_failed, make_note, found_note};
+	static const struct volume_hooks hooks = {grant, settle, worth, may_pad,
+	    evicted, recall_lent, write_failed, make_note, found_note};
 	uint64_t size_bytes = device->device.size_bytes;
 
 	*rig = (struct store_rig){
@@ -180,19 +180,20 @@ rig_stop(struct store_rig *rig)
 void
 rig_flush(struct store_rig *rig)
 {
-	while (!volume_flush(rig->volume))
-		if (!volume_work(rig->volume, 0))
-			rig_pass_time(0.1);
-	(void)volume_work(rig->volume, 0);
+	do
+		while (!volume_flush(rig->volume))
+			if (!volume_work(rig->volume, 0))
+				rig_pass_time(0.1);
+	while (volume_work(rig->volume, 0));
 }
 
 static struct object *
 object_new(struct content content)
 {
-	struct object *object = calloc(1, sizeof *object);
+	struct object *object = malloc(sizeof *object);
 
 	assert(object != NULL);
-	object->content = content;
+	*object = (struct object){.content = content};
 	object->holder.memory_bytes = 500;
 	pthread_mutex_init(&object->lock, NULL);
 	return (object);
@@ -215,7 +216,11 @@ rig_begin(struct store_rig *rig, struct content content, struct offer offer)
 	struct body *body = body_begin(rig->store, rig->volume,
 	    (struct body_name){content.key, 0}, &precedent);
 
-	assert(body != NULL);
+	if (body == NULL) {
+		assert(rig->lacks_memory);
+		rig_drop(rig, object);
+		return (NULL);
+	}
 	offer.plan.expected_bytes = offer.unknown_length ? 0 : content.length;
 	body_start(body, &object->holder, &offer.plan);
 	if (!offer.no_credit && !offer.unknown_length)
@@ -236,7 +241,8 @@ add_label(struct object *object)
 	    (uint32_t)object->content.version);
 }
 
-static void
+/* False if memory has run out. */
+static bool
 take_bytes(struct store_rig *rig, struct object *object, uint64_t end)
 {
 	struct body *body = object->holder.body;
@@ -244,18 +250,21 @@ take_bytes(struct store_rig *rig, struct object *object, uint64_t end)
 	uint8_t *bytes;
 	enum room room = body_room(body, &bytes, &length);
 
-	assert(room != ROOM_NO_MEMORY);
+	assert(room != ROOM_NO_MEMORY || rig->lacks_memory);
+	if (room == ROOM_NO_MEMORY)
+		return (false);
 	if (room == ROOM_LATER) {
 		rig_pass_time(0.5);
 		if (!rig->has_writer)
 			rig_flush(rig);
 		body_wait(body);
-		return;
+		return (true);
 	}
 	length = MIN(length, MIN(end - object->available, ARRIVAL_BYTES));
 	make_bytes(&object->content, object->available, bytes, length);
 	body_extend(body, length);
 	object->available += length;
+	return (true);
 }
 
 void
@@ -264,9 +273,9 @@ rig_fill(struct store_rig *rig, struct object *object, struct offer offer)
 	uint64_t end = object->content.length / (offer.breaks_off ? 2 : 1);
 	struct body *body = object->holder.body;
 
-	while (object->available < end)
-		take_bytes(rig, object, end);
-	if (offer.breaks_off) {
+	while (object->available < end && take_bytes(rig, object, end))
+		continue;
+	if (offer.breaks_off || object->available < end) {
 		(void)end_object(&object->holder, UINT32_MAX, ENDING_DAMAGED);
 		object->failed = true;
 		body_abort(body);
@@ -285,7 +294,8 @@ rig_put(struct store_rig *rig, struct content content, struct offer offer)
 {
 	struct object *object = rig_begin(rig, content, offer);
 
-	rig_fill(rig, object, offer);
+	if (object != NULL)
+		rig_fill(rig, object, offer);
 	return (object);
 }
 

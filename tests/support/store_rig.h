@@ -39,6 +39,7 @@ struct store_rig {
 	struct store *store;
 	struct volume *volume;
 	bool has_writer; /* another thread runs volume_work() */
+	bool lacks_memory; /* so a fill may fail, and rig_begin() give NULL */
 	atomic_bool refuses_overhead;
 	_Atomic uint64_t granted_bytes; /* and not settled */
 	_Atomic uint64_t written_bytes, evictions;

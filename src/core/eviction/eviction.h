@@ -57,13 +57,6 @@ eviction_add(struct eviction_queue *queue, struct eviction_entry *entry)
 	eviction_link_after(queue, queue->ends.older, entry);
 }
 
-/* For a body of which nothing is known, such as one found after a restart. */
-static inline void
-eviction_add_unknown(struct eviction_queue *queue, struct eviction_entry *entry)
-{
-	eviction_link_after(queue, &queue->ends, entry);
-}
-
 static inline void
 eviction_remove(struct eviction_queue *queue, struct eviction_entry *entry)
 {
@@ -78,6 +71,13 @@ eviction_touch(struct eviction_queue *queue, struct eviction_entry *entry)
 {
 	eviction_remove(queue, entry);
 	eviction_add(queue, entry);
+}
+
+static inline void
+eviction_put_first(struct eviction_queue *queue, struct eviction_entry *entry)
+{
+	eviction_remove(queue, entry);
+	eviction_link_after(queue, &queue->ends, entry);
 }
 
 /* NULL if the queue is empty. It stays until it is removed or touched. */

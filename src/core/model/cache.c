@@ -6,7 +6,7 @@
 
 #include "core/model/cache.h"
 
-#include "core/footprint.h"
+#include "core/eviction/ram.h"
 
 #define FIRST_BUCKETS 1024
 #define ENTRIES_PER_BLOCK 4096
@@ -16,13 +16,6 @@ struct entry_block {
 	size_t used;
 	struct entry entries[ENTRIES_PER_BLOCK];
 };
-
-/* The buffer's two shelves share their room. */
-static int
-room_of(enum shelf shelf)
-{
-	return (shelf == SHELF_STAYING ? SHELF_PASSING : (int)shelf);
-}
 
 uint64_t
 cache_footprint(const struct cache *cache, uint64_t body_bytes)
@@ -92,7 +85,7 @@ cache_release(struct cache *cache)
 bool
 cache_can_hold(const struct cache *cache, enum shelf shelf, uint64_t body_bytes)
 {
-	const struct resources *whole = &cache->whole[room_of(shelf)];
+	const struct resources *whole = &cache->whole[shelf];
 
 	/* The first test keeps the second from overflowing. */
 	return (body_bytes < (uint64_t)whole->bytes &&
@@ -102,7 +95,7 @@ cache_can_hold(const struct cache *cache, enum shelf shelf, uint64_t body_bytes)
 static void
 give_back(struct cache *cache, const struct entry *entry, int sign)
 {
-	add_resources(&cache->left[room_of(entry->shelf)],
+	add_resources(&cache->left[entry->shelf],
 	    needs_of(cache, entry->shelf, entry->body_bytes, entry->resting),
 	    sign);
 }
@@ -146,55 +139,56 @@ worth_of(void *arg, const struct eviction_entry *entry)
 	return (drive_worth(cache->drive, &body));
 }
 
-static bool
-goes_by_worth(const struct cache *cache, enum shelf shelf)
+static void
+evict(struct cache *cache, enum shelf shelf)
 {
-	return (cache->drive != NULL && shelf <= SHELF_RAM);
-}
+	struct eviction_queue *queue = &cache->queues[shelf];
+	struct entry *victim = (struct entry *)(cache->drive != NULL ?
+		eviction_cheapest(queue, worth_of, cache) :
+		eviction_victim(queue));
 
-static struct entry *
-oldest(const struct cache *cache, enum shelf shelf)
-{
-	return ((struct entry *)eviction_victim(&cache->queues[shelf]));
-}
+	if (cache->drive != NULL) {
+		struct stored_body body = describe(cache, victim);
 
-static struct entry *
-buffer_victim(const struct cache *cache)
-{
-	struct entry *staying = oldest(cache, SHELF_STAYING);
-	struct entry *passing = oldest(cache, SHELF_PASSING);
-
-	return (passing == NULL ||
-		    (staying != NULL &&
-			cache->now - staying->used_at > LINGER_SECONDS) ?
-		staying :
-		passing);
+		if (shelf == SHELF_RAM)
+			cache->going_worth = drive_worth(cache->drive, &body);
+		drive_evicted(cache->drive, &body, cache->now);
+	}
+	cache_discard(cache, victim);
 }
 
 static void
 make_room(struct cache *cache, enum shelf shelf, struct resources needs)
 {
-	while (!covers(&cache->left[room_of(shelf)], needs)) {
-		struct entry *victim = shelf > SHELF_RAM ?
-		    buffer_victim(cache) :
-		    oldest(cache, shelf);
-		struct stored_body body;
+	while (!covers(&cache->left[shelf], needs))
+		evict(cache, shelf);
+}
 
-		if (goes_by_worth(cache, shelf)) {
-			victim = (struct entry *)eviction_cheapest(
-			    &cache->queues[shelf], worth_of, cache);
-			body = describe(cache, victim);
-			drive_evicted(cache->drive, &body, cache->now);
-		}
-		cache_discard(cache, victim);
+/* False if the newcomer is not worth what it would push out. */
+static bool
+make_room_in_ram(struct cache *cache, const struct entry *newcomer)
+{
+	const struct resources *left = &cache->left[SHELF_RAM];
+	struct resources needs =
+	    needs_of(cache, SHELF_RAM, newcomer->body_bytes, false);
+	struct stored_body body = describe(cache, newcomer);
+
+	while (!covers(left, needs)) {
+		if (cache->drive != NULL &&
+		    !ram_may_displace(left->bytes,
+			cache->whole[SHELF_RAM].bytes,
+			drive_worth(cache->drive, &body), cache->going_worth))
+			return (false);
+		evict(cache, SHELF_RAM);
 	}
+	return (true);
 }
 
 void
 cache_resize(struct cache *cache, const struct settings *settings)
 {
 	uint64_t size_bytes = (uint64_t)settings->size_bytes;
-	struct resources whole[SHELVES - 1] = {
+	struct resources whole[SHELVES] = {
 	    [SHELF_FLASH] = {.bytes = (int64_t)size_bytes},
 	    [SHELF_RAM] = {.bytes = (int64_t)settings->ram_bytes},
 	};
@@ -205,9 +199,9 @@ cache_resize(struct cache *cache, const struct settings *settings)
 		    .memory_bytes = (int64_t)settings->object_memory_bytes,
 		    .pieces = (int64_t)(size_bytes / STORE_BYTES_PER_PIECE),
 		};
-		whole[SHELF_PASSING].bytes = (int64_t)settings->buffer_bytes;
+		whole[SHELF_RAM].bytes += (int64_t)settings->buffer_bytes;
 	}
-	for (int room = 0; room < SHELVES - 1; room++) {
+	for (int room = 0; room < SHELVES; room++) {
 		add_resources(&cache->left[room], cache->whole[room], -1);
 		add_resources(&cache->left[room], whole[room], 1);
 		cache->whole[room] = whole[room];
@@ -267,15 +261,23 @@ take_entry(struct cache *cache)
 }
 
 struct entry *
-cache_insert(
-    struct cache *cache, enum shelf shelf, uint64_t key, uint64_t body_bytes)
+cache_insert(struct cache *cache, enum shelf shelf, uint64_t key,
+    uint64_t body_bytes, struct rating rating)
 {
-	struct entry *entry = take_entry(cache);
+	struct entry newcomer = {.key = key,
+	    .body_bytes = body_bytes,
+	    .used_at = cache->now,
+	    .rating = rating,
+	    .shelf = shelf};
+	struct entry *entry;
 
+	if (shelf == SHELF_RAM && !make_room_in_ram(cache, &newcomer))
+		return (NULL);
+	entry = take_entry(cache);
 	cache->out_of_memory |= entry == NULL;
 	if (entry == NULL)
 		return (NULL);
-	*entry = (struct entry){.key = key, .body_bytes = body_bytes};
+	*entry = newcomer;
 	enter_shelf(cache, entry, shelf);
 	if (++cache->count > cache->bucket_mask / 2)
 		double_buckets(cache);
@@ -302,7 +304,7 @@ void
 cache_touch(struct cache *cache, struct entry *entry)
 {
 	entry->used_at = cache->now;
-	if (!goes_by_worth(cache, entry->shelf))
+	if (cache->drive == NULL)
 		eviction_touch(&cache->queues[entry->shelf], &entry->in_line);
 }
 
@@ -337,7 +339,4 @@ cache_advance(struct cache *cache, double now)
 			lay_to_rest(cache, entry);
 		else
 			cache_discard(cache, entry);
-	while ((entry = oldest(cache, SHELF_PASSING)) != NULL &&
-	    entry->used_at + LINGER_SECONDS <= now)
-		cache_discard(cache, entry);
 }

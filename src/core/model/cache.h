@@ -1,6 +1,6 @@
 /*
- * Where the model keeps objects: on flash, in the RAM tier, or in the module's
- * buffer. Flash is either the module's store or Varnish's file storage.
+ * Where the model keeps objects: on flash or in RAM. Flash is either the
+ * module's store or Varnish's file storage.
  */
 
 #ifndef ADMIT_CORE_MODEL_CACHE_H
@@ -28,7 +28,8 @@ struct cache {
 	struct entry **buckets;
 	size_t bucket_mask, count;
 	struct eviction_queue queues[SHELVES];
-	struct resources whole[SHELVES - 1], left[SHELVES - 1];
+	struct resources whole[SHELVES], left[SHELVES];
+	float going_worth; /* in RAM */
 	struct endings endings;
 	struct entry *spare;
 	struct entry_block *blocks;
@@ -49,10 +50,10 @@ bool cache_can_hold(const struct cache *, enum shelf, uint64_t body_bytes);
 
 /*
  * These evict until there is room; the shelf must be able to hold it. The first
- * gives NULL if memory runs out.
+ * gives NULL if the body is not worth that room, or if memory runs out.
  */
-struct entry *cache_insert(
-    struct cache *, enum shelf, uint64_t key, uint64_t body_bytes);
+struct entry *cache_insert(struct cache *, enum shelf, uint64_t key,
+    uint64_t body_bytes, struct rating);
 void cache_move(struct cache *, struct entry *, enum shelf);
 
 /* It has been fetched, and is an object again until that time. */
@@ -64,7 +65,7 @@ void cache_discard(struct cache *, struct entry *);
 /* Keeps only the keys that have none of these bits. */
 void cache_thin_out(struct cache *, uint64_t unwanted_bits);
 
-/* Ends what has expired, or has been idle in the buffer for long enough. */
+/* Ends what has expired. */
 void cache_advance(struct cache *, double now);
 
 /* NULL if nothing is kept of it. Keys should differ in their low bits. */

@@ -5,12 +5,10 @@
 
 #include "core/terms.h"
 
-/* An object is on one shelf. The last two are the module's buffer. */
+/* An object is on one shelf. */
 enum shelf {
 	SHELF_FLASH,
-	SHELF_RAM,
-	SHELF_PASSING, /* while it is in use */
-	SHELF_STAYING, /* until the room is needed */
+	SHELF_RAM, /* the buffer and the tier together */
 	SHELVES,
 };
 
@@ -25,6 +23,7 @@ struct entry {
 	uint32_t version;
 	uint32_t ending; /* its place among the endings, from 1; or 0 */
 	uint8_t shelf;
+	bool in_tier; /* in RAM, and counted as the tier's */
 	bool resting; /* it has ended, and its body is still on flash */
 };
 

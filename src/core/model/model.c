@@ -4,19 +4,18 @@
 
 #include "core/model/model.h"
 
-#include "core/batching.h"
-
 /* What became of a request for one body: an object's, or a slice's. */
 struct service {
 	enum model_outcome outcome;
-	enum shelf found; /* for a hit */
+	enum place found; /* for a hit; PLACE_NOWHERE is the buffer */
 };
 
 bool
 model_init(struct model *model, const struct model_setup *setup,
     const struct settings *settings)
 {
-	*model = (struct model){.setup = *setup};
+	*model = (struct model){
+	    .setup = *setup, .size_bytes = (uint64_t)settings->size_bytes};
 	if (setup->drive != NULL) {
 		model->slice_bytes = (uint64_t)settings->slice_bytes;
 		model->slice_above_bytes =
@@ -38,17 +37,14 @@ model_release(struct model *model)
 static void
 write_due_batch(struct model *model, double now)
 {
-	const struct open_batch *batch = &model->batch;
+	const struct backlog *backlog = &model->backlog;
+	bool is_full = backlog_fills_batch(backlog, model->size_bytes);
 	uint64_t bytes;
 
-	if (batch->bytes == 0 ||
-	    (batch->bytes < BATCH_BYTES &&
-		now < batch_due_at(
-			  batch->bytes, batch->first_at, batch->last_at)))
+	if (!is_full && !backlog_has_waited(backlog, now))
 		return;
-	bytes = batch_padding_bytes(batch->bytes, batch->pieces);
-	if (batch->bytes < BATCH_BYTES &&
-	    !drive_may_pad(model->setup.drive, bytes, now))
+	bytes = backlog_padding_bytes(backlog);
+	if (!is_full && !drive_may_pad(model->setup.drive, bytes, now))
 		return;
 	if (bytes > 0) {
 		if (drive_claim_overhead(model->setup.drive, bytes, now) !=
@@ -57,7 +53,7 @@ write_due_batch(struct model *model, double now)
 		drive_settle(model->setup.drive, bytes, bytes, now);
 		model->totals.written_bytes += (double)bytes;
 	}
-	model->batch = (struct open_batch){0};
+	model->backlog = (struct backlog){0};
 }
 
 static void
@@ -65,21 +61,17 @@ write_body(struct model *model, uint64_t body_bytes)
 {
 	model->totals.written_bytes +=
 	    (double)cache_footprint(&model->cache, body_bytes);
-	if (model->setup.drive == NULL)
-		return;
-	if (model->batch.bytes == 0)
-		model->batch.first_at = model->cache.now;
-	model->batch.last_at = model->cache.now;
-	model->batch.bytes += body_bytes;
-	model->batch.pieces += pieces_of(body_bytes);
+	if (model->setup.drive != NULL)
+		backlog_add(&model->backlog, body_bytes, pieces_of(body_bytes),
+		    model->cache.now);
 }
 
 static enum place
-place_of(enum shelf shelf)
+place_of(const struct entry *entry)
 {
-	return (shelf == SHELF_FLASH ? PLACE_FLASH :
-		shelf == SHELF_RAM   ? PLACE_RAM :
-				       PLACE_NOWHERE);
+	if (entry->shelf == SHELF_FLASH)
+		return (PLACE_FLASH);
+	return (entry->in_tier ? PLACE_RAM : PLACE_NOWHERE);
 }
 
 /* How the request stands to what the cache has. */
@@ -152,14 +144,12 @@ follow_decision(
 {
 	cache_touch(&model->cache, entry);
 	entry->rating = decision->rating;
-	if (decision->place == place_of(entry->shelf))
+	entry->in_tier = decision->place == PLACE_RAM;
+	if (decision->place != PLACE_FLASH || entry->shelf == SHELF_FLASH)
 		return;
-	if (decision->place == PLACE_FLASH) {
-		model->totals.moved++;
-		write_body(model, entry->body_bytes);
-	}
-	cache_move(&model->cache, entry,
-	    decision->place == PLACE_FLASH ? SHELF_FLASH : SHELF_RAM);
+	model->totals.moved++;
+	write_body(model, entry->body_bytes);
+	cache_move(&model->cache, entry, SHELF_FLASH);
 }
 
 static void
@@ -175,18 +165,17 @@ note_fetch(struct model *model, struct entry *entry,
 
 static enum model_outcome
 store_anew(struct model *model, const struct model_request *request,
-    struct standing standing, bool replaces)
+    struct standing standing)
 {
 	struct decision decision = decide(model, request, standing);
-	enum shelf shelf = replaces ? SHELF_STAYING : SHELF_PASSING;
+	enum shelf shelf =
+	    decision.place == PLACE_FLASH ? SHELF_FLASH : SHELF_RAM;
 	struct entry *entry;
 
-	if (decision.place != PLACE_NOWHERE)
-		shelf = decision.place == PLACE_FLASH ? SHELF_FLASH : SHELF_RAM;
 	if (cache_can_hold(&model->cache, shelf, request->body_bytes) &&
 	    (entry = cache_insert(&model->cache, shelf, request->key,
-		 request->body_bytes)) != NULL) {
-		entry->rating = decision.rating;
+		 request->body_bytes, decision.rating)) != NULL) {
+		entry->in_tier = decision.place == PLACE_RAM;
 		note_fetch(model, entry, request);
 	}
 	if (shelf != SHELF_FLASH)
@@ -224,7 +213,7 @@ fetch(struct model *model, const struct model_request *request,
 	if (old != NULL)
 		cache_discard(&model->cache, old);
 	standing.changed = on_store;
-	return (store_anew(model, request, standing, is_stale));
+	return (store_anew(model, request, standing));
 }
 
 static struct service
@@ -238,10 +227,10 @@ serve_body(struct model *model, const struct model_request *request)
 	    request->now >= entry->fresh_until + request->grace_seconds)
 		return ((struct service){
 		    .outcome = fetch(model, request, entry, false)});
-	service.found = entry->shelf;
+	service.found = place_of(entry);
 	decision = decide(model, request,
 	    (struct standing){
-		place_of(entry->shelf), entry->body_bytes, .is_hit = true});
+		service.found, entry->body_bytes, .is_hit = true});
 	follow_decision(model, entry, &decision);
 	if (request->now >= entry->fresh_until)
 		(void)fetch(model, request, entry, true);
@@ -251,7 +240,7 @@ serve_body(struct model *model, const struct model_request *request)
 static void
 count_bytes(struct model *model, struct service service, uint64_t asked_bytes)
 {
-	if (service.outcome == MODEL_HIT && service.found == SHELF_FLASH)
+	if (service.outcome == MODEL_HIT && service.found == PLACE_FLASH)
 		model->totals.flash_hit_bytes += (double)asked_bytes;
 	else if (service.outcome == MODEL_HIT)
 		model->totals.ram_hit_bytes += (double)asked_bytes;
@@ -264,7 +253,7 @@ serve_slices(struct model *model, const struct model_request *request)
 	uint64_t from = request->range_offset;
 	uint64_t to = MIN(from + request->range_bytes, request->body_bytes);
 	struct model_request slice = *request;
-	struct service worst = {MODEL_HIT, SHELF_FLASH};
+	struct service worst = {MODEL_HIT, PLACE_FLASH};
 
 	for (uint64_t start = from - from % model->slice_bytes; start < to;
 	     start += model->slice_bytes) {
@@ -307,9 +296,9 @@ model_serve(struct model *model, const struct model_request *request)
 	totals->refreshed += service.outcome == MODEL_REFRESH;
 	totals->passed += service.outcome == MODEL_PASS;
 	if (service.outcome == MODEL_HIT) {
-		totals->flash_hits += service.found == SHELF_FLASH;
-		totals->ram_hits += service.found != SHELF_FLASH;
-		totals->buffer_hits += service.found > SHELF_RAM;
+		totals->flash_hits += service.found == PLACE_FLASH;
+		totals->ram_hits += service.found != PLACE_FLASH;
+		totals->buffer_hits += service.found == PLACE_NOWHERE;
 	}
 	return (service.outcome);
 }

@@ -7,6 +7,7 @@
 #ifndef ADMIT_CORE_MODEL_MODEL_H
 #define ADMIT_CORE_MODEL_MODEL_H
 
+#include "core/batching.h"
 #include "core/model/cache.h"
 
 struct model_request {
@@ -60,17 +61,12 @@ struct model_setup {
 	bool rule_waits_for_hit; /* in RAM */
 };
 
-/* What the module's store has yet to write. */
-struct open_batch {
-	uint64_t bytes, pieces;
-	double first_at, last_at;
-};
-
 struct model {
 	struct model_setup setup;
 	uint64_t slice_bytes, slice_above_bytes;
 	struct cache cache;
-	struct open_batch batch;
+	uint64_t size_bytes;
+	struct backlog backlog;
 	struct model_totals totals;
 };
 

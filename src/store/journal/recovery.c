@@ -48,9 +48,7 @@ read_page(
 			    volume->space.first_data_page - first) *
 			    PAGE,
 			first * PAGE);
-		store_lock(volume->store);
-		volume->report.read_errors += !recovery->block_is_read;
-		store_unlock(volume->store);
+		TALLY(volume->report.read_errors, !recovery->block_is_read);
 	}
 	return (
 	    recovery->block_is_read && journal_page_open(page, index, header) ?
@@ -86,15 +84,6 @@ find_pages(struct recovery *recovery)
 	    newest_first);
 }
 
-static struct body *
-find_body(struct volume *volume, const struct piece_name *name)
-{
-	struct body namesake = {
-	    .volume = volume, .key = name->key, .variant = name->variant};
-
-	return (index_find_settled(&namesake));
-}
-
 static bool
 name_is_free(
     const struct volume *volume, const struct body *body, uint32_t number)
@@ -128,71 +117,83 @@ space_is_free(struct space *space, const struct journal_record *record)
 	return (free);
 }
 
-static struct body *
-add_body(struct volume *volume, const struct piece_name *name)
+static bool
+has_room_for(struct volume *volume, const struct journal_record *record)
 {
-	struct body *body = body_new(volume->store, volume,
-	    (struct body_name){name->key, name->variant});
+	bool has_room;
 
-	if (body == NULL)
-		return (NULL);
-	body->recovered = true;
-	index_add(body);
-	body->queue = &volume->bodies;
-	eviction_add_unknown(body->queue, &body->entry);
-	volume->report.bodies++;
-	volume->report.recovered_bodies++;
-	return (body);
+	volume_lock(volume);
+	has_room = TALLIED(volume->report.memory_bytes) <
+		volume->limits.memory_bytes &&
+	    space_is_free(&volume->space, record);
+	volume_unlock(volume);
+	return (has_room);
 }
 
 static void
-add_piece(
-    struct body *body, const struct journal_record *record, uint64_t sequence)
+add_piece(struct body *body, struct piece *piece,
+    const struct journal_record *record, uint64_t sequence)
 {
-	struct extent *extent = calloc(1, sizeof *extent);
-	struct piece *piece = piece_new(body, record->length);
+	struct extent *extent = piece->extent;
 	uint32_t number = record->name.number;
-	bool is_label = (number & LABEL_BIT) != 0;
 
-	if (extent == NULL || piece == NULL ||
-	    (!is_label && !body_grow(body, number + 1)) ||
-	    !extent_set_fragments(body->volume, extent, record->fragments,
-		record->fragment_count)) {
-		free(extent);
-		free(piece);
-		return;
-	}
 	extent->name = record->name;
-	extent->length = record->length;
+	extent->length = piece->length = record->length;
 	extent->sequence = sequence;
 	extent->state = EXTENT_STORED;
 	extent->listed = true;
-	journal_list(&body->volume->journal, extent, true);
-	if (is_label) {
-		body->label = piece;
-		body->label_tag = number & ~LABEL_BIT;
-	} else {
-		body->pieces[number] = piece;
+
+	shard_lock(body->shard);
+	if (number < LABEL_BIT)
 		body->length = MAX(body->length,
 		    (uint64_t)number * PIECE_BYTES + record->length);
+	piece_join(piece, body);
+	if (body->state == BODY_NONE) {
+		body->recovered = true;
+		index_add(body);
+		body_set_state(body, BODY_RESTING);
+		TALLY(body->volume->report.recovered_bodies, 1);
 	}
-	piece_attach(piece, extent);
+	body_recount(body);
+	volume_lock(body->volume);
+	journal_list(&body->volume->journal, extent, true);
+	shard_unlock(body->shard);
 }
 
+/* Until recovery ends, no other thread uses or evicts the bodies it finds. */
 static void
 take_record(struct volume *volume, const struct journal_record *record,
     uint64_t sequence)
 {
-	struct body *body = find_body(volume, &record->name);
+	struct body_name name = {record->name.key, record->name.variant};
+	struct shard *shard = shard_of(volume->store, name.key);
+	uint32_t number = record->name.number;
+	struct piece *piece;
+	struct body *body;
+	bool is_being_filled;
 
-	if (volume->report.memory_bytes >= volume->limits.memory_bytes ||
-	    !name_is_free(volume, body, record->name.number) ||
-	    !space_is_free(&volume->space, record))
+	shard_lock(shard);
+	body = index_find(volume, name, &is_being_filled);
+	shard_unlock(shard);
+	if (!name_is_free(volume, body, number) ||
+	    !has_room_for(volume, record))
 		return;
-	if (body == NULL && (body = add_body(volume, &record->name)) == NULL)
+	if (body == NULL &&
+	    (body = body_new(volume->store, volume, name)) == NULL)
 		return;
-	add_piece(body, record, sequence);
-	body_refile(body);
+	piece = piece_new(number, 0);
+	if (piece != NULL &&
+	    (number >= LABEL_BIT || body_reserve_pieces(body, number + 1)) &&
+	    extent_place(volume, piece->extent, record->fragments,
+		record->fragment_count)) {
+		add_piece(body, piece, record, sequence);
+		return;
+	}
+	piece_free(&piece);
+	if (body->state == BODY_NONE && body->pieces != &body->only_piece)
+		discard(body->pieces);
+	if (body->state == BODY_NONE)
+		discard(body);
 }
 
 static void
@@ -208,11 +209,9 @@ replay(struct recovery *recovery)
 		const uint8_t *page =
 		    read_page(recovery, recovery->pages[i].index, &header);
 
-		store_lock(volume->store);
 		for (uint32_t at = 0; page != NULL &&
 		     journal_page_next(page, &header, &at, &record);)
 			take_record(volume, &record, header.sequence);
-		store_unlock(volume->store);
 	}
 }
 
@@ -234,10 +233,10 @@ volume_recover(struct volume *volume)
 	volume->hooks.found_note(volume->arg, recovery.newest.note);
 	free(recovery.block);
 	free(recovery.pages);
-	store_lock(volume->store);
+	volume_lock(volume);
 	volume->journal.next_sequence = recovery.newest.sequence + 1;
 	volume->journal.next_index =
 	    recovery.newest_index + (recovery.page_count > 0);
-	volume->report.recovering = false;
-	store_unlock(volume->store);
+	volume_unlock(volume);
+	volume->recovering = false;
 }

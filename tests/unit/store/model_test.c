@@ -29,7 +29,9 @@ static struct offer filling[SLOTS];
 static bool is_filling[SLOTS];
 static struct content latest[KEYS];
 static uint64_t random_state;
+static struct store_limits limits;
 static bool has_faults;
+static unsigned failed_allocations;
 static unsigned whole_reads, broken_reads, revivals;
 
 static uint64_t
@@ -43,6 +45,22 @@ one_in(uint64_t count)
 {
 	return (below(count) == 0);
 }
+
+// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
+void *__real_calloc(size_t, size_t);
+void *__wrap_calloc(size_t, size_t);
+
+/* The linker sends the store's calls here. */
+void *
+__wrap_calloc(size_t count, size_t size)
+{
+	if (!rig.lacks_memory || !one_in(8))
+		return (__real_calloc(count, size));
+	failed_allocations++;
+	errno = ENOMEM;
+	return (NULL);
+}
+// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
 
 /* Mostly small, and now and then just around the end of a piece or a page. */
 static uint64_t
@@ -93,7 +111,7 @@ fetch(size_t slot)
 		.class_index = one_in(8)},
 	};
 	slots[slot] = rig_begin(&rig, *content, filling[slot]);
-	is_filling[slot] = true;
+	is_filling[slot] = slots[slot] != NULL;
 	if (!one_in(5))
 		finish(slot);
 }
@@ -129,9 +147,13 @@ drop_all(void)
 static void
 restart(void)
 {
+	bool lacks_memory = rig.lacks_memory;
+
 	drop_all();
 	rig_stop(&rig);
 	rig_open(&rig, &device);
+	rig.lacks_memory = lacks_memory;
+	store_set_limits(rig.store, limits);
 	for (int i = 0; i < 3; i++)
 		fetch(below(SLOTS));
 	volume_recover(rig.volume);
@@ -169,7 +191,7 @@ step(void)
 		inject_fault();
 	if (one_in(300))
 		restart();
-	ck_assert_uint_le(store_report(rig.store).ram_bytes, 4 * MB);
+	ck_assert_uint_le(store_report(rig.store).ram_bytes, limits.ram_bytes);
 }
 
 static void
@@ -180,6 +202,10 @@ start(int seed)
 		latest[key] = (struct content){key, 0, random_length()};
 	fake_device_init(&device, DEVICE_BYTES);
 	rig_start(&rig, &device);
+	/* With the smaller, RAM is full most of the time. */
+	limits = seed % 2 == 0 ? (struct store_limits){8 * MB, 4 * MB} :
+				 (struct store_limits){MB / 2, MB / 2};
+	store_set_limits(rig.store, limits);
 }
 
 static void
@@ -212,6 +238,16 @@ START_TEST(a_failing_device_yields_no_wrong_byte)
 	run_and_stop(4000);
 	ck_assert_uint_gt(whole_reads, 300);
 	ck_assert_uint_gt(broken_reads, 0);
+}
+END_TEST
+
+START_TEST(failed_allocations_leak_nothing_and_yield_no_wrong_byte)
+{
+	start(_i);
+	rig.lacks_memory = true;
+	run_and_stop(4000);
+	ck_assert_uint_gt(failed_allocations, 500);
+	ck_assert_uint_gt(whole_reads, 200);
 }
 END_TEST
 
@@ -306,5 +342,7 @@ main(void)
 	    tests, a_failing_device_yields_no_wrong_byte, 0, seeds);
 	tcase_add_loop_test(
 	    tests, a_power_cut_at_any_write_yields_no_wrong_byte, 0, seeds);
+	tcase_add_loop_test(tests,
+	    failed_allocations_leak_nothing_and_yield_no_wrong_byte, 0, seeds);
 	return (run_tests(tests));
 }

@@ -248,22 +248,146 @@ START_TEST(padding_waits_for_its_grant)
 }
 END_TEST
 
-START_TEST(an_idle_body_leaves_the_buffer_but_not_the_tier)
+static uint64_t
+bytes_in_ram(void)
 {
-	struct object *passing = put(1, KB, UNPAID);
-	struct object *kept =
-	    put(2, KB, (struct offer){.no_credit = true, .plan.to_ram = true});
+	struct store_report report = store_report(rig.store);
 
-	rig_pass_time(LINGER_SECONDS / 2);
+	ck_assert_uint_le(report.ram_bytes, 4 * MB);
+	return (report.buffer_bytes + report.ram_bytes);
+}
+
+/* Rejected bodies, of which the caller is to drop `count`. */
+static struct object **
+flood(uint64_t count, uint64_t length)
+{
+	struct object **objects = calloc(count, sizeof(struct object *));
+
+	ck_assert_ptr_nonnull(objects);
+	for (uint64_t i = 0; i < count; i++) {
+		objects[i] = put(1000 + i, length, UNPAID);
+		rig_pass_time(0.001);
+		ck_assert_uint_le(bytes_in_ram(), 12 * MB + 2 * KB);
+	}
+	return (objects);
+}
+
+/* Returns how many had not been evicted. */
+static uint64_t
+drop_flood(struct object **objects, uint64_t count)
+{
+	uint64_t alive = 0;
+
+	for (uint64_t i = 0; i < count; i++) {
+		alive += !objects[i]->ended;
+		rig_drop(&rig, objects[i]);
+	}
+	free((void *)objects);
+	return (alive);
+}
+
+START_TEST(a_newcomer_stays_until_something_better_needs_the_room)
+{
+	struct object *newcomer = put(1, KB, UNPAID);
+
+	rig_pass_time(3600);
 	store_tick(rig.store);
-	ck_assert(object_is_whole(passing));
-	rig_pass_time(1.1 * LINGER_SECONDS);
+	ck_assert(object_is_whole(newcomer));
+	/* They are more than the buffer, and less than it and the tier. */
+	ck_assert_uint_eq(drop_flood(flood(110, 100 * KB), 110), 110);
+	ck_assert(object_is_whole(newcomer));
+	drop_flood(flood(130, 100 * KB), 130);
+	ck_assert(!object_use(newcomer));
+	rig_drop(&rig, newcomer);
+}
+END_TEST
+
+START_TEST(a_flood_of_empty_bodies_is_counted_and_flushes_nothing_hot)
+{
+	struct object *hot[8];
+
+	for (int i = 0; i < 8; i++) {
+		hot[i] = put(i, MB, UNPAID);
+		body_rate(hot[i]->holder.body, (struct rating){.gain = 1000});
+	}
+	/* The rig's headers alone take 500 bytes. */
+	ck_assert_uint_lt(drop_flood(flood(40000, 0), 40000), 4 * MB / 500);
+	for (int i = 0; i < 8; i++) {
+		ck_assert(object_is_whole(hot[i]));
+		rig_drop(&rig, hot[i]);
+	}
+}
+END_TEST
+
+START_TEST(a_copy_gives_way_to_a_body_that_only_ram_has)
+{
+	struct object *only = put(1, 5 * MB, UNPAID), *copied;
+	uint64_t reads;
+
+	rig_pass_time(1);
+	copied = put(2, 5 * MB, PAID);
+	rig_flush(&rig);
+	ck_assert(object_is_whole(copied) && object_is_whole(copied));
+	reads = volume_report(rig.volume).reads;
+	ck_assert(object_is_whole(copied));
+	ck_assert_uint_eq(volume_report(rig.volume).reads, reads);
+
+	ck_assert(store_has_room(rig.store, 4 * MB));
+	ck_assert(object_is_whole(only) && object_is_whole(copied));
+	ck_assert_uint_gt(volume_report(rig.volume).reads, reads);
+	rig_drop(&rig, only);
+	expect_on_flash_and_drop(copied);
+}
+END_TEST
+
+START_TEST(bytes_that_a_client_needs_come_before_what_is_hot)
+{
+	struct object *hot = put(1, 5 * MB, UNPAID);
+	struct object *needed = put(2, 5 * MB, UNPAID);
+
+	body_rate(hot->holder.body, (struct rating){.gain = 1000});
+	ck_assert(object_use(needed));
+	ck_assert(store_has_room(rig.store, 6 * MB));
+	ck_assert(!store_has_room(rig.store, 8 * MB));
+	ck_assert(!object_use(hot));
+	ck_assert(object_read(needed, 0));
+	object_release(needed);
+	ck_assert(store_has_room(rig.store, 8 * MB));
+	rig_drop(&rig, hot);
+	rig_drop(&rig, needed);
+}
+END_TEST
+
+START_TEST(a_large_newcomer_pushes_out_an_eighth_of_what_is_worth_more)
+{
+	struct object **hot = flood(120, 100 * KB), *large;
+
+	for (int i = 0; i < 120; i++)
+		body_rate(hot[i]->holder.body, (struct rating){.gain = 1000});
+	large = put(1, 10 * MB,
+	    (struct offer){.no_credit = true, .plan.streamed = true});
+	ck_assert(!object_use(large));
+	ck_assert_uint_ge(drop_flood(hot, 120), 100);
+	rig_drop(&rig, large);
+}
+END_TEST
+
+START_TEST(an_aborted_body_keeps_its_bytes_for_a_user_yet_to_read)
+{
+	struct offer offer = {.no_credit = true, .breaks_off = true};
+	struct object *object =
+	    rig_begin(&rig, (struct content){1, 0, 2 * MB}, offer);
+
+	ck_assert(object_use(object));
+	rig_fill(&rig, object, offer);
+	store_set_limits(rig.store, (struct store_limits){0});
 	store_tick(rig.store);
-	ck_assert(!object_use(passing));
-	ck_assert(object_is_whole(kept));
-	ck_assert_uint_eq(store_report(rig.store).buffer_bytes, 0);
-	rig_drop(&rig, passing);
-	rig_drop(&rig, kept);
+	object->content.length = MB;
+	ck_assert(object_read(object, 0));
+	object_release(object);
+	store_tick(rig.store);
+	ck_assert_uint_eq(bytes_in_ram(), 0);
+	rig_drop(&rig, object);
 }
 END_TEST
 
@@ -324,9 +448,10 @@ START_TEST(a_twin_that_was_shed_leaves_the_body_on_flash)
 }
 END_TEST
 
-START_TEST(the_resting_variants_of_a_key_are_few)
+START_TEST(each_of_many_variants_is_found_again)
 {
-	for (uint32_t variant = 0; variant < 1000; variant++) {
+	for (uint32_t i = 0; i < 6000; i++) {
+		uint32_t variant = i % 3000;
 		struct precedent precedent;
 		struct holder holder = {0};
 		struct body *body = body_begin(rig.store, rig.volume,
@@ -334,6 +459,7 @@ START_TEST(the_resting_variants_of_a_key_are_few)
 		size_t length = 1;
 		uint8_t *bytes;
 
+		ck_assert_int_eq(precedent.on_flash, i >= 3000);
 		body_start(body, &holder, &(struct body_plan){0});
 		rig.granted_bytes += footprint_of(1);
 		body_grant(body, footprint_of(1));
@@ -343,9 +469,9 @@ START_TEST(the_resting_variants_of_a_key_are_few)
 		body_seal(body);
 		body_finish(body, false);
 		holder_leave(rig.store, &holder);
-		rig_flush(&rig);
 	}
-	ck_assert_uint_eq(volume_report(rig.volume).resting_bodies, 257);
+	ck_assert_uint_eq(volume_report(rig.volume).resting_bodies, 3000);
+	ck_assert_uint_eq(volume_report(rig.volume).saved_bytes, 3000);
 }
 END_TEST
 
@@ -392,11 +518,21 @@ main(void)
 	tcase_add_test(
 	    tests, after_a_failed_write_the_body_is_whole_and_can_move_later);
 	tcase_add_test(tests, a_twin_that_was_shed_leaves_the_body_on_flash);
-	tcase_add_test(tests, the_resting_variants_of_a_key_are_few);
+	tcase_add_test(tests, each_of_many_variants_is_found_again);
 	tcase_add_test(tests, pins_stay_within_the_memory_limit);
 	tcase_add_test(tests, a_scattered_piece_is_asked_for_at_once);
 	tcase_add_test(tests, padding_waits_for_its_grant);
-	tcase_add_test(tests, an_idle_body_leaves_the_buffer_but_not_the_tier);
+	tcase_add_test(
+	    tests, a_newcomer_stays_until_something_better_needs_the_room);
+	tcase_add_test(
+	    tests, a_flood_of_empty_bodies_is_counted_and_flushes_nothing_hot);
+	tcase_add_test(tests, a_copy_gives_way_to_a_body_that_only_ram_has);
+	tcase_add_test(
+	    tests, bytes_that_a_client_needs_come_before_what_is_hot);
+	tcase_add_test(
+	    tests, a_large_newcomer_pushes_out_an_eighth_of_what_is_worth_more);
+	tcase_add_test(
+	    tests, an_aborted_body_keeps_its_bytes_for_a_user_yet_to_read);
 	tcase_add_test(tests, the_stored_example_opens_whole);
 	return (run_tests(tests));
 }

@@ -130,7 +130,7 @@ write_volume(void *unused)
 	return (unused);
 }
 
-/* The second round's buffer is smaller than the largest body. */
+/* The second round's RAM is smaller than the largest body. */
 START_TEST(every_reader_gets_its_body_whole)
 {
 	pthread_t clients[CLIENTS], writer;
@@ -141,7 +141,8 @@ START_TEST(every_reader_gets_its_body_whole)
 	rig_open(&rig, &device);
 	rig.has_writer = true;
 	store_set_limits(rig.store,
-	    (struct store_limits){_i == 0 ? 8 * MB : MB / 2, 2 * MB});
+	    _i == 0 ? (struct store_limits){8 * MB, 2 * MB} :
+		      (struct store_limits){MB / 4, MB / 4});
 	pthread_create(&writer, NULL, write_volume, NULL);
 	for (uint64_t i = 0; i < CLIENTS; i++) {
 		seeds[i] = i;

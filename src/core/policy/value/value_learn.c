@@ -374,7 +374,9 @@ value_evicted(void *state, struct policy_context *context,
 	context_lock(context, tick);
 	eviction_stats_add(
 	    in_ram ? &value->ram_evictions : &value->flash_evictions, eviction,
-	    in_ram ? context->settings.ram_bytes : context->settings.size_bytes,
+	    in_ram ?
+		context->settings.ram_bytes + context->settings.buffer_bytes :
+		context->settings.size_bytes,
 	    context->tick);
 	context_unlock(context);
 }

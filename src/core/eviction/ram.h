@@ -1,0 +1,36 @@
+/*
+ * The rule of RAM, for the store and for the model of it. Bytes that a client
+ * still needs come first. The rest holds what earns most for its space, and
+ * eviction_cheapest() finds what earns least.
+ *
+ * The going worth is that of the last body that had to leave.
+ */
+
+#ifndef ADMIT_CORE_EVICTION_RAM_H
+#define ADMIT_CORE_EVICTION_RAM_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "core/footprint.h"
+
+/*
+ * A copy of what flash has saves a read, where another body saves a fetch. More
+ * would spare the drive reads, and cost hits.
+ */
+#define COPY_WORTH_SHARE (1.0F / 16)
+
+/*
+ * Whether an arriving body, which has so much of a full RAM by now, may push
+ * out others in order to stay whole. A small one always may, so that clients
+ * who come together share one fetch.
+ */
+static inline bool
+ram_may_displace(
+    uint64_t held_bytes, uint64_t ram_bytes, float worth, float going_worth)
+{
+	return ((double)held_bytes <= RAM_LARGEST_SHARE * (double)ram_bytes ||
+	    worth > going_worth);
+}
+
+#endif

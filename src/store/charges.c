@@ -1,0 +1,167 @@
+/* What a body is counted as: RAM, the tier, its volume's memory, and a pin. */
+
+#include "config.h"
+
+#include "store/parts.h"
+
+/* Its structures, and its objects' headers. */
+static uint64_t
+overhead_bytes(const struct body *body)
+{
+	uint64_t bytes = sizeof *body +
+	    body->piece_room * sizeof(struct piece *) +
+	    body->live_pieces * (sizeof(struct piece) + sizeof(struct extent));
+	const struct holder *holder;
+
+	LL_FOREACH (body->holders, holder)
+		bytes += PEEK(holder->memory_bytes);
+	return (bytes);
+}
+
+static void
+set_ring(struct body *body, struct ring_link *link, struct ring *rings)
+{
+	struct ring *ring =
+	    rings != NULL ? &rings[shard_number(body->shard)] : NULL;
+
+	if (ring == link->ring)
+		return;
+	assert(holds_shard(body->shard));
+	if (link->ring != NULL) {
+		eviction_remove(&link->ring->queue, &link->entry);
+		PUBLISH(link->ring->count, link->ring->queue.count);
+	}
+	if (ring != NULL) {
+		eviction_add(&ring->queue, &link->entry);
+		PUBLISH(ring->count, ring->queue.count);
+	}
+	link->ring = ring;
+}
+
+static struct ring *
+volume_rings_for(const struct body *body)
+{
+	enum body_state state = body->state;
+
+	if (state == BODY_POSTPONED)
+		return (body->volume->postponed);
+	if (state == BODY_RESTING ||
+	    (state == BODY_ON_FLASH && body->pinned_bytes == 0))
+		return (body->volume->evictable);
+	return (NULL);
+}
+
+static void
+charge(struct body *body, uint64_t ram_bytes, uint32_t volume_memory_bytes)
+{
+	struct store *store = body->shard->store;
+	uint64_t tier_bytes = PEEK(body->in_tier) ? ram_bytes : 0;
+
+	if (ram_bytes != body->ram_bytes)
+		TALLY(store->used_bytes, ram_bytes - body->ram_bytes);
+	if (tier_bytes != body->tier_bytes) {
+		TALLY(store->tier_bytes, tier_bytes - body->tier_bytes);
+		TALLY(store->tier_bodies,
+		    (tier_bytes > 0) - (body->tier_bytes > 0));
+	}
+	if (volume_memory_bytes != body->volume_memory_bytes)
+		TALLY(body->volume->report.memory_bytes,
+		    (uint64_t)volume_memory_bytes - body->volume_memory_bytes);
+	body->ram_bytes = ram_bytes;
+	body->tier_bytes = tier_bytes;
+	body->volume_memory_bytes = volume_memory_bytes;
+}
+
+/*
+ * After a change to its state, pieces or holders. Its chunks count against RAM.
+ * So does its overhead, unless it is at home on flash or rests there.
+ *
+ * Until a fill has sealed a piece it is in no ring, so only its own thread
+ * changes it, and needs no lock for that.
+ */
+void
+body_recount(struct body *body)
+{
+	bool is_alone = body->state == BODY_FILLING && body->fill->sealed == 0;
+	bool off_ram = body->state == BODY_NONE ||
+	    body->state == BODY_RESTING || body_home(body) == HOME_FLASH;
+	uint64_t overhead = body->state == BODY_NONE ? 0 : overhead_bytes(body);
+
+	assert(is_alone || holds_shard(body->shard));
+	charge(body, body->chunk_bytes + (off_ram ? 0 : overhead),
+	    off_ram ? overhead : 0);
+	set_ring(body, &body->in_ram,
+	    (off_ram ? body->copy_bytes > 0 : !is_alone) ?
+		body->shard->store->in_ram :
+		NULL);
+	set_ring(body, &body->on_volume, volume_rings_for(body));
+}
+
+/* False if it is too large for the tier. */
+bool
+body_enter_tier(struct body *body, uint64_t body_bytes)
+{
+	uint64_t limit_bytes = PEEK(body->shard->store->tier_limit_bytes);
+
+	PUBLISH(body->in_tier,
+	    limit_bytes > 0 &&
+		(double)body_bytes <= RAM_LARGEST_SHARE * (double)limit_bytes);
+	body_recount(body);
+	return (PEEK(body->in_tier));
+}
+
+bool
+body_move_to_ram(struct body *body)
+{
+	bool moves;
+
+	shard_lock(body->shard);
+	moves = body->state == BODY_IN_RAM && body->volume != NULL &&
+	    !PEEK(body->in_tier) && body_enter_tier(body, body->length);
+	shard_unlock(body->shard);
+	return (moves);
+}
+
+/* Its share of whichever runs out first: space, journal or memory. */
+static uint64_t
+pin_bytes_of(const struct body *body, const struct volume_limits *limits)
+{
+	return (MAX(space_of_footprint(footprint_of(body->length)),
+	    (uint64_t)((double)overhead_bytes(body) *
+		(double)limits->size_bytes /
+		(double)(limits->memory_bytes + 1))));
+}
+
+/* It is pinned only if its class has room. The caller recounts. */
+void
+body_set_pinned(struct body *body, bool wanted)
+{
+	struct volume *volume = body->volume;
+	unsigned class = body->class_index;
+	uint64_t bytes;
+
+	wanted = wanted && (PEEK(volume->pinned_classes) >> class & 1) != 0;
+	if (wanted == (body->pinned_bytes > 0))
+		return;
+	volume_lock(volume);
+	bytes = wanted ? pin_bytes_of(body, &volume->limits) : 0;
+	if (wanted &&
+	    TALLIED(volume->report.pinned_bytes[class]) + bytes >=
+		volume->limits.pin_bytes[class])
+		return;
+	TALLY(volume->report.pinned_bytes[class], bytes - body->pinned_bytes);
+	volume->all_pinned_bytes += bytes - body->pinned_bytes;
+	volume_note_room(volume);
+	body->pinned_bytes = bytes;
+}
+
+bool
+body_is_pinned(struct body *body)
+{
+	bool pinned;
+
+	shard_lock(body->shard);
+	pinned = body->pinned_bytes > 0;
+	shard_unlock(body->shard);
+	return (pinned);
+}

@@ -1,0 +1,139 @@
+/*
+ * A body's holders, and asking them to end. end_object() takes the caller's
+ * locks, so it runs without ours. Meanwhile the body is marked as asked, and a
+ * holder that wants to leave waits, so that the hook finds its object alive.
+ */
+
+#include "config.h"
+
+#include <limits.h>
+
+#include "store/parts.h"
+
+void
+body_hold(struct body *body, struct holder *holder)
+{
+	assert(holder->body == NULL);
+	body->references++;
+	LL_PREPEND(body->holders, holder);
+	holder->shard = (uint8_t)shard_number(body->shard);
+	holder->body = body;
+}
+
+/* From its last line on, another thread may free the holder. */
+void
+body_let_go(struct holder *holder)
+{
+	struct body *body = holder->body;
+
+	LL_DELETE(body->holders, holder);
+	body_recount(body);
+	body_release(body);
+	holder->body = NULL;
+}
+
+void
+body_await_answer(struct body *body)
+{
+	while (body->is_asked)
+		wait_for_signal(&body->shard->answered, 1);
+}
+
+void
+body_begin_asking(struct body *body)
+{
+	assert(holds_shard(body->shard) && !body->is_asked);
+	body->is_asked = true;
+	body->references++;
+}
+
+void
+body_end_asking(struct body *body)
+{
+	body->is_asked = false;
+	pthread_cond_broadcast(&body->shard->answered);
+	body_release(body);
+}
+
+/* Returns its body once nobody asks that, or NULL if it has been evicted. */
+static struct body *
+lock_holder(struct store *store, const struct holder *holder)
+{
+	struct body *body = holder->body;
+	struct shard *shard;
+
+	if (body == NULL)
+		return (NULL);
+	shard = &store->shards[holder->shard];
+	shard_lock(shard);
+	while ((body = holder->body) != NULL && body->is_asked)
+		wait_for_signal(&shard->answered, 1);
+	if (body == NULL)
+		shard_unlock(shard);
+	return (body);
+}
+
+bool
+body_share(struct store *store, struct holder *holder,
+    const struct holder *from, unsigned class_index)
+{
+	struct body *body = lock_holder(store, from);
+	bool whole;
+
+	if (body == NULL)
+		return (false);
+	whole = !body_is_arriving(body) && body->state != BODY_ABORTED &&
+	    body->state != BODY_DRAINED;
+	if (whole) {
+		bool on_flash = body_home(body) == HOME_FLASH;
+
+		body_hold(body, holder);
+		body_set_pinned(body, false);
+		body->class_index = (uint8_t)class_index;
+		body_set_pinned(body, on_flash);
+		body->recovered = false;
+		if (on_flash)
+			TALLY(body->volume->report.saved_bytes, body->length);
+		PUBLISH(body->used_at, store->hooks.now());
+		body_recount(body);
+	}
+	shard_unlock(body->shard);
+	return (whole);
+}
+
+void
+holder_leave(struct store *store, struct holder *holder)
+{
+	if (lock_holder(store, holder) == NULL)
+		return;
+	body_let_go(holder);
+	shard_unlock(&store->shards[holder->shard]);
+}
+
+/* For a body that the caller refers to. */
+void
+body_end_objects(struct body *body)
+{
+	struct holder *holder;
+
+	body_await_answer(body);
+	body_begin_asking(body);
+	holder = body->holders;
+	shard_unlock(body->shard);
+	for (; holder != NULL; holder = holder->next)
+		(void)body->shard->store->hooks.end_object(
+		    holder, UINT_MAX, ENDING_DAMAGED);
+	shard_lock(body->shard);
+	body_end_asking(body);
+}
+
+void
+holder_end_objects(struct store *store, const struct holder *holder)
+{
+	struct body *body = lock_holder(store, holder);
+
+	if (body == NULL)
+		return;
+	body_end_objects(body);
+	shard_unlock(&store->shards[holder->shard]);
+}
