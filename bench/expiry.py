@@ -15,7 +15,7 @@ def measure(cell):
     results = {
         "alone": simulate_cell(cell, *flags),
         "with RAM": simulate_cell(cell, *flags, *ram),
-        "least buffer": simulate_cell(cell, *flags, "--buffer=1MB"),
+        "default buffer": simulate_cell(cell, *flags, "--buffer=256MB"),
     }
     row = {("stock", aim): 100 * float(cell[f"stock_{aim}"]) for aim in RATIOS}
     for name, result in results.items():
@@ -28,7 +28,7 @@ def means(rows):
     for name, label in (
         ("stock", "Stock Varnish, with no budget"),
         ("alone", "The module"),
-        ("least buffer", "The module, with the least buffer, 1 MB"),
+        ("default buffer", "The module, with a buffer of 256 MB"),
         ("with RAM", "The module, with RAM of 5% of the cache"),
     ):
         ratios = [mean(column(rows, (name, aim))) for aim in RATIOS]

@@ -32,7 +32,7 @@ def measure(cell):
     variants = {
         "value": default,
         "small ghost": value("hits,bytes", "--ghost-memory", ghost_bytes),
-        "small buffer": value("hits,bytes", "--buffer=1MB"),
+        "default buffer": value("hits,bytes", "--buffer=256MB"),
     }
     others = simulate_cell(cell, OTHERS, "--same-store").values()
     row = {}
@@ -109,7 +109,7 @@ def variants(rows):
     names = {
         "`optimize = balanced`, one run for both ratios": "balanced",
         "a ghost of 0.1% of the cache's size": "small ghost",
-        "the least buffer, 1 MB": "small buffer",
+        "a buffer of 256 MB": "default buffer",
     }
     lines = []
     for label, name in names.items():

@@ -39,13 +39,14 @@ EXTRA_DIST += \
 	$(SIMULATE_TESTS) \
 	bench/expiry.py \
 	bench/figures.py \
+	bench/one_memory.py \
 	bench/peers.py \
 	bench/ram.py \
 	bench/simulate_examples.py \
 	bench/simulate_speed.py \
 	tests/support/simulation.py
 
-BENCHMARKS += bench-expiry bench-peers bench-ram bench-simulate
+BENCHMARKS += bench-expiry bench-one-memory bench-peers bench-ram bench-simulate
 
 bench-expiry: admit$(EXEEXT)
 	@$(TEST_ENV) python3 $(srcdir)/bench/expiry.py $(BENCH_FLAGS)

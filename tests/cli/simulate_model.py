@@ -89,11 +89,11 @@ class ModelTest(SimulateTest):
         words, _ = self.decide(trace, "stock", "--size=1MB", "--ttl=10")
         self.assertEqual(words, "admit hit admit hit".split())
 
-    def test_an_object_larger_than_the_store_is_never_kept(self):
+    def test_an_object_larger_than_the_store_and_ram_is_never_kept(self):
         trace = self.write([(0, 1, 100), (1, 2, 1 << 20), (5, 2, 1 << 20), (6, 1, 100)])
         for policy in ("stock", "rate-limit", "value"):
             words, result = self.decide(
-                trace, policy, "--size=1MB", "--rate=100MB", "--dry-run"
+                trace, policy, "--size=1MB", "--buffer=1MB", "--rate=100MB", "--dry-run"
             )
             self.assertEqual(words, "admit reject reject hit".split())
             self.assertEqual(result["written_bytes"], 8192)
@@ -163,11 +163,28 @@ class ModelTest(SimulateTest):
             _, result = self.decide(trace, "value", *flags)
             self.assertTrue(least < result["written_bytes"] / 5000 < most, result)
 
-    def test_a_rejected_object_is_kept_for_two_seconds_after_its_last_use(self):
-        trace = self.write((t, 1, 100_000) for t in (0, 1.5, 3, 5.5))
-        words, result = self.decide(trace, "value", "--size=1MB", "--rate=1")
+    def test_a_rejected_object_is_kept_until_it_expires(self):
+        trace = self.write((t, 1, 100_000) for t in (0, 1.5, 3000, 4000))
+        words, result = self.decide(trace, "value", "--size=1MB", "--rate=1", "--ttl=1h")
         self.assertEqual(words, "reject hit hit reject".split())
         self.assertEqual(result["buffer_hits"], 2)
+
+    def test_the_buffer_and_the_tier_are_one_memory(self):
+        trace = self.write((t, t % 30, 100_000) for t in range(60))
+        for ram, all_fit in (("--ram=1MB", False), ("--ram=2MB", True)):
+            flags = ("--size=1MB", "--rate=1", "--buffer=1MB", ram)
+            words, _ = self.decide(trace, "value", *flags)
+            self.assertEqual(words.count("hit") == 30, all_fit)
+
+    def test_a_flood_of_tiny_urls_does_not_flush_what_is_hot(self):
+        """Between two requests for a hot object comes five times what RAM holds."""
+        hot = [(t, t % 5, 100_000) for t in range(200)]
+        flood = [(20 + n / 1000, 100 + n, 1) for n in range(180_000)]
+        rows = sorted(hot + flood)
+        flags = ("--size=1MB", "--rate=1", "--burst=1", "--interval=1", "--buffer=1MB")
+        words, _ = self.decide(self.write(rows), "value", *flags)
+        hits = sum(word == "hit" for row, word in zip(rows, words) if row[0] >= 20)
+        self.assertGreater(hits, 0.95 * 180)
 
     def test_dynamic_random_spends_the_budget_and_prefers_small_objects(self):
         rows = [(i / 10, i, 1_000_000 if i % 2 else 100) for i in range(20_000)]

@@ -44,7 +44,7 @@ MEASURING_PAGE = """<!DOCTYPE html><meta charset="utf-8">
 class SweepTest(SimulateTest):
     def test_the_answer_loses_nothing_and_every_smaller_budget_does(self):
         trace = self.generate(20_000)
-        report = simulate("--size=10MB", "--sweep", input=trace.read_text())
+        report = simulate("--size=10MB", "--buffer=1MB", "--sweep", input=trace.read_text())
         stock, sweep = report["results"][-1], report["sweep"]
         answer = sweep["smallest_lossless"]
 
@@ -60,7 +60,7 @@ class SweepTest(SimulateTest):
         self.assertEqual(report["results"][0], answer)
 
         # The drive to buy is the one that was simulated.
-        flags = ("--size=10MB", "--lifetime=3y", "--policy=value")
+        flags = ("--size=10MB", "--buffer=1MB", "--lifetime=3y", "--policy=value")
         bought = simulate(*flags, "--tbw", answer["tbw"], trace)["results"][0]
         self.assertEqual(bought["hits"], answer["hits"])
 
@@ -112,7 +112,7 @@ class ReportTest(SimulateTest):
             print("skipped: the report's layout needs chromium")
             self.skipTest("no chromium")
         trace = self.generate(10_000).rename(self.directory / HOSTILE_NAME)
-        page, figures = self.report(trace, "--size=10MB", "--ram=1MB")
+        page, figures = self.report(trace, "--size=10MB", "--buffer=1MB", "--ram=1MB")
         seen = self.measure_in_chromium(page)
         self.assertLessEqual(seen["width"], PHONE_PIXELS)
         self.assertEqual((seen["tooWide"], seen["foreign"]), (0, 0))

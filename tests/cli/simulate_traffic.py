@@ -7,6 +7,7 @@ from support.simulation import SimulateTest, footprint, run, simulate, stock_foo
 
 MB = 1 << 20
 AMPLE = ("--size=1GB", "--rate=1GB", "--burst=1h", "--max-rate=10GB")
+LITTLE_RAM = "--buffer=1MB"  # the default would hold all of these logs' objects
 
 
 class TrafficTest(SimulateTest):
@@ -65,7 +66,7 @@ class TrafficTest(SimulateTest):
             for at, key in enumerate(keys)
         ]
         trace = self.trace("time id size ttl version", rows)
-        words, _ = self.decide("value", "--rate=1000", "--burst=600", trace)
+        words, _ = self.decide("value", "--rate=1000", "--burst=600", LITTLE_RAM, trace)
         late = list(zip(rows, words))[40_000:]
         hits = [sum(w == "hit" for r, w in late if r[1] % 2 == odd) for odd in (0, 1)]
         self.assertGreater(hits[0], 0.9 * 10_000 * 0.75 / 1.75)
@@ -88,6 +89,7 @@ class TrafficTest(SimulateTest):
             lines = ["time,host,url,size", *(",".join(map(str, r)) for r in sorted(rows))]
             (path := self.directory / "log.csv").write_text("\n".join(lines) + "\n")
             flags = ("--size=400MB", "--rate=10KB", "--burst=4000", "--policy=value")
+            flags += (LITTLE_RAM,)
             result = simulate(*flags, "--share=live.test", *shares, path)["results"][0]
             self.assertLessEqual(result["peak_line_share"], 1)
             return result["hosts"]["shop.test"]["hit_ratio"], result["written_bytes"]

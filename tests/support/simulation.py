@@ -41,9 +41,11 @@ def read_cells(name="peers"):
 
 
 def simulate_cell(cell, *arguments):
-    """The results by policy and optimize. Later arguments win over the cell's."""
+    """The results by policy and optimize. Later arguments win over the cell's.
+
+    The buffer is the least: the default one is larger than some cells' flash."""
     settings = ("size", "rate", "interval", "burst")
-    flags = [f"--{name}={cell[name]}" for name in settings]
+    flags = [f"--{name}={cell[name]}" for name in settings] + ["--buffer=1MB"]
     trace = TRACES / f"{cell['trace']}.tr.zst"
     results = simulate(*flags, *arguments, trace)["results"]
     for result in results:
