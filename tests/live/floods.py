@@ -12,6 +12,8 @@ from support.rig import SANITIZED, Line, make_heap_measurable, repeating, write_
 URLS = int(os.environ.get("FLOOD_URLS", 4000))
 URLS_A_SECOND = 2000
 STORE_BYTES = 2 << 30
+BODY_BYTES = 4000
+BUFFER_BYTES = 4 << 20  # the first flood overfills it
 
 # Stored objects pin pages that rejected ones used, up to two seconds' worth of them.
 ALLOCATOR_PLAY_BYTES = 2 * URLS_A_SECOND * 1024
@@ -28,7 +30,7 @@ class FloodTest(unittest.TestCase):
             write_trace(
                 lab.directory / f"times{times}",
                 (
-                    ((key + 20 * repeat) / URLS_A_SECOND, key, 4000)
+                    ((key + 20 * repeat) / URLS_A_SECOND, key, BODY_BYTES)
                     for key in range(URLS)
                     for repeat in range(times)
                 ),
@@ -37,7 +39,9 @@ class FloodTest(unittest.TestCase):
         ]
         self.line = Line(200_000, 4)
         # So small a ghost that the first flood already overflows it.
-        drive = self.line.drive(size=STORE_BYTES, interval=0.1, ghost_memory="64KB")
+        drive = self.line.drive(
+            size=STORE_BYTES, interval=0.1, ghost_memory="64KB", buffer=BUFFER_BYTES
+        )
         self.cache = lab.varnish(
             admit_vcl(drive, before=Line.VCL + VCL),
             lab.origin(self.traces[0]).port,
@@ -51,8 +55,9 @@ class FloodTest(unittest.TestCase):
         counters = self.cache.counters()
         return counters["ADMIT.flash.admitted"] + counters["ADMIT.flash.moves"]
 
-    def keeps_only_the_stored(self):
-        return self.cache.counter("MAIN.n_object") <= self.stored()
+    def keeps_only_what_fits(self):
+        most = self.stored() + BUFFER_BYTES // BODY_BYTES
+        return self.cache.counter("MAIN.n_object") <= most
 
     def heap_after_floods(self, wave):
         for trace in self.traces:
@@ -61,7 +66,7 @@ class FloodTest(unittest.TestCase):
                 self.cache.port, "--quiet", "--url", url, "--speedup", 1, trace
             )
             self.assertEqual(report["broken"], 0)
-        wait_until(self.keeps_only_the_stored, "rejected objects have lapsed")
+        wait_until(self.keeps_only_what_fits, "the evicted objects have gone")
         return self.cache.heap_bytes()
 
     def test_floods_neither_pass_the_line_nor_grow_memory(self):

@@ -49,7 +49,7 @@ class RamTierTest(unittest.TestCase):
         origin = lab.origin(write_trace(lab.directory / "objects", rows))
         cache = lab.varnish(
             admit_vcl(
-                drive(size="64MB", rate="1MB"),
+                drive(size="64MB", rate="1MB", buffer="1MB"),
                 "admit.ram(storage.ram, 16MB);",
                 before=STORAGE_HEADER + RAM_ONLY,
             ),
@@ -74,7 +74,8 @@ class RamTierTest(unittest.TestCase):
             places = {place_of_next() for _ in range(SCAN_URLS)}
             time.sleep(0.5)
             self.assertEqual(places, {"storage.ram"})
-            self.assertIn(cache.counter("SMA.ram.g_bytes"), range(15 << 20, 16 << 20))
+            self.assertEqual(cache.counter("SMA.ram.g_bytes"), 16 << 20)
+            self.assertLessEqual(cache.counter("ADMIT_MEMORY.buffer_bytes"), 1 << 20)
         wait_until(expiry_is_idle, "the expiry thread has caught up")
 
 

@@ -64,6 +64,7 @@ end_object(struct holder *holder, unsigned most_users, enum ending ending)
 	ends = object->users <= most_users;
 	object->ended |= ends;
 	pthread_mutex_unlock(&object->lock);
+	sched_yield(); /* others may run between the answer and its effect */
 	return (ends);
 }
 

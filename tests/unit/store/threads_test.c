@@ -2,6 +2,7 @@
 
 #include "config.h"
 
+#include <errno.h>
 #include <math.h>
 #include <unistd.h>
 
@@ -11,7 +12,11 @@
 
 #define CLIENTS 4
 #define REQUESTS_EACH 400
+
+/* These have bodies of 1 byte to 700 KB. The others make the rings long. */
 #define KEYS 12
+#define SMALL_KEYS 1500
+#define SMALL_REQUESTS 8 /* for each of the others */
 
 /* As Varnish's hash: an object is freed when the last reference to it goes. */
 struct reference {
@@ -21,8 +26,9 @@ struct reference {
 };
 
 static struct store_rig rig;
+static bool has_faults;
 static pthread_mutex_t hash_lock = PTHREAD_MUTEX_INITIALIZER;
-static struct reference *hash[KEYS];
+static struct reference *hash[KEYS + SMALL_KEYS];
 static atomic_uint running = CLIENTS, whole_reads, broken_reads;
 
 static void
@@ -58,12 +64,13 @@ publish(struct object *object, bool is_filled)
 static void
 fetch(uint64_t key, uint64_t draw)
 {
-	struct content content = {
-	    key, draw % 3, (uint64_t)pow(3.4, (double)key)};
+	struct content content = {key, draw % 3,
+	    key < KEYS ? (uint64_t)pow(3.4, (double)key) : key % 100};
 	struct offer offer = {
 	    .no_credit = draw / 3 % 3 == 0,
 	    .unknown_length = draw / 9 % 3 == 0,
 	    .labelled = true,
+	    .breaks_off = has_faults && draw / 108 % 8 == 0,
 	    .plan = {.to_ram = draw / 27 % 4 == 0, .streamed = true},
 	};
 	struct reference *reference =
@@ -94,27 +101,37 @@ hit(struct object *object, bool is_filled, uint64_t draw)
 	object_release(object);
 }
 
+static void
+request(uint64_t key, uint64_t draw)
+{
+	struct reference *reference;
+	bool is_filled = false;
+
+	pthread_mutex_lock(&hash_lock);
+	if ((reference = hash[key]) != NULL) {
+		reference->count++;
+		is_filled = reference->is_filled;
+	}
+	pthread_mutex_unlock(&hash_lock);
+	if (reference != NULL && draw / 24 % 3 != 0 &&
+	    object_use(reference->object))
+		hit(reference->object, is_filled, draw >> 32);
+	else
+		fetch(key, draw >> 32);
+	dereference(reference);
+}
+
 static void *
-request(void *seed)
+run_client(void *seed)
 {
 	for (uint64_t i = 0; i < REQUESTS_EACH; i++) {
 		uint64_t draw = hash_mix(*(uint64_t *)seed * REQUESTS_EACH + i);
-		uint64_t key = KEYS - 1 - draw % KEYS * (draw / KEYS % 2);
-		struct reference *reference;
-		bool is_filled = false;
 
-		pthread_mutex_lock(&hash_lock);
-		if ((reference = hash[key]) != NULL) {
-			reference->count++;
-			is_filled = reference->is_filled;
+		request(KEYS - 1 - draw % KEYS * (draw / KEYS % 2), draw);
+		for (int j = 0; j < SMALL_REQUESTS; j++) {
+			draw = hash_mix(draw + 1);
+			request(KEYS + draw % SMALL_KEYS, draw);
 		}
-		pthread_mutex_unlock(&hash_lock);
-		if (reference != NULL && draw / 24 % 3 != 0 &&
-		    object_use(reference->object))
-			hit(reference->object, is_filled, draw >> 32);
-		else
-			fetch(key, draw >> 32);
-		dereference(reference);
 		rig_pass_time(0.05);
 	}
 	running--;
@@ -125,12 +142,18 @@ static void *
 write_volume(void *unused)
 {
 	volume_recover(rig.volume);
-	while (running > 0)
+	for (uint64_t i = 1; running > 0; i++) {
+		rig.device->write_error =
+		    has_faults && hash_mix(i) % 4 == 0 ? EIO : 0;
 		(void)volume_work(rig.volume, 0.001);
+	}
 	return (unused);
 }
 
-/* The second round's RAM is smaller than the largest body. */
+/*
+ * After the first round, RAM is smaller than the largest body. In the third,
+ * fetches break off and writes fail now and then.
+ */
 START_TEST(every_reader_gets_its_body_whole)
 {
 	pthread_t clients[CLIENTS], writer;
@@ -140,13 +163,14 @@ START_TEST(every_reader_gets_its_body_whole)
 	fake_device_init(&device, 2 * MB);
 	rig_open(&rig, &device);
 	rig.has_writer = true;
+	has_faults = _i == 2;
 	store_set_limits(rig.store,
 	    _i == 0 ? (struct store_limits){8 * MB, 2 * MB} :
 		      (struct store_limits){MB / 4, MB / 4});
 	pthread_create(&writer, NULL, write_volume, NULL);
 	for (uint64_t i = 0; i < CLIENTS; i++) {
 		seeds[i] = i;
-		pthread_create(&clients[i], NULL, request, &seeds[i]);
+		pthread_create(&clients[i], NULL, run_client, &seeds[i]);
 	}
 	while (running > 0) {
 		store_tick(rig.store);
@@ -155,11 +179,11 @@ START_TEST(every_reader_gets_its_body_whole)
 	for (int i = 0; i < CLIENTS; i++)
 		pthread_join(clients[i], NULL);
 	pthread_join(writer, NULL);
-	for (int key = 0; key < KEYS; key++)
+	for (int key = 0; key < KEYS + SMALL_KEYS; key++)
 		dereference(hash[key]);
 	rig_flush(&rig);
 	ck_assert_uint_gt(whole_reads, REQUESTS_EACH / 2);
-	ck_assert_uint_eq(broken_reads, 0);
+	ck_assert(has_faults || broken_reads == 0);
 	ck_assert_uint_gt(rig.written_bytes, 0);
 	ck_assert_uint_eq(rig.granted_bytes, 0);
 	rig_stop(&rig);
@@ -173,6 +197,6 @@ main(void)
 	TCase *tests = tcase_create("store threads");
 
 	tcase_set_timeout(tests, 120);
-	tcase_add_loop_test(tests, every_reader_gets_its_body_whole, 0, 2);
+	tcase_add_loop_test(tests, every_reader_gets_its_body_whole, 0, 3);
 	return (run_tests(tests));
 }
