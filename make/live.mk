@@ -39,6 +39,7 @@ EXTRA_DIST += \
 	bench/prediction.py \
 	bench/slices.py \
 	bench/store.py \
+	bench/variants.py \
 	tests/data/released-interface.txt \
 	tests/data/shop.vcl \
 	tests/live/budget.py \
@@ -52,7 +53,7 @@ EXTRA_DIST += \
 	tests/support/site.py \
 	tests/live/soak.py
 
-BENCHMARKS += bench-overhead bench-slices bench-store bench-floods
+BENCHMARKS += bench-overhead bench-slices bench-store bench-floods bench-variants
 
 bench-overhead: all
 	@$(srcdir)/scripts/install-packages wrk
@@ -65,6 +66,10 @@ bench-store: all bench/store_fill
 bench-slices: all
 	@$(srcdir)/scripts/install-packages nginx-light
 	@$(TEST_ENV) python3 $(srcdir)/bench/slices.py $(BENCH_FLAGS)
+
+bench-variants: all
+	@$(srcdir)/scripts/install-packages nginx-light
+	@$(TEST_ENV) python3 $(srcdir)/bench/variants.py
 
 bench-floods: all
 	@$(TEST_ENV) python3 $(srcdir)/bench/flood_cost.py

@@ -193,6 +193,7 @@ cache_resize(struct cache *cache, const struct settings *settings)
 	    [SHELF_RAM] = {.bytes = (int64_t)settings->ram_bytes},
 	};
 
+	cache->size_bytes = size_bytes;
 	if (cache->has_store) {
 		whole[SHELF_FLASH] = (struct resources){
 		    .bytes = (int64_t)usable_bytes_of(size_bytes),

@@ -22,6 +22,7 @@ struct entry_block;
 struct cache {
 	bool has_store; /* the module's, and its buffer */
 	struct drive *drive; /* with none, the least recent is evicted */
+	uint64_t size_bytes;
 	double now;
 	bool out_of_memory; /* so some object was not kept */
 

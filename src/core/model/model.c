@@ -14,8 +14,7 @@ bool
 model_init(struct model *model, const struct model_setup *setup,
     const struct settings *settings)
 {
-	*model = (struct model){
-	    .setup = *setup, .size_bytes = (uint64_t)settings->size_bytes};
+	*model = (struct model){.setup = *setup};
 	if (setup->drive != NULL) {
 		model->slice_bytes = (uint64_t)settings->slice_bytes;
 		model->slice_above_bytes =
@@ -38,7 +37,7 @@ static void
 write_due_batch(struct model *model, double now)
 {
 	const struct backlog *backlog = &model->backlog;
-	bool is_full = backlog_fills_batch(backlog, model->size_bytes);
+	bool is_full = backlog_fills_batch(backlog, model->cache.size_bytes);
 	uint64_t bytes;
 
 	if (!is_full && !backlog_has_waited(backlog, now))

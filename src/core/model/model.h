@@ -65,7 +65,6 @@ struct model {
 	struct model_setup setup;
 	uint64_t slice_bytes, slice_above_bytes;
 	struct cache cache;
-	uint64_t size_bytes;
 	struct backlog backlog;
 	struct model_totals totals;
 };
