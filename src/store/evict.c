@@ -103,11 +103,31 @@ find_cheapest(struct search *search, size_t shard, float *worth)
 	return (*worth < INFINITY ? entry : NULL);
 }
 
-static size_t
-longest_ring(const struct search *search)
+/* Under the shard's lock, when a reader has left. */
+void
+evict_consider(struct body *body)
 {
+	_Atomic unsigned *shards = &body->shard->store->shards_to_look_at;
+	unsigned bit = 1U << shard_number(body->shard);
+
+	if (body->in_ram.ring == NULL || !ram_looks_first_at(body_length(body)))
+		return;
+	eviction_put_first(&body->in_ram.ring->queue, &body->in_ram.entry);
+	if ((PEEK(*shards) & bit) == 0)
+		*shards |= bit;
+}
+
+/* One that evict_consider() has named, or else the longest. */
+static size_t
+choose_ring(const struct search *search)
+{
+	unsigned named = PEEK(search->store->shards_to_look_at);
 	size_t longest = 0;
 
+	if (search->place == PLACE_RAM && named != 0) {
+		search->store->shards_to_look_at &= ~(named & -named);
+		return (__builtin_ctz(named));
+	}
 	for (size_t i = 1; i < SHARDS; i++)
 		if (PEEK(search->rings[i].count) >
 		    PEEK(search->rings[longest].count))
@@ -220,7 +240,7 @@ static bool
 evict(struct store *store, struct ring *rings, enum place place, uint64_t bytes)
 {
 	struct search search = {store, rings, place, store->hooks.now()};
-	size_t shard = longest_ring(&search);
+	size_t shard = choose_ring(&search);
 
 	if (PEEK(rings[shard].count) >= LONG_RING_BODIES &&
 	    evict_from_ring(&search, shard, bytes))

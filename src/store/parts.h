@@ -218,6 +218,7 @@ struct store {
 	OWN_CACHE_LINE uint64_t used_bytes;
 	uint64_t tier_bytes, tier_bodies, waits, fills_waiting;
 
+	_Atomic unsigned shards_to_look_at; /* a bit each; see evict.c */
 	_Atomic float going_worth; /* see core/eviction/ram.h */
 	struct body *_Atomic overdrawn_by; /* see pace.c; only ever compared */
 	_Atomic double overdrawn_at;
@@ -361,6 +362,7 @@ void body_end_objects(struct body *);
 
 /* evict.c */
 float body_worth(const struct body *, enum place, double now);
+void evict_consider(struct body *);
 bool evict_from_ram(struct store *, uint64_t bytes);
 bool evict_from_flash(struct volume *);
 

@@ -234,6 +234,7 @@ body_reader_close(struct body_reader *reader)
 	shard_lock(body->shard);
 	body_await_answer(body);
 	DL_DELETE(body->readers, reader);
+	evict_consider(body);
 	note_readers(body);
 	shard_unlock(body->shard);
 }

@@ -21,6 +21,17 @@
 #define COPY_WORTH_SHARE (1.0F / 16)
 
 /*
+ * Whether the next eviction looks first at a body that a client is done with.
+ * Large ones are few, so the hand would else take hundreds of small ones that
+ * are worth more before it came to one.
+ */
+static inline bool
+ram_looks_first_at(uint64_t body_bytes)
+{
+	return (body_bytes > PIECE_BYTES);
+}
+
+/*
  * Whether an arriving body, which has so much of a full RAM by now, may push
  * out others in order to stay whole. A small one always may, so that clients
  * who come together share one fetch.

@@ -280,6 +280,9 @@ cache_insert(struct cache *cache, enum shelf shelf, uint64_t key,
 		return (NULL);
 	*entry = newcomer;
 	enter_shelf(cache, entry, shelf);
+	if (shelf == SHELF_RAM && cache->drive != NULL &&
+	    ram_looks_first_at(body_bytes))
+		eviction_put_first(&cache->queues[shelf], &entry->in_line);
 	if (++cache->count > cache->bucket_mask / 2)
 		double_buckets(cache);
 	LL_PREPEND(cache->buckets[key & cache->bucket_mask], entry);

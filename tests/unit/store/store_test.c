@@ -372,6 +372,22 @@ START_TEST(a_large_newcomer_pushes_out_an_eighth_of_what_is_worth_more)
 }
 END_TEST
 
+START_TEST(a_stream_of_large_newcomers_flushes_no_small_hot_bodies)
+{
+	struct object **hot = flood(5000, KB), *large[300];
+
+	for (int i = 0; i < 5000; i++)
+		body_rate(hot[i]->holder.body, (struct rating){.gain = 1000});
+	for (int i = 0; i < 300; i++) {
+		large[i] = put(i, MB, UNPAID);
+		ck_assert(object_is_whole(large[i]));
+	}
+	ck_assert_uint_gt(drop_flood(hot, 5000), 4500);
+	for (int i = 0; i < 300; i++)
+		rig_drop(&rig, large[i]);
+}
+END_TEST
+
 START_TEST(an_aborted_body_keeps_its_bytes_for_a_user_yet_to_read)
 {
 	struct offer offer = {.no_credit = true, .breaks_off = true};
@@ -521,6 +537,8 @@ main(void)
 	tcase_add_test(tests, each_of_many_variants_is_found_again);
 	tcase_add_test(tests, pins_stay_within_the_memory_limit);
 	tcase_add_test(tests, a_scattered_piece_is_asked_for_at_once);
+	tcase_add_test(
+	    tests, a_stream_of_large_newcomers_flushes_no_small_hot_bodies);
 	tcase_add_test(tests, padding_waits_for_its_grant);
 	tcase_add_test(
 	    tests, a_newcomer_stays_until_something_better_needs_the_room);
