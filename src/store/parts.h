@@ -74,7 +74,6 @@ struct piece {
 	struct extent *extent;
 	uint32_t length; /* the filling thread's, until the piece is sealed */
 	atomic_bool was_read; /* from flash, so the next read keeps a copy */
-	bool is_damaged;
 };
 
 /* What a body needs only until it has been compared and granted. */
@@ -161,7 +160,7 @@ struct body {
 	atomic_bool in_tier, was_hit;
 	bool is_asked; /* a thread is calling end_object() for its holders */
 	bool recovered; /* and no new object has shared it since */
-	bool label_is_void;
+	bool is_damaged, label_is_void;
 };
 
 /* The list of what is stored, and the ring of pages that it is written to. */

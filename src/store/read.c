@@ -18,14 +18,12 @@
 
 /* The body's readers may go on, but nobody else will find it. */
 static void
-condemn(struct piece *piece, bool unreadable)
+condemn(struct body *body, bool unreadable)
 {
-	struct body *body = piece->body;
-
 	shard_lock(body->shard);
 	TALLY(body->volume->report.read_errors, unreadable);
-	TALLY(body->volume->report.damaged, !piece->is_damaged);
-	piece->is_damaged = true;
+	TALLY(body->volume->report.damaged, !body->is_damaged);
+	body->is_damaged = true;
 	if (body->fill != NULL)
 		body->fill->gave_up = true;
 	body_supersede(body, NULL);
@@ -120,7 +118,7 @@ load(struct body_reader *reader, struct piece *piece, bool is_needed)
 	read_ahead(reader, piece->extent);
 	chunk = read_checked(piece, 0, &unreadable);
 	if (chunk == NULL && !(unreadable && errno == ENOMEM))
-		condemn(piece, unreadable);
+		condemn(piece->body, unreadable);
 	if (chunk != NULL && (is_needed || PEEK(piece->was_read)))
 		keep_copy(piece, chunk, is_needed);
 	PUBLISH(piece->was_read, true);

@@ -84,8 +84,7 @@ struct store_report store_report(struct store *);
 /* Brings RAM back within its limits. A few times a second. */
 void store_tick(struct store *);
 
-/* Evicts idle bodies until RAM has so much free. False if they do not suffice.
- */
+/* Evicts idle bodies until RAM has so much free. False if it cannot. */
 bool store_has_room(struct store *, uint64_t bytes);
 
 /*

@@ -37,7 +37,7 @@ const char simulate_usage[] =
 "  --share HOST[=LEAST:MOST]\n"
 "                        show this host apart, and bound its part of the budget\n"
 "  --same-store          the models get the module's store and buffer\n"
-"  --buffer BYTES        the module's RAM for bodies in transit (256MB)\n"
+"  --buffer BYTES        the module's RAM for rejected objects (256MB)\n"
 "  --object-memory BYTES the module's RAM for objects (an eighth of --size)\n"
 "  --admit-only          show VCL that calls admit.admit(), with no include\n"
 "\n"

@@ -102,6 +102,8 @@ judge_new_body(struct fetch *fetch)
 	attempt->name = name_of(fetch);
 	attempt->body = body_begin(memory_store(), attempt->flash->volume,
 	    attempt->name, &attempt->precedent);
+	if (attempt->body == NULL)
+		candidate->place = PLACE_NOWHERE;
 	may_be_same = precedent->on_flash && candidate->place != PLACE_RAM &&
 	    (!attempt->length.certain ||
 		attempt->length.bytes == precedent->body_bytes);

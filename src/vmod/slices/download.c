@@ -354,9 +354,6 @@ send_slice(struct download *download, struct outlet *outlet,
 	if (sound &&
 	    (outlet->status != 0 || unread->from == MIN(span.end, unread->end)))
 		count_read(download, slice, is_fresh);
-	if (unread->from == span.end &&
-	    download->client.object->place != PLACE_FLASH)
-		body_let_lapse(slice->body);
 	slices_lock(follower->slices);
 	if (!sound)
 		slice_discard(slice);

@@ -48,14 +48,15 @@ can_be_kept(const struct fetch *fetch)
 		fetch->attempt.outcome > OUTCOME_NOT_OFFERED));
 }
 
-/* What had a place, or was to have one, is not given up after a moment. */
+/* What had a place, or is to have one, may push out others to stay whole. */
 static bool
-stays_in_buffer(const struct fetch *fetch)
+stays_whole(const struct fetch *fetch)
 {
 	const struct attempt *attempt = &fetch->attempt;
 	const struct objcore *stale = fetch->bo->stale_oc;
 
 	return ((stale != NULL && !objcore_is_marker(stale)) ||
+	    decided_home(attempt) != HOME_BUFFER ||
 	    attempt->precedent.is_held || attempt->precedent.is_filling ||
 	    fetch->arguments.place == PLACE_FLASH ||
 	    flash_pins(attempt->flash, fetch->arguments.class_index));
@@ -74,7 +75,7 @@ plan_body(const struct fetch *fetch)
 		length_is_trusted(attempt->length) ? attempt->length.bytes : 0,
 	    .to_ram = kept && decided_home(attempt) == HOME_RAM,
 	    .off_flash = kept && fetch->arguments.place == PLACE_RAM,
-	    .stays = kept && stays_in_buffer(fetch),
+	    .stays = kept && stays_whole(fetch),
 	    .streamed = fetch->bo->do_stream && !fetch_is_synthetic(fetch->bo),
 	    .read_once = !kept,
 	    .class_index = fetch->arguments.class_index,
@@ -233,6 +234,19 @@ make_object(struct fetch *fetch, unsigned attribute_bytes)
 	return (true);
 }
 
+/*
+ * Memory has run out. After a failure in another storage, Varnish itself tries
+ * Transient, with a short ttl. After one in Transient it would answer 503.
+ */
+static enum creation
+leave_unkept(const struct fetch *fetch, VCL_STEVEDORE storage)
+{
+	if (storage != storage_transient() || renews_slices(fetch->bo))
+		return (CREATION_FAILED);
+	limit_marker(fetch->bo->fetch_objcore);
+	return (CREATION_LEFT);
+}
+
 enum creation
 filling_create(
     struct busyobj *bo, VCL_STEVEDORE storage, unsigned attribute_bytes)
@@ -251,7 +265,7 @@ filling_create(
 			fetch_tally(fetch);
 		if (make_object(fetch, attribute_bytes))
 			return (CREATION_DONE);
-		creation = CREATION_FAILED;
+		creation = leave_unkept(fetch, storage);
 	}
 	fetch_release(fetch);
 	return (creation);

@@ -91,8 +91,9 @@ object_end(struct holder *holder, unsigned most_readers, enum ending ending)
 	if (ending == ENDING_SHED && objcore_is_marker(oc) &&
 	    (most_readers > 0 || objcore_is_cancelled(oc)))
 		return (true);
-	if (!objcore_end(
-		oc, most_readers, &object->idle_references, &was_alive))
+	/* A lookup among many variants is slow, and another victim will do. */
+	if (!objcore_end(oc, most_readers, &object->idle_references,
+		ending != ENDING_EVICTED, &was_alive))
 		return (false);
 	if (ending == ENDING_SHED)
 		objcore_end_older(oc);

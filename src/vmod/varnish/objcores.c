@@ -81,13 +81,20 @@ remove_from_cache(struct objcore *oc, unsigned flags)
 /* A reference is taken under the lock, and the cache's goes after its flag. */
 bool
 objcore_end(struct objcore *oc, unsigned most_holders,
-    const atomic_uint *idle_holders, bool *was_alive)
+    const atomic_uint *idle_holders, bool waits, bool *was_alive)
 {
-	struct hash_entry *entry = lock_hash_entry(oc);
-	unsigned holders =
-	    oc->refcnt - ((oc->exp_flags & OC_EF_REFD) != 0) - *idle_holders;
-	bool ends = (oc->flags & OC_F_BUSY) == 0 && holders <= most_holders;
+	struct hash_entry *entry = (void *)oc->objhead;
+	unsigned holders;
+	bool ends;
 
+	CHECK_OBJ_NOTNULL(entry, HASH_ENTRY_MAGIC);
+	if (waits)
+		Lck_Lock(&entry->lock);
+	else if (Lck_Trylock(&entry->lock) != 0)
+		return (false);
+	holders =
+	    oc->refcnt - ((oc->exp_flags & OC_EF_REFD) != 0) - *idle_holders;
+	ends = (oc->flags & OC_F_BUSY) == 0 && holders <= most_holders;
 	*was_alive = (oc->flags & OC_F_DYING) == 0 && oc->ttl > 0;
 	if (ends)
 		remove_from_cache(oc, ENDED);

@@ -64,10 +64,11 @@ uint64_t key_of_digest(const uint8_t digest[DIGEST_LEN]);
 /*
  * Takes an object out of the cache, unless more than so many hold it beside the
  * cache and the idle ones. A holder counts itself idle only while it has its
- * reference. *was_alive is false if the object had left already.
+ * reference. *was_alive is false if the object had left already. Unless it
+ * `waits`, it also gives false while another thread has the objhead's lock.
  */
 bool objcore_end(struct objcore *, unsigned most_holders,
-    const atomic_uint *idle_holders, bool *was_alive);
+    const atomic_uint *idle_holders, bool waits, bool *was_alive);
 
 /* Ends the older objects that this one hides from a lookup. */
 void objcore_end_older(struct objcore *);

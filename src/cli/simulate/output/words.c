@@ -98,6 +98,11 @@ describe_cache(const struct study *study)
 	if (options->given.ram_bytes > 0)
 		add(&words, " behind %s of RAM",
 		    format_bytes(options->given.ram_bytes).text);
+	add(&words, "; the module has a buffer of %s",
+	    format_bytes(isnan(options->given.buffer_bytes) ?
+		    DEFAULT_BUFFER_BYTES :
+		    options->given.buffer_bytes)
+		.text);
 	if (isfinite(options->ttl_seconds))
 		add(&words, "; objects expire after %s",
 		    format_seconds(options->ttl_seconds).text);
