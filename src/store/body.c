@@ -304,6 +304,7 @@ body_move(struct body *body, uint64_t granted_bytes)
 	bool moves;
 
 	shard_lock(body->shard);
+	body_await_answer(body);
 	moves = body_can_move(body) && granted_bytes >= unplaced_bytes(body);
 	for (uint32_t i = 0; moves && i <= body->piece_count; i++)
 		if (piece_is_blank(piece_at(body, i)))

@@ -308,6 +308,7 @@ body_finish(struct body *body, bool to_ram)
 
 	assert(body_is_arriving(body));
 	seal(body);
+	body_await_answer(body);
 	PUBLISH(body->used_at, shard->store->hooks.now());
 	if (to_ram && body->state == BODY_FILLING &&
 	    body->placed_bytes < MAX(body->length, 1) &&

@@ -1,7 +1,9 @@
 /*
  * A body's holders, and asking them to end. end_object() takes the caller's
- * locks, so it runs without ours. Meanwhile the body is marked as asked, and a
- * holder that wants to leave waits, so that the hook finds its object alive.
+ * locks, so it runs without ours. Meanwhile the body is marked as asked. Then
+ * a holder waits to leave, so that the hook finds its object alive. And the
+ * body waits to finish or move, or it could be ended for RAM that it no longer
+ * takes.
  */
 
 #include "config.h"

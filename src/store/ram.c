@@ -91,12 +91,11 @@ close_to_newcomers(struct body *body)
 	    body->shard->store->hooks.end_object(holder, readers, ENDING_SHED);
 	shard_lock(body->shard);
 
-	/* Its fill may have gone on meanwhile, and even ended. */
 	if (closes && body->fill != NULL) {
 		body->fill->gave_up = true;
 		body->fill->postponed = false;
 	}
-	if (closes && body_home(body) != HOME_FLASH)
+	if (closes)
 		body_set_state(body,
 		    body_is_arriving(body) ? BODY_DRAINING : BODY_DRAINED);
 	if (closes && body->readers == NULL && !body_is_arriving(body))
@@ -126,7 +125,7 @@ ram_shed(struct body *body, uint32_t spared_pieces)
 		return (true);
 	if (!is_closed(body) && !close_to_newcomers(body))
 		return (false);
-	end = is_closed(body) ? first_needed_piece(body, spared_pieces) : 0;
+	end = first_needed_piece(body, spared_pieces);
 	for (; body->first_kept < end; body->first_kept++)
 		if (piece_is_blank(body->pieces[body->first_kept]))
 			piece_free(&body->pieces[body->first_kept]);

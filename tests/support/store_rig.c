@@ -60,6 +60,8 @@ end_object(struct holder *holder, unsigned most_users, enum ending ending)
 	bool ends;
 
 	(void)ending;
+	if (object->when_asked != NULL)
+		object->when_asked(object);
 	pthread_mutex_lock(&object->lock);
 	ends = object->users <= most_users;
 	object->ended |= ends;

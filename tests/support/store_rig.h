@@ -32,6 +32,7 @@ struct object {
 	pthread_mutex_t lock;
 	unsigned users;
 	bool ended;
+	void (*when_asked)(struct object *); /* before it answers; or NULL */
 };
 
 struct store_rig {

@@ -191,6 +191,46 @@ START_TEST(every_reader_gets_its_body_whole)
 }
 END_TEST
 
+static pthread_t mover;
+
+static void *
+use_and_move(void *object)
+{
+	if (object_use(object)) {
+		(void)rig_move(&rig, object);
+		object_release(object);
+	}
+	return (NULL);
+}
+
+static void
+start_moving(struct object *object)
+{
+	object->when_asked = NULL;
+	pthread_create(&mover, NULL, use_and_move, object);
+	usleep(100000);
+}
+
+START_TEST(a_body_that_moves_as_it_is_picked_is_not_evicted_from_ram)
+{
+	struct fake_device device;
+	struct object *object;
+
+	fake_device_init(&device, 2 * MB);
+	rig_start(&rig, &device);
+	object = rig_put(&rig, (struct content){1, 0, KB},
+	    (struct offer){.no_credit = true});
+	object->when_asked = start_moving;
+	(void)store_has_room(rig.store, 12 * MB);
+	pthread_join(mover, NULL);
+	rig_flush(&rig);
+	ck_assert_uint_eq(volume_report(rig.volume).resting_bodies, 0);
+	rig_drop(&rig, object);
+	rig_stop(&rig);
+	fake_device_destroy(&device);
+}
+END_TEST
+
 int
 main(void)
 {
@@ -198,5 +238,7 @@ main(void)
 
 	tcase_set_timeout(tests, 120);
 	tcase_add_loop_test(tests, every_reader_gets_its_body_whole, 0, 3);
+	tcase_add_test(
+	    tests, a_body_that_moves_as_it_is_picked_is_not_evicted_from_ram);
 	return (run_tests(tests));
 }
