@@ -170,10 +170,11 @@ measure(void)
 	for (unsigned i = 0; i < run.threads; i++)
 		pthread_join(clients[i].thread, NULL);
 	seconds += bare_now();
-	for (unsigned i = 0; i < run.threads * STEPS; i++) {
-		holds[i % STEPS] += clients[i / STEPS].holds[i % STEPS];
-		locks += (double)clients[i / STEPS].holds[i % STEPS];
-	}
+	for (unsigned i = 0; i < run.threads; i++)
+		for (unsigned step = 0; step < STEPS; step++) {
+			holds[step] += clients[i].holds[step];
+			locks += (double)clients[i].holds[step];
+		}
 	free(clients);
 	printf("| %s | %u | %u | %.2f | %.0f | %.0f | %.0f |\n",
 	    kinds[run.kind].name, run.drives, run.threads, locks / REQUESTS,

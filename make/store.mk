@@ -3,23 +3,23 @@
 noinst_LTLIBRARIES += libstore.la
 libstore_la_SOURCES = \
 	src/store/body.c \
-	src/store/charges.c \
-	src/store/compare.c \
 	src/store/device/device.h \
 	src/store/device/file.c \
 	src/store/device/memory.c \
 	src/store/evict.c \
-	src/store/fill.c \
+	src/store/fill/compare.c \
+	src/store/fill/fill.c \
+	src/store/fill/pace.c \
 	src/store/holders.c \
 	src/store/index.c \
 	src/store/journal/journal.c \
 	src/store/journal/page.c src/store/journal/page.h \
 	src/store/journal/recovery.c \
 	src/store/locks.c \
-	src/store/pace.c \
 	src/store/parts.h \
 	src/store/piece.c \
-	src/store/ram.c \
+	src/store/ram/charges.c \
+	src/store/ram/room.c \
 	src/store/read.c \
 	src/store/space.c src/store/space.h \
 	src/store/store.c src/store/store.h \

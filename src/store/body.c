@@ -100,7 +100,8 @@ body_reserve_pieces(struct body *body, uint32_t piece_count)
 	if ((pieces = allocate(room * sizeof(struct piece *))) == NULL)
 		return (false);
 	shard_lock(body->shard);
-	memcpy(pieces, body->pieces, body->piece_count * sizeof *pieces);
+	memcpy(
+	    pieces, body->pieces, body->piece_count * sizeof(struct piece *));
 	if (body->pieces != &body->only_piece)
 		discard(body->pieces);
 	body->pieces = pieces;
@@ -137,7 +138,7 @@ end_fill(struct body *body)
 	struct fill *fill = body->fill;
 
 	body->fill = NULL;
-	if (fill->granted_bytes > 0)
+	if (body->volume != NULL && fill->granted_bytes > 0)
 		body->volume->refund_bytes += fill->granted_bytes;
 	fill_forget_previous(fill);
 	piece_free(&fill->label);

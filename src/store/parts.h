@@ -365,7 +365,7 @@ void evict_consider(struct body *);
 bool evict_from_ram(struct store *, uint64_t bytes);
 bool evict_from_flash(struct volume *);
 
-/* ram.c */
+/* room.c */
 bool ram_make_room(struct store *, uint64_t bytes, const struct body *asking);
 bool ram_has_only_copy(struct body *);
 bool ram_shed(struct body *, uint32_t spared_pieces);
