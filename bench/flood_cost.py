@@ -16,6 +16,7 @@ FLOOD_FACTOR = 10
 FLOOD_BODY_BYTES = 32 << 10
 FIRST_FLOOD_KEY = 1 << 60
 POLICIES = ("stock", "value", "pannier", "probability")
+LEAST_RAM = "--buffer=1MB"  # or the module would have more cache than stock
 FLOODS = {"no flood": 0, "each once": 1, "each twice": 2}
 
 
@@ -68,7 +69,7 @@ def main():
 
         print(f"{'Regular hits':14}", *(f"{policy:>12}" for policy in POLICIES))
         for name, times in FLOODS.items():
-            ratios = hit_ratios(lab, regular, times, (*size, "--rate", rate))
+            ratios = hit_ratios(lab, regular, times, (*size, "--rate", rate, LEAST_RAM))
             print(f"{name:14}", *(f"{ratio:12.1%}" for ratio in ratios), flush=True)
 
 

@@ -1,7 +1,7 @@
 """Whether one URL's many variants slow the misses of other URLs.
 
-One client keeps asking for new variants of a URL that has 12,000, while another
-times its own misses. For comparison, the first asks for as many new URLs.
+A crowd keeps asking for new variants of a URL that has 12,000, while one client
+times its own misses. For comparison, the crowd asks for as many new URLs.
 """
 
 import contextlib
@@ -15,7 +15,8 @@ from lab import HOST, Lab, admit_vcl, drive
 from support.nginx import Nginx
 
 VARIANTS = 12_000
-TIMED_MISSES = 4000
+CROWD = 4
+TIMED_MISSES = 3000
 ORIGIN = 'add_header Vary X-Variant; try_files /body =404;'
 TO_FLASH = "sub vcl_backend_response { set beresp.storage = storage.flash; }"
 
@@ -35,9 +36,9 @@ def miss_seconds(client, path, variant):
     return time.perf_counter() - start
 
 
-def crowd(port, one_url, full, done):
+def crowd(port, first, one_url, full, done):
     with contextlib.closing(http.client.HTTPConnection(HOST, port)) as client:
-        for number in range(20 * VARIANTS):
+        for number in range(first, 20 * VARIANTS, CROWD):
             miss_seconds(client, "/many" if one_url else f"/many{number}", number)
             if number == VARIANTS:
                 full.set()
@@ -52,16 +53,21 @@ def measure(vcl, one_url):
         (origin.root / "body").write_bytes(1000 * b"x")
         cache = lab.varnish(vcl, origin.port, {"flash": "file,1G"}, {"default_ttl": 3600})
         full, done = multiprocessing.Event(), multiprocessing.Event()
-        other = multiprocessing.Process(
-            target=crowd, args=(cache.port, one_url, full, done), daemon=True
-        )
-        other.start()
+        others = [
+            multiprocessing.Process(
+                target=crowd, args=(cache.port, first, one_url, full, done), daemon=True
+            )
+            for first in range(CROWD)
+        ]
+        for other in others:
+            other.start()
         if not full.wait(600):
             raise RuntimeError("the variants did not arrive")
         with contextlib.closing(http.client.HTTPConnection(HOST, cache.port)) as client:
             times = [miss_seconds(client, f"/own{n}", 0) for n in range(TIMED_MISSES)]
         done.set()
-        other.join()
+        for other in others:
+            other.join()
     percentiles = statistics.quantiles(times, n=100)
     return f"{1e6 * percentiles[49]:.0f}", f"{1e6 * percentiles[98]:.0f}"
 
