@@ -124,7 +124,9 @@ body_drop_spare_chunks(struct body *body)
 	for (uint32_t i = 0; i <= body->piece_count; i++) {
 		struct piece *piece = piece_at(body, i);
 
-		if (piece != NULL && piece->extent->state == EXTENT_STORED)
+		if (piece == NULL || piece->chunk == NULL)
+			continue;
+		if (piece->extent->state == EXTENT_STORED)
 			piece_set_chunk(piece, NULL);
 		else if (piece_is_blank(piece) && body->state == BODY_RESTING)
 			piece_free(slot_at(body, i));
