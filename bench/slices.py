@@ -96,7 +96,7 @@ class Experiment:
             rate=budget_bytes / (1.1 * SECONDS + 2),
             burst=SECONDS / 20,
             interval=SECONDS / 1000,
-            buffer="4MB",  # two real seconds are hours of the trace
+            buffer="4MB",  # it is a cache too, which the others lack
         )
         cache = self.varnish(admit_vcl(line))
         origin_bytes, broken = self.replay(cache.port)
