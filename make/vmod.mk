@@ -12,6 +12,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/admission/lookup.c src/vmod/admission/lookup.h \
 	src/vmod/admission/memo.h \
 	src/vmod/admission/price.c src/vmod/admission/price.h \
+	src/vmod/admission/steps.c src/vmod/admission/steps.h \
 	src/vmod/admission/variant.h \
 	src/vmod/admission/viewers.c src/vmod/admission/viewers.h \
 	src/vmod/classes.c src/vmod/classes.h \
@@ -147,7 +148,10 @@ FULL_MODULE_TESTS = \
 	tests/vtc/admission/ranges_of_one_viewer_count_once.vtc \
 	tests/vtc/drive/examples_do_what_they_say.vtc \
 	tests/vtc/stevedore/another_filter_may_lengthen_the_body.vtc \
+	tests/vtc/stevedore/answer_with_no_ttl_leaves_the_copy_alone.vtc \
 	tests/vtc/stevedore/any_shortage_of_workspace_fails_cleanly.vtc \
+	tests/vtc/stevedore/arriving_body_is_revalidated.vtc \
+	tests/vtc/stevedore/bytes_before_a_break_are_delivered.vtc \
 	tests/vtc/stevedore/client_gone_before_the_body_strands_nothing.vtc \
 	tests/vtc/stevedore/damage_is_a_miss.vtc \
 	tests/vtc/stevedore/damage_is_a_miss_for_a_range_of_a_rewritten_body.vtc \

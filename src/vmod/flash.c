@@ -3,8 +3,11 @@
 #include "config.h"
 
 #include <stdio.h>
+#include <sys/param.h>
 
 #include "vmod/flash.h"
+
+#include "core/footprint.h"
 
 void
 log_trouble(const char *line)
@@ -26,8 +29,10 @@ flash_veto(struct flash *flash, uint64_t body_bytes)
 
 struct decision
 flash_judge(struct flash *flash, struct candidate candidate, enum place found,
-    uint64_t footprint_bytes, struct credit *credit)
+    struct credit *credit)
 {
+	uint64_t footprint_bytes =
+	    MAX(candidate.footprint_bytes, footprint_of(1));
 	bool wants_write = found != PLACE_FLASH &&
 	    (candidate.place == PLACE_AUTO || candidate.place == PLACE_FLASH);
 	enum reason veto = wants_write ?

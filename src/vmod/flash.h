@@ -103,6 +103,14 @@ place_of_home(enum home home)
 				     PLACE_NOWHERE);
 }
 
+static inline enum home
+home_of_place(enum place place)
+{
+	return (place == PLACE_FLASH ? HOME_FLASH :
+		place == PLACE_RAM   ? HOME_RAM :
+				       HOME_BUFFER);
+}
+
 static inline bool
 flash_pins(const struct flash *flash, unsigned class_index)
 {
@@ -113,8 +121,8 @@ flash_pins(const struct flash *flash, unsigned class_index)
  * Asks the policy and the budget about a request that has `found` its body in
  * that place, or nowhere. If it is to be written, *credit pays for it.
  */
-struct decision flash_judge(struct flash *, struct candidate, enum place found,
-    uint64_t footprint_bytes, struct credit *);
+struct decision flash_judge(
+    struct flash *, struct candidate, enum place found, struct credit *);
 
 /* Asks the budget alone, for more of a candidate that was admitted. */
 enum reason flash_claim_more(

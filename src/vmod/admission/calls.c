@@ -6,6 +6,7 @@
 #include "vmod/admission/decide.h"
 #include "vmod/admission/log_line.h"
 #include "vmod/admission/lookup.h"
+#include "vmod/admission/steps.h"
 #include "vmod/in_use.h"
 #include "vmod/registry.h"
 #include "vmod/slices/ask.h"
@@ -35,27 +36,22 @@ begin(VRT_CTX, const struct vmod_priv *priv, const char *function)
 	return (fetch);
 }
 
-static bool
-read_arguments(
-    VRT_CTX, const struct ARGUMENTS(admit) * args, struct arguments *arguments)
+/* NULL if the VCL has failed. */
+static struct flash *
+choose_drive(VRT_CTX, const struct ARGUMENTS(admit) * args, uint64_t key)
 {
-	*arguments = (struct arguments){
-	    /* It may come from a header, so no value may fail the fetch. */
-	    .weight = at_most(at_least(args->weight, 0), LARGEST_WEIGHT),
-	    .place = settings_find_name(args->place, place_names,
-		sizeof place_names / sizeof *place_names),
-	    .class_index = class_index(args->valid_class ? args->class : NULL),
-	};
+	struct flash *flash;
+
 	if (!args->valid_storage)
-		return (true);
-	arguments->flash = flash_of_storage(args->storage);
-	if (config_has_drive(args->arg1->priv, arguments->flash))
-		return (true);
+		return (config_choose_drive(args->arg1->priv, key));
+	flash = flash_of_storage(args->storage);
+	if (config_has_drive(args->arg1->priv, flash))
+		return (flash);
 	VRT_fail(ctx,
 	    "admit.admit(%s): this is no drive: declare it with admit.drive() "
 	    "in vcl_init",
 	    args->storage == NULL ? "" : VRT_STEVEDORE_string(args->storage));
-	return (false);
+	return (NULL);
 }
 
 /* Later VCL may yet make cacheable what was not: the drive is then asked. */
@@ -65,8 +61,8 @@ act(struct fetch *fetch)
 	const struct attempt *attempt = &fetch->attempt;
 	bool offered = attempt->outcome != OUTCOME_NOT_OFFERED;
 
-	fetch->storage = storage_of_home(
-	    attempt->flash, offered ? decided_home(attempt) : HOME_FLASH);
+	fetch->storage = storage_of_home(attempt->flash,
+	    offered ? home_of_place(attempt->decision.place) : HOME_FLASH);
 	fetch->bo->storage = fetch->storage;
 	if (offered && fetch->arguments.place == PLACE_NOWHERE) {
 		fetch->bo->uncacheable = 1;
@@ -82,20 +78,24 @@ VCL_BOOL
 vmod_admit(VRT_CTX, struct ARGUMENTS(admit) * args)
 {
 	struct fetch *fetch = begin(ctx, args->arg1, "admit");
-	struct arguments arguments;
+	struct flash *flash;
 
-	if (fetch == NULL || !read_arguments(ctx, args, &arguments))
+	if (fetch == NULL ||
+	    (flash = choose_drive(ctx, args, fetch->key)) == NULL)
 		return (false);
 	/* A later call replaces an earlier one, but uncacheable is final. */
 	if (fetch->made_uncacheable && ctx->bo->uncacheable &&
 	    fetch->attempt.outcome == OUTCOME_JUDGED)
 		return (false);
 	fetch->deferred = false;
-	fetch->arguments = arguments;
-	decide(fetch,
-	    arguments.flash != NULL ?
-		arguments.flash :
-		config_choose_drive(args->arg1->priv, fetch->key));
+	fetch->arguments = (struct arguments){
+	    /* It may come from a header, so no value may fail the fetch. */
+	    .weight = at_most(at_least(args->weight, 0), LARGEST_WEIGHT),
+	    .place = settings_find_name(args->place, place_names,
+		sizeof place_names / sizeof *place_names),
+	    .class_index = class_index(args->valid_class ? args->class : NULL),
+	};
+	steps_decide(fetch, flash);
 	act(fetch);
 	return (fetch->attempt.decision.place == PLACE_FLASH);
 }

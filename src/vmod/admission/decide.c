@@ -1,7 +1,5 @@
 #include "config.h"
 
-#include <sys/param.h>
-
 #include "vmod/admission/decide.h"
 
 #include "core/bounds.h"
@@ -38,6 +36,7 @@ describe(const struct fetch *fetch)
 	return ((struct candidate){
 	    .key = fetch->key,
 	    .body_bytes = fetch->attempt.length.bytes,
+	    .footprint_bytes = footprint_of(fetch->attempt.length.bytes),
 	    /* The ttl counts from the origin's clock: Age is spent already. */
 	    .ttl_seconds = at_least(oc->t_origin + oc->ttl - bo->t_prev, 0),
 	    .grace_seconds = oc->grace,
@@ -60,65 +59,17 @@ name_of(const struct fetch *fetch)
 	    fetch->key, (uint32_t)variant_of_fetch(fetch->bo, 0)});
 }
 
-static void
-judge(struct fetch *fetch, enum place found, uint64_t footprint_bytes)
+/* Its bytes cannot be copied, so they are shared whatever VCL has said. */
+bool
+renews_slices(const struct busyobj *bo)
 {
-	struct attempt *attempt = &fetch->attempt;
+	const struct object *stale = object_of(bo->stale_oc);
 
-	attempt->decision = flash_judge(attempt->flash, attempt->candidate,
-	    found, footprint_bytes, &attempt->credit);
-	attempt->outcome =
-	    found == PLACE_FLASH ? OUTCOME_REFRESH : OUTCOME_JUDGED;
-	attempt->reason = found == PLACE_FLASH ?
-	    "refresh" :
-	    reason_names[attempt->decision.reason];
-	attempt->candidate.uncounted = fetch->counted = true;
+	return (bo->was_304 && !fetch_is_synthetic(bo) && stale != NULL &&
+	    stale->slices != NULL);
 }
 
-/* After a 304, the new object has the old one's body wherever that is. */
-static void
-judge_revalidation(struct fetch *fetch, struct object *stale)
-{
-	struct attempt *attempt = &fetch->attempt;
-	enum home home = object_home(stale);
-
-	attempt->revalidated = stale;
-	attempt->flash = stale->flash;
-	if (home != HOME_FLASH && !body_can_move(stale->holder.body))
-		attempt->candidate.place = PLACE_RAM;
-	judge(fetch, place_of_home(home),
-	    MAX(body_move_bytes(stale->holder.body), footprint_of(1)));
-}
-
-/* A body that flash may have already is a refresh until its bytes differ. */
-static void
-judge_new_body(struct fetch *fetch)
-{
-	struct attempt *attempt = &fetch->attempt;
-	const struct precedent *precedent = &attempt->precedent;
-	struct candidate *candidate = &attempt->candidate;
-	bool may_be_same;
-
-	attempt->name = name_of(fetch);
-	attempt->body = body_begin(memory_store(), attempt->flash->volume,
-	    attempt->name, &attempt->precedent);
-	if (attempt->body == NULL)
-		candidate->place = PLACE_NOWHERE;
-	may_be_same = precedent->on_flash && candidate->place != PLACE_RAM &&
-	    (!attempt->length.certain ||
-		attempt->length.bytes == precedent->body_bytes);
-	if (may_be_same)
-		candidate->body_bytes = attempt->length.bytes =
-		    precedent->body_bytes;
-	candidate->changed = precedent->on_flash;
-	candidate->duplicate =
-	    precedent->is_filling && IS_UNCOALESCED(fetch->bo);
-	judge(fetch, may_be_same ? PLACE_FLASH : PLACE_NOWHERE,
-	    footprint_of(MAX(candidate->body_bytes, 1)));
-}
-
-/* A body that was placed in RAM cannot move, so for another place it is copied.
- */
+/* A body that was placed in RAM cannot move: for another place it is copied. */
 static struct object *
 revalidated_object(const struct fetch *fetch)
 {
@@ -134,96 +85,125 @@ revalidated_object(const struct fetch *fetch)
 		NULL);
 }
 
-/* Its bytes cannot be copied, so they are shared whatever VCL has said. */
-bool
-renews_slices(const struct busyobj *bo)
+static enum slicing
+choose_slicing(struct fetch *fetch)
 {
-	const struct object *stale = object_of(bo->stale_oc);
+	const struct flash *flash = fetch->attempt.flash;
+	int64_t bytes = fetch_declared_bytes(fetch->bo);
+	enum slicing slicing;
 
-	return (bo->was_304 && !fetch_is_synthetic(bo) && stale != NULL &&
-	    stale->slices != NULL);
+	if (flash->slice_bytes == 0 ||
+	    bytes <= (int64_t)flash->slice_above_bytes ||
+	    bytes / LARGEST_SLICE_BYTES >= MOST_SLICES)
+		return (SLICING_NONE);
+	fetch->edition.name = name_of(fetch);
+	slicing =
+	    edition_of_fetch(fetch->bo, &fetch->origin_words, &fetch->edition);
+	/* Such a VCL may count on retrying a fetch that breaks off. */
+	if (slicing == SLICING_POSSIBLE && !fetch->bo->do_stream &&
+	    (uint64_t)bytes <= memory_buffer_bytes())
+		return (SLICING_REWRITTEN);
+	return (slicing);
 }
 
-static void
+static enum step
 leave_to_slices(struct attempt *attempt)
 {
 	attempt->outcome = OUTCOME_SLICED;
 	attempt->decision.place = PLACE_FLASH;
 	attempt->reason = "sliced";
+	return (STEP_DECIDED);
 }
 
-static bool
-chooses_slices(struct fetch *fetch)
+/* Finds what kind of response it is, for attempt->flash. */
+enum step
+step_sort(struct fetch *fetch)
 {
 	struct attempt *attempt = &fetch->attempt;
-	int64_t bytes = fetch_declared_bytes(fetch->bo);
 
-	if (attempt->flash->slice_bytes == 0 ||
-	    bytes <= (int64_t)attempt->flash->slice_above_bytes ||
-	    bytes / LARGEST_SLICE_BYTES >= MOST_SLICES)
-		return (false);
-	attempt->slicing =
-	    edition_of_fetch(fetch->bo, &fetch->origin_words, &fetch->edition);
-	/* Such a VCL may count on retrying a fetch that breaks off. */
-	if (attempt->slicing == SLICING_POSSIBLE && !fetch->bo->do_stream &&
-	    (uint64_t)bytes <= memory_buffer_bytes())
-		attempt->slicing = SLICING_REWRITTEN;
-	if (attempt->slicing != SLICING_POSSIBLE)
-		return (false);
-	fetch->edition.name = name_of(fetch);
-	return (true);
-}
-
-void
-decide(struct fetch *fetch, struct flash *flash)
-{
-	struct attempt *attempt = &fetch->attempt;
-	struct object *stale = revalidated_object(fetch);
-
-	fetch_undo(fetch);
-	drive_prefetch(flash->drive, fetch->key);
-	attempt->flash = flash;
+	drive_prefetch(attempt->flash->drive, fetch->key);
 	attempt->length = length_expect(fetch->bo, fetch->key);
+	attempt->decision.place = attempt->found = PLACE_NOWHERE;
 	if (renews_slices(fetch->bo)) {
 		attempt->revalidated = object_of(fetch->bo->stale_oc);
 		attempt->flash = attempt->revalidated->flash;
-		leave_to_slices(attempt);
-		return;
+		return (leave_to_slices(attempt));
 	}
-	attempt->reason = reason_not_to_offer(fetch->bo);
-	if (attempt->reason != NULL) {
-		attempt->outcome = OUTCOME_NOT_OFFERED;
-		attempt->decision.place = PLACE_NOWHERE;
-		return;
-	}
+	if ((attempt->reason = reason_not_to_offer(fetch->bo)) != NULL)
+		return (STEP_DECIDED);
 	attempt->candidate = describe(fetch);
 	if (fetch->arguments.place == PLACE_NOWHERE)
-		judge(
-		    fetch, PLACE_NOWHERE, footprint_of(attempt->length.bytes));
-	else if (stale != NULL)
-		judge_revalidation(fetch, stale);
-	else if (chooses_slices(fetch))
-		leave_to_slices(attempt);
-	else
-		judge_new_body(fetch);
+		return (STEP_JUDGE);
+	if ((attempt->revalidated = revalidated_object(fetch)) != NULL)
+		return (STEP_FIND_OLD_BODY);
+	if ((attempt->slicing = choose_slicing(fetch)) == SLICING_POSSIBLE)
+		return (leave_to_slices(attempt));
+	return (STEP_BEGIN_BODY);
 }
 
-void
-decide_again(struct fetch *fetch, uint64_t body_bytes, uint64_t footprint_bytes)
+/* After a 304, the new object has the old one's body wherever that is. */
+enum step
+step_find_old_body(struct fetch *fetch)
 {
 	struct attempt *attempt = &fetch->attempt;
+	const struct object *stale = attempt->revalidated;
 
-	flash_refund(attempt->flash, &attempt->credit);
-	attempt->candidate.body_bytes = body_bytes;
-	judge(fetch, PLACE_NOWHERE, MAX(footprint_bytes, footprint_of(1)));
+	attempt->flash = stale->flash;
+	attempt->found = place_of_home(object_home(stale));
+	if (attempt->found != PLACE_FLASH && !body_can_move(stale->holder.body))
+		attempt->candidate.place = PLACE_RAM;
+	attempt->candidate.footprint_bytes =
+	    body_move_bytes(stale->holder.body);
+	return (STEP_JUDGE);
 }
 
-enum home
-decided_home(const struct attempt *attempt)
+/* A body that flash may have already is a refresh until its bytes differ. */
+enum step
+step_begin_body(struct fetch *fetch)
 {
-	if (attempt->decision.place == PLACE_FLASH)
-		return (HOME_FLASH);
-	return (attempt->decision.place == PLACE_RAM ? HOME_RAM : HOME_BUFFER);
+	struct attempt *attempt = &fetch->attempt;
+	const struct precedent *precedent = &attempt->precedent;
+	struct candidate *candidate = &attempt->candidate;
+
+	attempt->name = name_of(fetch);
+	attempt->body = body_begin(memory_store(), attempt->flash->volume,
+	    attempt->name, &attempt->precedent);
+	if (attempt->body == NULL)
+		candidate->place = PLACE_NOWHERE;
+	if (precedent->on_flash && candidate->place != PLACE_RAM &&
+	    (!attempt->length.certain ||
+		attempt->length.bytes == precedent->body_bytes)) {
+		attempt->found = PLACE_FLASH;
+		attempt->length.bytes = precedent->body_bytes;
+		candidate->body_bytes = precedent->body_bytes;
+		candidate->footprint_bytes =
+		    footprint_of(precedent->body_bytes);
+	}
+	candidate->changed = precedent->on_flash;
+	candidate->duplicate =
+	    precedent->is_filling && IS_UNCOALESCED(fetch->bo);
+	return (STEP_JUDGE);
+}
+
+/* A request counts once, however often its response is judged. */
+enum step
+step_judge(struct fetch *fetch)
+{
+	struct attempt *attempt = &fetch->attempt;
+	bool is_refresh = attempt->found == PLACE_FLASH;
+
+	flash_refund(attempt->flash, &attempt->credit);
+	attempt->decision = flash_judge(attempt->flash, attempt->candidate,
+	    attempt->found, &attempt->credit);
+	attempt->outcome = is_refresh ? OUTCOME_REFRESH : OUTCOME_JUDGED;
+	attempt->reason =
+	    is_refresh ? "refresh" : reason_names[attempt->decision.reason];
+	attempt->candidate.uncounted = fetch->counted = true;
+	if (fetch->object == NULL)
+		return (STEP_DECIDED);
+	fetch_tally(fetch);
+	fetch->object->planned_home = home_of_place(attempt->decision.place);
+	return (STEP_REVIEW);
 }
 
 /* VCL that ran after admit.admit() may have changed what it went by. */
@@ -232,8 +212,8 @@ decision_stands(const struct fetch *fetch)
 {
 	const struct attempt *attempt = &fetch->attempt;
 
-	return (attempt->outcome > OUTCOME_NOT_OFFERED &&
-	    attempt->outcome != OUTCOME_SLICED &&
+	return ((attempt->outcome == OUTCOME_REFRESH ||
+		    attempt->outcome == OUTCOME_JUDGED) &&
 	    reason_not_to_offer(fetch->bo) == NULL &&
 	    (attempt->body == NULL ||
 		attempt->name.variant == name_of(fetch).variant));
@@ -241,70 +221,76 @@ decision_stands(const struct fetch *fetch)
 
 /* The drive that VCL has asked about this response, or NULL. */
 static struct flash *
-asked_drive(const struct fetch *fetch, VCL_STEVEDORE storage)
+asked_drive(const struct fetch *fetch)
 {
-	struct flash *named = flash_of_storage(storage);
+	struct flash *named = flash_of_storage(fetch->asked_storage);
 
 	if (fetch->storage == NULL || fetch_is_synthetic(fetch->bo))
 		return (NULL);
 	if (fetch->deferred)
 		return (named);
-	return (storage == fetch->storage || named == fetch->attempt.flash ?
+	return (fetch->asked_storage == fetch->storage ||
+		    named == fetch->attempt.flash ?
 		fetch->attempt.flash :
 		NULL);
 }
 
-/* Varnish sends to Transient what it would keep nowhere else. */
-static void
-leave_to_varnish(struct fetch *fetch)
+/* For a response that reaches a drive or the RAM tier with no call. */
+static struct flash *
+unasked_drive(struct fetch *fetch)
 {
-	if (fetch->deferred && !fetch_is_synthetic(fetch->bo) &&
-	    reason_not_to_offer(fetch->bo) != NULL) {
-		decide(fetch, flash_of_storage(fetch->storage));
-		fetch_tally(fetch);
-	}
-}
-
-static bool
-decide_unasked(struct fetch *fetch, VCL_STEVEDORE storage)
-{
-	struct flash *flash = flash_of_storage(storage);
+	struct flash *flash = flash_of_storage(fetch->asked_storage);
 
 	if (flash != NULL) {
 		COUNT(flash->counters->bypassed, 1);
 		fetch->storage = NULL;
-	} else if (storage == memory_tier()) {
+	} else if (fetch->asked_storage == memory_tier()) {
 		flash = flash_for_key(fetch->key);
-		fetch->storage = storage;
+		fetch->storage = fetch->asked_storage;
 		fetch->arguments.place = PLACE_RAM;
-	} else
-		return (false);
-	decide(fetch, flash);
-	return (true);
+	}
+	return (flash);
 }
 
-bool
-decide_for_storage(struct fetch *fetch, VCL_STEVEDORE storage)
+/* VCL is done, and Varnish asks a storage for an object. */
+enum step
+step_confirm(struct fetch *fetch)
 {
-	struct flash *flash = asked_drive(fetch, storage);
+	const struct busyobj *bo = fetch->bo;
+	struct flash *flash = asked_drive(fetch);
 
-	if (renews_slices(fetch->bo)) {
-		if (fetch->attempt.outcome != OUTCOME_SLICED)
-			decide(fetch, object_of(fetch->bo->stale_oc)->flash);
-		return (true);
-	}
-	if (fetch->made_uncacheable && fetch->bo->uncacheable &&
+	if (renews_slices(bo))
+		flash = object_of(bo->stale_oc)->flash;
+	else if (fetch->made_uncacheable && bo->uncacheable &&
 	    fetch->attempt.body == NULL && fetch->attempt.revalidated == NULL &&
-	    !fetch_is_synthetic(fetch->bo))
-		return (true);
-	if (storage == storage_transient() &&
-	    (flash == NULL || reason_not_to_offer(fetch->bo) != NULL)) {
-		leave_to_varnish(fetch);
-		return (false);
+	    !fetch_is_synthetic(bo))
+		return (STEP_DECIDED);
+	else if (fetch->asked_storage == storage_transient() &&
+	    (flash == NULL || reason_not_to_offer(bo) != NULL))
+		return (STEP_LEAVE);
+	else if (flash != NULL && decision_stands(fetch))
+		return (STEP_DECIDED);
+	else if (flash == NULL && (flash = unasked_drive(fetch)) == NULL)
+		return (STEP_LEAVE);
+	fetch_undo(fetch);
+	fetch->attempt.flash = flash;
+	return (STEP_SORT);
+}
+
+/* The object is Varnish's. If it would keep it nowhere, the log says so. */
+enum step
+step_leave(struct fetch *fetch)
+{
+	struct attempt *attempt = &fetch->attempt;
+
+	if (fetch->deferred && attempt->reason == NULL &&
+	    !fetch_is_synthetic(fetch->bo) &&
+	    (attempt->reason = reason_not_to_offer(fetch->bo)) != NULL) {
+		attempt->flash = flash_of_storage(fetch->storage);
+		attempt->length = length_expect(fetch->bo, fetch->key);
+		attempt->decision.place = PLACE_NOWHERE;
+		fetch_tally(fetch);
 	}
-	if (flash == NULL)
-		return (decide_unasked(fetch, storage));
-	if (!decision_stands(fetch))
-		decide(fetch, flash);
-	return (true);
+	fetch_release(fetch);
+	return (STEP_UNDECIDED);
 }

@@ -4,6 +4,8 @@
 
 #include "vmod/admission/log_line.h"
 
+#define DEFAULT_ARGUMENTS ((struct arguments){.weight = 1, .place = PLACE_AUTO})
+
 static _Thread_local struct fetch current;
 
 void
@@ -11,9 +13,11 @@ fetch_tally(struct fetch *fetch)
 {
 	struct attempt *attempt = &fetch->attempt;
 
-	if (attempt->outcome == OUTCOME_UNDECIDED || attempt->tallied)
+	if (attempt->reason == NULL || attempt->is_tallied)
 		return;
-	attempt->tallied = true;
+	attempt->is_tallied = true;
+	attempt->was_admitted = attempt->outcome == OUTCOME_JUDGED &&
+	    attempt->decision.place == PLACE_FLASH;
 	log_decision(fetch->bo->vsl, attempt->flash, &attempt->decision,
 	    attempt->reason, attempt->length.bytes);
 	slicing_count(attempt->flash, attempt->slicing);
@@ -33,7 +37,7 @@ fetch_undo(struct fetch *fetch)
 	struct attempt *attempt = &fetch->attempt;
 
 	if (attempt->credit.reserved_bytes > 0 && !attempt->has_granted)
-		COUNT(attempt->flash->counters->refunded, attempt->tallied);
+		COUNT(attempt->flash->counters->refunded, attempt->is_tallied);
 	flash_refund(attempt->flash, &attempt->credit);
 	if (attempt->body != NULL)
 		body_abort(attempt->body);
@@ -62,6 +66,7 @@ fetch_release(struct fetch *fetch)
 static void
 end_task(struct fetch *fetch)
 {
+	CHECK_OBJ_NOTNULL(fetch, FETCH_MAGIC);
 	fetch->ends_with_task = false;
 	fetch_release(fetch);
 }
@@ -83,14 +88,17 @@ fetch_get(struct busyobj *bo)
 	if (fetch->bo == NULL) {
 		mark = objcore_mark(bo->fetch_objcore);
 		*fetch = (struct fetch){
+		    .magic = FETCH_MAGIC,
 		    .bo = bo,
 		    .key = key_of_digest(bo->digest),
 		    .counted = mark == MARK_LATER_RANGE,
 		    .viewer_checked = mark == MARK_NEW_VIEWER,
 		    .arguments = DEFAULT_ARGUMENTS,
 		};
-	} else if (fetch->retries != (unsigned)bo->retries)
+	} else if (fetch->retries != (unsigned)bo->retries) {
 		forget_try(fetch);
+		fetch->step = STEP_UNDECIDED;
+	}
 	fetch->retries = bo->retries;
 	return (fetch);
 }

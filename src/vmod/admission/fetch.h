@@ -1,48 +1,68 @@
 /*
  * The module's state for one backend fetch. A fetch runs in one thread from
- * start to end, and only that thread uses this.
+ * start to end, and only that thread uses this. steps.c has its course.
  */
 
 #ifndef ADMIT_VMOD_ADMISSION_FETCH_H
 #define ADMIT_VMOD_ADMISSION_FETCH_H
 
 #include "vmod/admission/lengths.h"
-#include "vmod/slices/edition.h"
 #include "vmod/stevedore/object.h"
+
+enum step {
+	STEP_UNDECIDED,
+	STEP_CONFIRM,
+	STEP_SORT,
+	STEP_FIND_OLD_BODY,
+	STEP_BEGIN_BODY,
+	STEP_JUDGE,
+	STEP_DECIDED,
+	STEP_MAKE_OBJECT,
+	STEP_REVIEW,
+	STEP_GRANT,
+	STEP_FILLING,
+	STEP_FINISH,
+	STEP_END,
+	STEP_LEAVE,
+};
 
 /* Those of admit.admit(). */
 struct arguments {
-	struct flash *flash; /* NULL: any */
 	double weight;
 	enum place place;
 	unsigned class_index;
 };
 
-#define DEFAULT_ARGUMENTS ((struct arguments){.weight = 1, .place = PLACE_AUTO})
-
 enum outcome {
-	OUTCOME_UNDECIDED,
 	OUTCOME_NOT_OFFERED, /* Varnish would not have kept it anyway */
 	OUTCOME_REFRESH, /* flash has these bytes, as far as can be told yet */
 	OUTCOME_JUDGED, /* the decision says where it goes */
 	OUTCOME_SLICED, /* each slice is judged by itself */
 };
 
+enum progress {
+	PROGRESS_ARRIVING,
+	PROGRESS_STUCK, /* its next piece has no room */
+	PROGRESS_WHOLE,
+};
+
 /* What has been decided for a response. A retry starts afresh. */
 struct attempt {
-	enum outcome outcome;
 	struct flash *flash;
+	enum outcome outcome;
+	enum slicing slicing;
 	struct length length;
+
+	/* The question for STEP_JUDGE, and its answer. */
 	struct candidate candidate;
+	enum place found;
 	struct decision decision;
 	const char *reason; /* as admit.reason() gives it */
-	bool tallied;
-	enum slicing slicing;
+	bool is_tallied, was_admitted; /* as far as the counters know */
 
-	/* Reserved, and not yet granted to the store. */
+	/* The one reservation. STEP_GRANT passes it on to the body's write. */
 	struct credit credit;
 	bool has_granted;
-	enum reason late_refusal; /* of the rest of an admitted body */
 
 	/* Either a new body, or after a 304 the object that has the old one. */
 	struct body *body;
@@ -52,6 +72,9 @@ struct attempt {
 };
 
 struct fetch {
+	unsigned magic;
+#define FETCH_MAGIC 0x2f8c41a6
+	enum step step;
 	struct busyobj *bo;
 	uint64_t key;
 	unsigned retries;
@@ -68,10 +91,14 @@ struct fetch {
 	struct attempt attempt;
 	struct edition edition; /* if the body is sliced or resumable */
 
+	/* What Varnish asks for once VCL is done. */
+	VCL_STEVEDORE asked_storage;
+	unsigned attribute_bytes;
+
 	/* While the body arrives. */
 	struct object *object, *replaced;
-	bool is_synthetic;
-	bool hides_validators;
+	enum progress progress;
+	bool is_synthetic, hides_validators;
 };
 
 /* This thread's fetch, or NULL if the module has had nothing to do with it. */

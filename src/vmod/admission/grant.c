@@ -1,12 +1,7 @@
 #include "config.h"
 
-#include <sys/param.h>
-
 #include "vmod/admission/grant.h"
 
-#include "core/relaxed.h"
-#include "vmod/admission/decide.h"
-#include "vmod/admission/log_line.h"
 #include "vmod/memory.h"
 
 /* Past this part of the buffer, a body of unknown length goes to free space. */
@@ -15,158 +10,101 @@
 /* A body this many times the length that was judged is judged again. */
 #define SURPRISE_FACTOR 2
 
-static bool
-is_admitted(const struct attempt *attempt)
+static enum step
+judge_again(struct attempt *attempt, uint64_t body_bytes)
 {
-	return (attempt->outcome == OUTCOME_JUDGED &&
-	    attempt->decision.place == PLACE_FLASH &&
-	    attempt->late_refusal == REASON_ADMITTED);
+	attempt->found = PLACE_NOWHERE;
+	attempt->candidate.body_bytes = body_bytes;
+	attempt->candidate.footprint_bytes =
+	    body_needs(attempt->body, body_bytes).bytes;
+	return (STEP_JUDGE);
 }
 
-static void
-hand_over(struct attempt *attempt)
+/* A refresh needs credit only for its label, until its bytes differ. */
+static enum step
+review_refresh(struct attempt *attempt, bool is_whole)
 {
-	if (attempt->credit.footprint_bytes == 0)
-		return;
-	body_grant(
-	    attempt->body, flash_spend(attempt->flash, &attempt->credit));
-	attempt->has_granted = true;
+	uint64_t bytes = body_length(attempt->body);
+	struct body_needs needs = body_needs(attempt->body, bytes);
+
+	if (needs.differs) {
+		if (is_whole || bytes > attempt->length.bytes)
+			attempt->length.bytes = bytes;
+		return (judge_again(attempt, attempt->length.bytes));
+	}
+	if (is_whole && needs.bytes > 0)
+		(void)flash_claim_more(attempt->flash, &attempt->candidate,
+		    needs.bytes, &attempt->credit);
+	return (STEP_GRANT);
 }
 
-void
-grant_at_start(struct fetch *fetch)
+/* Makes the reservation cover what an admitted body needs by now. */
+static enum step
+claim(struct attempt *attempt, uint64_t needed_bytes)
 {
-	struct attempt *attempt = &fetch->attempt;
-
-	if (is_admitted(attempt) && length_is_trusted(attempt->length))
-		hand_over(attempt);
-}
-
-static enum reason
-claim(struct fetch *fetch, uint64_t body_bytes, uint64_t needed_bytes)
-{
-	struct attempt *attempt = &fetch->attempt;
-	enum reason veto = flash_veto(attempt->flash, body_bytes);
-	struct decision first = attempt->decision;
-	enum reason reason;
+	uint64_t bytes = body_length(attempt->body);
+	enum reason reason = flash_veto(attempt->flash, bytes);
 
 	/* A body that is being written waits for a drive that is behind. */
-	if (veto != REASON_ADMITTED &&
-	    !(veto == REASON_MAX_RATE && attempt->has_granted))
-		return (veto);
-	if (needed_bytes <= attempt->credit.footprint_bytes)
-		return (REASON_ADMITTED);
-	if (attempt->has_granted ||
-	    body_bytes <= SURPRISE_FACTOR * attempt->candidate.body_bytes)
-		return (flash_claim_more(attempt->flash, &attempt->candidate,
+	if (reason == REASON_MAX_RATE && attempt->has_granted)
+		reason = REASON_ADMITTED;
+	if (reason == REASON_ADMITTED &&
+	    needed_bytes > attempt->credit.footprint_bytes) {
+		if (!attempt->has_granted &&
+		    bytes > SURPRISE_FACTOR * attempt->candidate.body_bytes)
+			return (judge_again(attempt, bytes));
+		reason = flash_claim_more(attempt->flash, &attempt->candidate,
 		    needed_bytes - attempt->credit.footprint_bytes,
-		    &attempt->credit));
-	decide_again(fetch, body_bytes, needed_bytes);
-	reason = attempt->decision.reason;
-	attempt->decision = first;
-	return (reason);
+		    &attempt->credit);
+	}
+	if (reason == REASON_ADMITTED)
+		return (STEP_GRANT);
+	flash_refund(attempt->flash, &attempt->credit);
+	attempt->decision.place = PLACE_NOWHERE;
+	attempt->decision.reason = reason;
+	return (STEP_FILLING);
 }
 
-static void
-grant_needed(struct fetch *fetch, uint64_t body_bytes, uint64_t needed_bytes)
-{
-	struct attempt *attempt = &fetch->attempt;
-
-	attempt->late_refusal = claim(fetch, body_bytes, needed_bytes);
-	if (attempt->late_refusal == REASON_ADMITTED)
-		hand_over(attempt);
-	else
-		flash_refund(attempt->flash, &attempt->credit);
-}
-
-/* It was taken for a refresh, and has other bytes. */
-static void
-judge_changed(struct fetch *fetch, uint64_t body_bytes)
-{
-	struct attempt *attempt = &fetch->attempt;
-
-	attempt->length.bytes = body_bytes;
-	decide_again(
-	    fetch, body_bytes, body_needs(attempt->body, body_bytes).bytes);
-	fetch_tally(fetch);
-	PUBLISH(fetch->object->planned_home, decided_home(attempt));
-}
-
-void
-grant_on_the_way(struct fetch *fetch, bool stuck)
+/*
+ * A body whose length is known has its credit from the start. Any other stays
+ * in RAM for as long as it can, so that it evicts nothing in vain.
+ */
+enum step
+step_review(struct fetch *fetch)
 {
 	struct attempt *attempt = &fetch->attempt;
 	uint64_t bytes = body_length(attempt->body), needed_bytes;
+	bool is_whole = fetch->progress == PROGRESS_WHOLE;
 
-	if (attempt->outcome == OUTCOME_REFRESH &&
-	    body_needs(attempt->body, bytes).differs) {
-		judge_changed(fetch, MAX(bytes, attempt->length.bytes));
-		grant_at_start(fetch);
-	}
-	if (!is_admitted(attempt) ||
-	    (attempt->has_granted ? bytes <= attempt->length.bytes &&
-			length_is_trusted(attempt->length) :
-				    !stuck &&
-			bytes < memory_buffer_bytes() / HELD_BUFFER_PARTS))
-		return;
+	if (attempt->outcome == OUTCOME_REFRESH)
+		return (bytes > 0 || is_whole ?
+			review_refresh(attempt, is_whole) :
+			STEP_FILLING);
+	if (attempt->decision.place != PLACE_FLASH)
+		return (STEP_FILLING);
+	if (!is_whole && length_is_trusted(attempt->length) &&
+	    bytes <= attempt->length.bytes)
+		return (STEP_GRANT);
+	if (fetch->progress == PROGRESS_ARRIVING && !attempt->has_granted &&
+	    bytes < memory_buffer_bytes() / HELD_BUFFER_PARTS)
+		return (STEP_FILLING);
 	needed_bytes = body_needs(attempt->body, bytes).bytes;
-	if (needed_bytes > 0 &&
-	    volume_has_free(attempt->flash->volume, needed_bytes))
-		grant_needed(fetch, bytes, needed_bytes);
+	if (is_whole ||
+	    (needed_bytes > 0 &&
+		volume_has_free(attempt->flash->volume, needed_bytes)))
+		return (claim(attempt, needed_bytes));
+	return (STEP_FILLING);
 }
 
-void
-grant_at_end(struct fetch *fetch)
-{
-	struct attempt *attempt = &fetch->attempt;
-	uint64_t bytes = body_length(attempt->body);
-	struct body_needs needs;
-
-	if (attempt->outcome != OUTCOME_REFRESH && !is_admitted(attempt))
-		return;
-	needs = body_needs(attempt->body, bytes);
-	if (attempt->outcome == OUTCOME_REFRESH) {
-		if (needs.differs)
-			judge_changed(fetch, bytes);
-		else if (needs.bytes > 0) /* for its label */
-			(void)flash_claim_more(attempt->flash,
-			    &attempt->candidate, needs.bytes, &attempt->credit);
-		hand_over(attempt);
-	} else
-		grant_needed(fetch, bytes, needs.bytes);
-}
-
-static void
-tally_late_refusal(struct fetch *fetch)
+enum step
+step_grant(struct fetch *fetch)
 {
 	struct attempt *attempt = &fetch->attempt;
 
-	COUNT(attempt->flash->counters->refunded, 1);
-	attempt->decision.place = PLACE_NOWHERE;
-	attempt->decision.reason = attempt->late_refusal != REASON_ADMITTED ?
-	    attempt->late_refusal :
-	    volume_is_sound(attempt->flash->volume) ? REASON_TOO_LARGE :
-						      REASON_DEVICE;
-	attempt->reason = reason_names[attempt->decision.reason];
-	attempt->tallied = false;
-}
-
-void
-grant_conclude(struct fetch *fetch, const struct body_result *result)
-{
-	struct attempt *attempt = &fetch->attempt;
-	struct flash *flash = attempt->flash;
-	unsigned class = fetch->arguments.class_index;
-
-	if (attempt->outcome == OUTCOME_JUDGED &&
-	    attempt->decision.place == PLACE_FLASH &&
-	    result->home != HOME_FLASH &&
-	    !(result->postponed && attempt->has_granted))
-		tally_late_refusal(fetch);
-	fetch_tally(fetch);
-	COUNT_CLASS(class, written_bytes, result->queued_bytes);
-	if (fetch->storage == NULL)
-		COUNT(flash->counters->bypassed_bytes, result->queued_bytes);
-	if (flash_pins(flash, class) && !result->pinned && !result->postponed)
-		COUNT(flash->counters->unpinned, 1);
+	if (attempt->credit.footprint_bytes > 0) {
+		body_grant(attempt->body,
+		    flash_spend(attempt->flash, &attempt->credit));
+		attempt->has_granted = true;
+	}
+	return (STEP_FILLING);
 }

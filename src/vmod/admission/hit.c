@@ -32,6 +32,7 @@ hit_describe(const struct object *object, uint64_t key, uint64_t body_bytes)
 	return ((struct candidate){
 	    .key = key,
 	    .body_bytes = body_bytes,
+	    .footprint_bytes = footprint_of(body_bytes),
 	    .ttl_seconds = object->ttl_seconds,
 	    .grace_seconds = oc->grace,
 	    .keep_seconds = attributes_allow_revalidation(&object->attributes) ?
@@ -52,7 +53,6 @@ judge(struct vsl_log *log, const struct object *object, struct body *body,
 	    object->filling ? object_home(object) : body_home(body);
 	struct candidate candidate =
 	    hit_describe(object, key, body_length(body));
-	uint64_t footprint_bytes = footprint_of(MAX(candidate.body_bytes, 1));
 	bool moves = home != HOME_FLASH && !object->filling &&
 	    (body_can_move(body) || object->place == PLACE_RAM);
 	struct credit credit = {0};
@@ -61,11 +61,12 @@ judge(struct vsl_log *log, const struct object *object, struct body *body,
 	candidate.uncounted = uncounted;
 	/* Only a label makes it cost more, and asking takes a lock. */
 	if (moves && object->flash->revalidate)
-		footprint_bytes = MAX(footprint_bytes, body_move_bytes(body));
+		candidate.footprint_bytes =
+		    MAX(candidate.footprint_bytes, body_move_bytes(body));
 	if (!moves)
 		candidate.place = home == HOME_RAM ? PLACE_RAM : PLACE_NOWHERE;
-	decision = flash_judge(object->flash, candidate, place_of_home(home),
-	    footprint_bytes, &credit);
+	decision =
+	    flash_judge(object->flash, candidate, place_of_home(home), &credit);
 	body_rate(body, decision.rating);
 	if (credit.footprint_bytes > 0)
 		log_decision(log, object->flash, &decision, "moving",

@@ -20,7 +20,6 @@ keeper_is_wanted(
 	first = slices_span_at(slices, span.from);
 	candidate = hit_describe(object, slices_name_at(slices, span.from).key,
 	    first.end - first.from);
-	candidate.footprint_bytes = footprint_of(candidate.body_bytes);
 	return (drive_has_credit_to_spare(slices->flash->drive, &candidate,
 	    footprint_of(span.end - span.from), rating, account_now()));
 }

@@ -286,7 +286,7 @@ read_once(struct pump *pump)
 	return (true);
 }
 
-void
+struct busyobj *
 pump_run(struct pump *pump)
 {
 	struct stream *stream;
@@ -308,7 +308,7 @@ pump_run(struct pump *pump)
 	}
 	stream_end(stream);
 	slices_unlock(pump->slices);
-	fetch_stop_reading(pump->bo);
+	return (pump->bo);
 }
 
 struct pump *

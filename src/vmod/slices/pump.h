@@ -15,8 +15,8 @@ struct pump *pump_new(
 /* The same for the first answer, before anyone can find the object. */
 struct pump *pump_new_first(struct busyobj *, struct object *owner);
 
-/* Reads as much of the body as is needed. Varnish then takes it for whole. */
-void pump_run(struct pump *);
+/* Reads as much of the body as is needed. Returns its fetch. */
+struct busyobj *pump_run(struct pump *);
 
 /* Once the connection has been given back. */
 void pump_free(struct pump *);

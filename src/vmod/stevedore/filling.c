@@ -5,10 +5,9 @@
 #include "vmod/stevedore/filling.h"
 
 #include "core/footprint.h"
-#include "core/relaxed.h"
 #include "vmod/admission/decide.h"
-#include "vmod/admission/grant.h"
 #include "vmod/admission/hit.h"
+#include "vmod/admission/log_line.h"
 #include "vmod/admission/price.h"
 #include "vmod/admission/variant.h"
 #include "vmod/admission/viewers.h"
@@ -16,16 +15,12 @@
 #include "vmod/registry.h"
 #include "vmod/slices/pump.h"
 #include "vmod/stevedore/label.h"
-#include "vmod/varnish/connection.h"
 
 /* Longer spares a crowd some waiting; shorter spares memory, 1 KB for each. */
 #define MARKER_SECONDS 2
 
 /* Markers lapse together, or the expiry thread would wake for each of them. */
 #define LAPSES_PER_SECOND 16
-
-/* A body up to this part of the buffer is all but sure to be kept whole. */
-#define SAFE_BUFFER_PARTS 8
 
 /* For `place = nowhere`. Later VCL, the built-in too, may have set a ttl. */
 static void
@@ -45,7 +40,7 @@ can_be_kept(const struct fetch *fetch)
 {
 	return (fetch->attempt.outcome == OUTCOME_SLICED ||
 	    (!fetch->bo->uncacheable &&
-		fetch->attempt.outcome > OUTCOME_NOT_OFFERED));
+		fetch->attempt.outcome != OUTCOME_NOT_OFFERED));
 }
 
 /* What had a place, or is to have one, may push out others to stay whole. */
@@ -56,7 +51,7 @@ stays_whole(const struct fetch *fetch)
 	const struct objcore *stale = fetch->bo->stale_oc;
 
 	return ((stale != NULL && !objcore_is_marker(stale)) ||
-	    decided_home(attempt) != HOME_BUFFER ||
+	    home_of_place(attempt->decision.place) != HOME_BUFFER ||
 	    attempt->precedent.is_held || attempt->precedent.is_filling ||
 	    fetch->arguments.place == PLACE_FLASH ||
 	    flash_pins(attempt->flash, fetch->arguments.class_index));
@@ -73,7 +68,8 @@ plan_body(const struct fetch *fetch)
 	return ((struct body_plan){
 	    .expected_bytes =
 		length_is_trusted(attempt->length) ? attempt->length.bytes : 0,
-	    .to_ram = kept && decided_home(attempt) == HOME_RAM,
+	    .to_ram =
+		kept && home_of_place(attempt->decision.place) == HOME_RAM,
 	    .off_flash = kept && fetch->arguments.place == PLACE_RAM,
 	    .stays = kept && stays_whole(fetch),
 	    .streamed = fetch->bo->do_stream && !fetch_is_synthetic(fetch->bo),
@@ -95,14 +91,13 @@ start_body(struct fetch *fetch, struct object *object)
 		    (struct body_name){0}, &attempt->precedent);
 	if (attempt->body == NULL)
 		return (false);
-	object->planned_home = decided_home(attempt);
+	object->planned_home = home_of_place(attempt->decision.place);
 	object->filling = true;
 	object->is_resumable = plan.streamed &&
 	    attempt->length.bytes > PIECE_BYTES &&
 	    edition_of_fetch(fetch->bo, &fetch->origin_words,
 		&fetch->edition) == SLICING_POSSIBLE;
 	body_start(attempt->body, &object->holder, &plan);
-	grant_at_start(fetch);
 	/* The fetch holds the object that it replaces, but will not read it. */
 	if (!fetch->bo->was_304 &&
 	    (fetch->replaced = object_of(fetch->bo->stale_oc)) != NULL)
@@ -190,6 +185,9 @@ describe_object(struct object *object, const struct fetch *fetch)
 	object->weight = (float)fetch->arguments.weight;
 	object->place = fetch->arguments.place;
 	object->class_index = (uint8_t)fetch->arguments.class_index;
+	/* Once an error has expired, Varnish goes back to the good object. */
+	object->ends_older = fetch->attempt.outcome != OUTCOME_NOT_OFFERED &&
+	    !fetch_is_synthetic(bo) && http_GetStatus(bo->beresp) < 500;
 }
 
 /* With no memory for it, the object's clients ask for their bytes themselves.
@@ -205,22 +203,27 @@ start_pump(struct busyobj *bo, struct object *object)
 	fetch_extend(bo, object_length(object));
 }
 
-static bool
-make_object(struct fetch *fetch, unsigned attribute_bytes)
+/* It goes on to STEP_LEAVE if memory runs out. */
+enum step
+step_make_object(struct fetch *fetch)
 {
 	struct attempt *attempt = &fetch->attempt;
 	struct objcore *oc = fetch->bo->fetch_objcore;
 	struct object *object =
 	    object_new(can_be_kept(fetch) ? attempt->flash : NULL, fetch->key);
 
+	if (fetch->bo->uncacheable && attempt->outcome != OUTCOME_SLICED)
+		limit_marker(oc);
+	if (attempt->outcome != OUTCOME_REFRESH)
+		fetch_tally(fetch);
 	if (object == NULL)
-		return (false);
+		return (STEP_LEAVE);
 	describe_object(object, fetch);
-	if (attributes_reserve(&object->attributes, attribute_bytes))
+	if (attributes_reserve(&object->attributes, fetch->attribute_bytes))
 		object_note_memory(object);
 	if (object->holder.memory_bytes == 0 || !give_body(fetch, object)) {
 		object_free(object);
-		return (false);
+		return (STEP_LEAVE);
 	}
 	body_rate(object->holder.body, attempt->decision.rating);
 	objcore_adopt(oc, storage_of_home(object->flash, object_home(object)),
@@ -228,60 +231,44 @@ make_object(struct fetch *fetch, unsigned attribute_bytes)
 	object->idle_references = 1;
 	object->oc = oc;
 	fetch->object = object;
+	fetch->progress = PROGRESS_ARRIVING;
 	fetch->is_synthetic = fetch_is_synthetic(fetch->bo);
 	if (object->slices != NULL && attempt->revalidated == NULL)
 		start_pump(fetch->bo, object);
-	return (true);
+	return (object->filling ? STEP_REVIEW : STEP_FILLING);
 }
 
 /*
- * Memory has run out. After a failure in another storage, Varnish itself tries
- * Transient, with a short ttl. After one in Transient it would answer 503.
+ * After a failure in another storage, Varnish itself tries Transient, with a
+ * short ttl. After one in Transient it would answer 503.
  */
-static enum creation
-leave_unkept(const struct fetch *fetch, VCL_STEVEDORE storage)
+enum creation
+filling_do_without_memory(struct busyobj *bo, VCL_STEVEDORE storage)
 {
-	if (storage != storage_transient() || renews_slices(fetch->bo))
+	if (storage != storage_transient() || renews_slices(bo))
 		return (CREATION_FAILED);
-	limit_marker(fetch->bo->fetch_objcore);
+	limit_marker(bo->fetch_objcore);
 	return (CREATION_LEFT);
 }
 
-enum creation
-filling_create(
-    struct busyobj *bo, VCL_STEVEDORE storage, unsigned attribute_bytes)
-{
-	struct fetch *fetch;
-	enum creation creation = CREATION_LEFT;
-
-	if (storage == storage_transient() && fetch_of_thread() == NULL &&
-	    !renews_slices(bo))
-		return (CREATION_LEFT);
-	fetch = fetch_get(bo);
-	if (decide_for_storage(fetch, storage)) {
-		if (bo->uncacheable && fetch->attempt.outcome != OUTCOME_SLICED)
-			limit_marker(bo->fetch_objcore);
-		if (fetch->attempt.outcome != OUTCOME_REFRESH)
-			fetch_tally(fetch);
-		if (make_object(fetch, attribute_bytes))
-			return (CREATION_DONE);
-		creation = leave_unkept(fetch, storage);
-	}
-	fetch_release(fetch);
-	return (creation);
-}
-
-/* A conditional fetch must not wait for a body that may never be whole. */
-static void
-hide_validators(struct fetch *fetch, bool hidden)
+void
+filling_hide_validators(struct fetch *fetch)
 {
 	struct attributes *attributes = &fetch->object->attributes;
 
-	if (hidden && !attributes_allow_revalidation(attributes))
-		return;
-	if (hidden || fetch->hides_validators)
-		attributes_set_revalidation(attributes, !hidden);
-	fetch->hides_validators = hidden;
+	fetch->hides_validators |= attributes_allow_revalidation(attributes);
+	attributes_set_revalidation(attributes, false);
+}
+
+bool
+filling_prepare_resuming(const struct fetch *fetch)
+{
+	struct object *object = fetch->object;
+
+	if (object->is_resumable && object->filling && object->rest == NULL)
+		object->rest =
+		    slices_new_uncached(fetch->attempt.flash, &fetch->edition);
+	return (object->rest != NULL);
 }
 
 void
@@ -305,166 +292,117 @@ filling_skips_copy(const struct objcore *stale)
 	return (true);
 }
 
+void
+filling_seal(struct fetch *fetch)
+{
+	struct object *object = fetch->object;
+
+	if (fetch->hides_validators)
+		attributes_set_revalidation(&object->attributes, true);
+	object_note_memory(object);
+	body_seal(fetch->attempt.body);
+	if (object->flash != NULL && object->flash->revalidate &&
+	    object->place != PLACE_RAM && object_length(object) > 0 &&
+	    attributes_allow_revalidation(&object->attributes))
+		label_write(fetch->bo, object);
+}
+
 static void
 learn_length(const struct fetch *fetch, bool whole)
 {
-	const struct busyobj *bo = fetch->bo;
 	const struct length *expected = &fetch->attempt.length;
 	uint64_t bytes = body_length(fetch->attempt.body);
 
-	if (objcore_is_cancelled(bo->fetch_objcore) && !bo->is_bgfetch)
-		viewer_left_early(bo->bereq0, fetch->key);
 	if (fetch->object->flash != NULL && !fetch->is_synthetic &&
 	    (!expected->certain || (whole && bytes != expected->bytes)))
 		length_learn(fetch->key, bytes, whole);
 }
 
+/* It was counted as admitted, and now counts as refunded and rejected too. */
 static void
-finish_body(struct fetch *fetch)
+take_back_admission(struct attempt *attempt)
 {
-	struct attempt *attempt = &fetch->attempt;
-	struct object *object = fetch->object;
-	struct body_result result;
-
-	hide_validators(fetch, false);
-	object_note_memory(object);
-	body_seal(attempt->body);
-	if (object->flash != NULL && object->flash->revalidate &&
-	    object->place != PLACE_RAM && body_length(attempt->body) > 0 &&
-	    attributes_allow_revalidation(&object->attributes))
-		label_write(fetch->bo, object);
-	grant_at_end(fetch);
-	result = body_finish(attempt->body,
-	    decided_home(attempt) == HOME_RAM ||
-		attempt->late_refusal != REASON_ADMITTED);
-	attempt->body = NULL;
-	object->filling = false;
-	if (object->flash == NULL)
-		return;
-	grant_conclude(fetch, &result);
-	object->reason = attempt->reason;
-	if (attempt->precedent.on_flash)
-		drive_refetched(object->flash->drive, fetch->key,
-		    attempt->outcome != OUTCOME_REFRESH);
-	if (result.home != HOME_FLASH && object->was_hit_while_filling)
-		hit_reconsider(fetch->bo->vsl, object);
+	COUNT(attempt->flash->counters->refunded, 1);
+	if (attempt->decision.place == PLACE_FLASH)
+		attempt->decision.reason =
+		    volume_is_sound(attempt->flash->volume) ? REASON_TOO_LARGE :
+							      REASON_DEVICE;
+	attempt->decision.place = PLACE_NOWHERE;
+	attempt->reason = reason_names[attempt->decision.reason];
+	attempt->is_tallied = false;
 }
 
 static void
-end_fill(struct fetch *fetch, bool whole)
+count_body(struct fetch *fetch, const struct body_result *result)
 {
-	struct object *object = fetch->object;
-	struct objcore *oc = object->oc;
+	struct attempt *attempt = &fetch->attempt;
+	struct flash *flash = attempt->flash;
+	unsigned class = fetch->arguments.class_index;
 
-	/* From here on the fetch uses the finished body, which must stay. */
-	object->idle_references--;
-	/* Once an error has expired, Varnish goes back to the good object. */
-	if (whole && !fetch->is_synthetic &&
-	    http_GetStatus(fetch->bo->beresp) < 500)
-		objcore_end_older(oc);
-	whole = whole && !objcore_is_cancelled(oc);
-	if (fetch->attempt.body != NULL) {
-		learn_length(fetch, whole);
-		if (whole)
-			finish_body(fetch);
-	}
-	if ((whole || object->rest != NULL) && object->flash != NULL &&
-	    object->slices == NULL && !fetch->bo->is_bgfetch)
-		price_note_miss(object,
-		    fetch->attempt.precedent.on_flash || fetch->bo->was_304);
+	if (attempt->was_admitted && result->home != HOME_FLASH &&
+	    !(result->postponed && attempt->has_granted))
+		take_back_admission(attempt);
+	fetch_tally(fetch);
+	fetch->object->reason = attempt->reason;
+	COUNT_CLASS(class, written_bytes, result->queued_bytes);
+	if (fetch->storage == NULL)
+		COUNT(flash->counters->bypassed_bytes, result->queued_bytes);
+	if (flash_pins(flash, class) && !result->pinned && !result->postponed)
+		COUNT(flash->counters->unpinned, 1);
+	if (attempt->precedent.on_flash)
+		drive_refetched(flash->drive, fetch->key,
+		    attempt->outcome != OUTCOME_REFRESH);
+}
+
+enum step
+step_finish(struct fetch *fetch)
+{
+	struct attempt *attempt = &fetch->attempt;
+	struct object *object = fetch->object;
+	enum place place = attempt->decision.place;
+	struct body_result result;
+
+	fetch->progress = PROGRESS_WHOLE;
+	if (attempt->body == NULL)
+		return (STEP_END);
+	learn_length(fetch, true);
+	result = body_finish(attempt->body,
+	    place == PLACE_RAM ||
+		(attempt->was_admitted && place != PLACE_FLASH));
+	attempt->body = NULL;
+	object->filling = false;
+	if (object->flash == NULL)
+		return (STEP_END);
+	count_body(fetch, &result);
+	if (result.home != HOME_FLASH && object->was_hit_while_filling)
+		hit_reconsider(fetch->bo->vsl, object);
+	return (STEP_END);
+}
+
+/* A body that has not been finished is aborted. */
+enum step
+step_end(struct fetch *fetch)
+{
+	const struct busyobj *bo = fetch->bo;
+	struct object *object = fetch->object;
+	bool is_whole = fetch->progress == PROGRESS_WHOLE;
+	bool is_cancelled = objcore_is_cancelled(object->oc);
+
+	if (object->ends_older && (is_whole || is_cancelled))
+		objcore_end_older(object->oc);
+	if (fetch->attempt.body != NULL)
+		learn_length(fetch, false);
+	if (is_cancelled && !bo->is_bgfetch)
+		viewer_left_early(bo->bereq0, fetch->key);
+	if ((is_whole || object->rest != NULL) && object->flash != NULL &&
+	    object->slices == NULL && !bo->is_bgfetch)
+		price_note_miss(
+		    object, fetch->attempt.precedent.on_flash || bo->was_304);
 	if (fetch->replaced != NULL)
 		fetch->replaced->idle_references--;
 	fetch->object = fetch->replaced = NULL;
 	fetch->hides_validators = false;
 	fetch_release(fetch);
 	object->filling = false;
-}
-
-/* Its clients go on through slices that are not cached. */
-static bool
-prepare_resuming(const struct fetch *fetch)
-{
-	struct object *object = fetch->object;
-
-	if (object->is_resumable && object->filling && object->rest == NULL)
-		object->rest =
-		    slices_new_uncached(fetch->attempt.flash, &fetch->edition);
-	return (object->rest != NULL);
-}
-
-/* To Varnish the fetch is a success, so the clients' connections stay open. */
-static bool
-let_go(struct fetch *fetch)
-{
-	struct busyobj *bo = fetch->bo;
-	struct object *object = fetch->object;
-	uint64_t lacking_bytes =
-	    fetch->edition.body_bytes - body_length(fetch->attempt.body);
-
-	if (lacking_bytes == 0 || !prepare_resuming(fetch))
-		return (false);
-	COUNT(fetch->attempt.flash->counters->fetches_let_go, 1);
-	holder_end_objects(memory_store(), &object->holder);
-	end_fill(fetch, false);
-	(void)fetch_take_transit_bytes(bo);
-	fetch_extend(bo, lacking_bytes);
-	fetch_stop_reading(bo);
-	return (true);
-}
-
-bool
-filling_find_room(struct objcore *oc, uint8_t **bytes, size_t *length)
-{
-	struct fetch *fetch = fetch_of_thread();
-	struct body *body = fetch->attempt.body;
-	uint64_t body_bytes = body_length(body);
-	double let_go_at = 0;
-	enum room room;
-
-	while ((room = body_room(body, bytes, length)) == ROOM_LATER) {
-		if (let_go_at == 0)
-			let_go_at = account_now() + LET_GO_SECONDS;
-		else if (account_now() >= let_go_at && let_go(fetch))
-			return (filling_give_no_room(bytes, length));
-		hide_validators(fetch, true);
-		grant_on_the_way(fetch, true);
-		body_wait(body);
-	}
-	if (body_bytes > 0 && body_bytes % PIECE_BYTES == 0)
-		grant_on_the_way(fetch, false);
-	if (room == ROOM_UNWANTED) {
-		hide_validators(fetch, true);
-		objcore_cancel_fetch(oc);
-	}
-	return (room != ROOM_NO_MEMORY);
-}
-
-bool
-filling_give_no_room(uint8_t **bytes, size_t *length)
-{
-	static uint8_t never_written;
-
-	*bytes = &never_written;
-	*length = sizeof never_written;
-	return (true);
-}
-
-void
-filling_advance(struct objcore *oc, enum stage stage)
-{
-	struct fetch *fetch = fetch_of_thread();
-	const struct length *length;
-
-	if (fetch == NULL || fetch->object == NULL ||
-	    fetch->object != object_of(oc))
-		return;
-	length = &fetch->attempt.length;
-	if (stage == STAGE_FAILED)
-		(void)prepare_resuming(fetch);
-	if (stage != STAGE_STREAMING)
-		end_fill(fetch, stage == STAGE_WHOLE);
-	else if (fetch->object->filling &&
-	    (!length->certain ||
-		length->bytes > memory_buffer_bytes() / SAFE_BUFFER_PARTS))
-		hide_validators(fetch, true);
+	return (STEP_UNDECIDED);
 }

@@ -1,18 +1,27 @@
-/* A fetch makes an object and fills it: see struct stevedore_functions. */
+/* The steps of a fetch that make its object and end its body. */
 
 #ifndef ADMIT_VMOD_STEVEDORE_FILLING_H
 #define ADMIT_VMOD_STEVEDORE_FILLING_H
 
+#include "vmod/admission/fetch.h"
 #include "vmod/varnish/takeover.h"
 
-enum creation filling_create(
-    struct busyobj *, VCL_STEVEDORE, unsigned attribute_bytes);
-bool filling_find_room(struct objcore *, uint8_t **bytes, size_t *length);
+enum step step_make_object(struct fetch *);
+enum step step_finish(struct fetch *);
+enum step step_end(struct fetch *);
 
-/* Varnish asks for room once more after fetch_stop_reading(). Always true. */
-bool filling_give_no_room(uint8_t **bytes, size_t *length);
+/* For when the object could not be made. */
+enum creation filling_do_without_memory(struct busyobj *, VCL_STEVEDORE);
+
+/* A conditional fetch must not wait for a body that may never be whole. */
+void filling_hide_validators(struct fetch *);
+
+/* Its clients go on through slices that are not cached. False if they cannot.
+ */
+bool filling_prepare_resuming(const struct fetch *);
+
 void filling_extend(struct objcore *, size_t length);
-void filling_advance(struct objcore *, enum stage);
+void filling_seal(struct fetch *);
 
 /*
  * After a 304, Varnish asks for the stale body to copy it. True if that is what

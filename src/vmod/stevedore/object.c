@@ -9,8 +9,9 @@
 struct object *
 object_new(struct flash *flash, uint64_t key)
 {
-	struct object *object = calloc(1, sizeof *object);
+	struct object *object;
 
+	ALLOC_OBJ(object, OBJECT_MAGIC);
 	if (object != NULL) {
 		object->flash = flash;
 		object->key = key;
@@ -25,7 +26,7 @@ object_free(struct object *object)
 	slices_release(object->slices);
 	slices_release(object->rest);
 	attributes_free(&object->attributes);
-	free(object);
+	FREE_OBJ(object);
 }
 
 void
@@ -85,6 +86,7 @@ object_end(struct holder *holder, unsigned most_readers, enum ending ending)
 	struct objcore *oc = object->oc;
 	bool was_alive;
 
+	CHECK_OBJ_NOTNULL(object, OBJECT_MAGIC);
 	if (oc == NULL)
 		return (false);
 	/* A marker's body has one client, and the marker must outlast it. */
@@ -95,7 +97,7 @@ object_end(struct holder *holder, unsigned most_readers, enum ending ending)
 	if (!objcore_end(oc, most_readers, &object->idle_references,
 		ending != ENDING_EVICTED, &was_alive))
 		return (false);
-	if (ending == ENDING_SHED)
+	if (ending == ENDING_SHED && object->ends_older)
 		objcore_end_older(oc);
 	if (ending == ENDING_EVICTED && was_alive)
 		count_eviction(object);

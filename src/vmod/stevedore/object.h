@@ -15,6 +15,8 @@ struct pump;
 
 struct object {
 	struct attributes attributes; /* first, as the objcore points here */
+	unsigned magic;
+#define OBJECT_MAGIC 0x4d17c09b
 	struct holder holder;
 	struct objcore *_Atomic oc;
 	struct flash *flash; /* NULL if its body can never be kept */
@@ -39,6 +41,7 @@ struct object {
 	uint8_t place;
 	uint8_t class_index;
 
+	bool ends_older; /* of its hash, once it is whole or shed */
 	atomic_bool filling;
 	atomic_bool was_hit_while_filling;
 	_Atomic uint8_t planned_home; /* while it is filling */
@@ -51,7 +54,11 @@ struct object {
 static inline struct object *
 object_of(const struct objcore *oc)
 {
-	return (oc != NULL ? (void *)objcore_attributes(oc) : NULL);
+	struct object *object;
+
+	CAST_OBJ(object, oc != NULL ? (void *)objcore_attributes(oc) : NULL,
+	    OBJECT_MAGIC);
+	return (object);
 }
 
 /* NULL if memory runs out. */

@@ -5,6 +5,7 @@
 #include "vmod/stevedore/stevedore.h"
 
 #include "vmod/admission/lookup.h"
+#include "vmod/admission/steps.h"
 #include "vmod/flash_volume.h"
 #include "vmod/in_use.h"
 #include "vmod/memory.h"
@@ -14,6 +15,7 @@
 #include "vmod/slices/pump.h"
 #include "vmod/stevedore/filling.h"
 #include "vmod/stevedore/object.h"
+#include "vmod/varnish/connection.h"
 
 static enum creation
 create(struct busyobj *bo, VCL_STEVEDORE storage, unsigned attribute_bytes)
@@ -23,7 +25,7 @@ create(struct busyobj *bo, VCL_STEVEDORE storage, unsigned attribute_bytes)
 	in_use_catch_up();
 	if (ask_create(bo, storage, attribute_bytes, &creation))
 		return (creation);
-	return (filling_create(bo, storage, attribute_bytes));
+	return (steps_create(bo, storage, attribute_bytes));
 }
 
 /* A sliced object is whole from the start. Its pump reads for the slices. */
@@ -33,10 +35,9 @@ find_room(struct objcore *oc, uint8_t **bytes, size_t *length)
 	struct pump *pump = object_of(oc)->pump;
 
 	if (pump == NULL)
-		return (filling_find_room(oc, bytes, length));
-	filling_advance(oc, STAGE_WHOLE);
-	pump_run(pump);
-	return (filling_give_no_room(bytes, length));
+		return (steps_find_room(oc, bytes, length));
+	steps_advance(oc, STAGE_WHOLE);
+	return (fetch_stop_reading(pump_run(pump), bytes, length));
 }
 
 static void
@@ -44,8 +45,8 @@ advance(struct objcore *oc, enum stage stage)
 {
 	struct object *object = object_of(oc);
 
-	filling_advance(oc, stage);
-	if (object->pump != NULL && stage != STAGE_STREAMING) {
+	steps_advance(oc, stage);
+	if (object->pump != NULL) {
 		pump_free(object->pump);
 		object->pump = NULL;
 	}

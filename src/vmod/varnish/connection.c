@@ -69,13 +69,17 @@ fetch_read(struct busyobj *bo, uint8_t *bytes, size_t room)
 }
 
 /* A connection can be used again only if all of the body has been read. */
-void
-fetch_stop_reading(struct busyobj *bo)
+bool
+fetch_stop_reading(struct busyobj *bo, uint8_t **bytes, size_t *length)
 {
+	static uint8_t unused;
 	struct vfp_entry *filter = bo->vfc->vfp_nxt;
 
 	if (filter->closed != VFP_END)
 		bo->htc->doclose = SC_RX_BODY;
 	filter->closed = VFP_END;
 	bo->vfc->failed = 0;
+	*bytes = &unused;
+	*length = sizeof unused;
+	return (true);
 }

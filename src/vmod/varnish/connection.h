@@ -15,7 +15,10 @@ uint64_t fetch_take_transit_bytes(struct busyobj *);
 /* The next bytes of the body. 0 at its end, and if it has broken off. */
 size_t fetch_read(struct busyobj *, uint8_t *bytes, size_t room);
 
-/* Varnish reads no more of the body, and takes the fetch for a success. */
-void fetch_stop_reading(struct busyobj *);
+/*
+ * When Varnish asks for room: it reads no more of the body, and takes the fetch
+ * for a success. Returns true, with room that stays unused.
+ */
+bool fetch_stop_reading(struct busyobj *, uint8_t **bytes, size_t *length);
 
 #endif

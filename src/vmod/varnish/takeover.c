@@ -171,8 +171,6 @@ set_state(struct worker *wrk, const struct objcore *oc, enum boc_state_e next)
 		module->advance(TRUST_ME(oc), STAGE_FAILED);
 	else if ((oc->oa_present & (1 << OA_LEN)) != 0)
 		module->advance(TRUST_ME(oc), STAGE_WHOLE);
-	else
-		module->advance(TRUST_ME(oc), STAGE_STREAMING);
 }
 
 #if VARNISH_RELEASE >= 800

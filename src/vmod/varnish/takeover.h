@@ -16,13 +16,12 @@ enum creation {
 };
 
 enum stage {
-	STAGE_STREAMING,
 	STAGE_WHOLE,
 	STAGE_FAILED,
 };
 
 struct stevedore_functions {
-	/* In the fetch's thread. A stage may be told more than once. */
+	/* In the fetch's thread. The end may be told more than once. */
 	enum creation (*create)(
 	    struct busyobj *, VCL_STEVEDORE, unsigned attribute_bytes);
 	bool (*find_room)(struct objcore *, uint8_t **bytes, size_t *length);
