@@ -156,6 +156,7 @@ FULL_MODULE_TESTS = \
 	tests/vtc/stevedore/damage_is_a_miss.vtc \
 	tests/vtc/stevedore/damage_is_a_miss_for_a_range_of_a_rewritten_body.vtc \
 	tests/vtc/stevedore/gzip_and_esi_bodies_are_whole_or_fail.vtc \
+	tests/vtc/stevedore/page_outlasts_a_part_that_breaks_off.vtc \
 	tests/vtc/stevedore/read_ahead_delivers_the_right_bytes.vtc \
 	tests/vtc/stevedore/restart_finds_the_bodies_again.vtc \
 	tests/vtc/stevedore/slow_client_holds_back_a_rejected_body.vtc \

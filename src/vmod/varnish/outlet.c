@@ -148,7 +148,11 @@ outlet_gather(struct outlet *outlet, const void *bytes, size_t length)
 	    outlet->function(outlet->arg, 0, bytes, (ssize_t)length);
 }
 
-/* HTTP/2 and ESI go by these, and would end the body as if it were whole. */
+/*
+ * HTTP/2 and ESI go by these, and would end the body as if it were whole. An
+ * ESI page goes on without a part that its origin broke off, as in stock
+ * Varnish.
+ */
 void
 outlet_fail(struct outlet *outlet)
 {
@@ -156,7 +160,9 @@ outlet_fail(struct outlet *outlet)
 
 	outlet->status = -1;
 	if (req != NULL)
-		req->vdc->retval = TOP_REQUEST(req)->vdc->retval = -1;
+		req->vdc->retval = -1;
+	if (req != NULL && outlet->fetch != FETCH_FAILED)
+		TOP_REQUEST(req)->vdc->retval = -1;
 }
 
 int
