@@ -163,6 +163,7 @@ FULL_MODULE_TESTS = \
 	tests/vtc/stevedore/varnishs_transit_buffer_stalls_nothing.vtc \
 	tests/vtc/tiers/classes_are_placed_and_counted.vtc \
 	tests/vtc/tiers/hot_object_moves_to_flash_unchanged.vtc \
+	tests/vtc/tiers/nowhere_is_never_cached.vtc \
 	tests/vtc/tiers/object_too_large_for_flash_stays_in_ram.vtc \
 	tests/vtc/tiers/pinned_class_outlasts_eviction.vtc \
 	tests/vtc/tiers/purge_or_ban_during_a_move_wins.vtc \

@@ -29,6 +29,9 @@
 /* The pages of journal that one batch can need, if its pieces are scattered. */
 #define MOST_JOURNAL_PAGES (BATCH_JOURNAL_PAGES * 4 / 3)
 
+/* When an allocation fails, it is tried again after so many evictions. */
+#define MOST_ALLOCATION_RETRIES 64
+
 /* For counts that several shards add to. */
 #define TALLY(count, change) \
 	__atomic_fetch_add(&(count), (uint64_t)(change), __ATOMIC_RELAXED)
@@ -211,7 +214,8 @@ struct store {
 	struct shard shards[SHARDS];
 	struct ring in_ram[SHARDS];
 	struct store_hooks hooks;
-	_Atomic uint64_t buffer_limit_bytes, tier_limit_bytes;
+	_Atomic uint64_t buffer_limit_bytes, tier_limit_bytes,
+	    overdraft_limit_bytes;
 
 	/* With TALLY(). */
 	OWN_CACHE_LINE uint64_t used_bytes;
@@ -371,6 +375,7 @@ bool ram_has_only_copy(struct body *);
 bool ram_shed(struct body *, uint32_t spared_pieces);
 
 /* pace.c */
+bool pace_forbids_body(const struct body *);
 bool pace_allows_piece(struct body *, size_t bytes);
 
 /* compare.c. It releases the shard's lock while it compares. */

@@ -163,6 +163,10 @@ extent_read(struct volume *volume, const struct extent *extent)
 	struct device *device = volume->device;
 	size_t done = 0;
 
+	for (int i = 0; chunk == NULL && i < MOST_ALLOCATION_RETRIES; i++) {
+		(void)evict_from_ram(volume->store, PIECE_BYTES);
+		chunk = chunk_new(extent->length);
+	}
 	for (unsigned i = 0; chunk != NULL && i < extent->fragment_count; i++) {
 		if (!device->functions->read(device, chunk->bytes + done,
 			fragment_length(fragments[i]), fragments[i].offset)) {

@@ -46,6 +46,7 @@ store_set_limits(struct store *store, struct store_limits limits)
 {
 	PUBLISH(store->buffer_limit_bytes, limits.buffer_bytes);
 	PUBLISH(store->tier_limit_bytes, limits.ram_bytes);
+	PUBLISH(store->overdraft_limit_bytes, limits.overdraft_bytes);
 }
 
 /* What is too much for the tier counts as the buffer's, and the reverse. */

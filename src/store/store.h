@@ -65,6 +65,7 @@ struct store_hooks {
 struct store_limits {
 	uint64_t buffer_bytes;
 	uint64_t ram_bytes;
+	uint64_t overdraft_bytes; /* beyond both, for bodies needed whole */
 };
 
 struct store_report {

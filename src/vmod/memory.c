@@ -8,9 +8,13 @@
 
 #include "VSC_admit_memory.h"
 
+/* Of the machine, for bodies that are needed whole and do not fit the buffer.
+ */
+#define OVERDRAFT_SHARE 0.25
+
 static struct store *store;
 static struct VSC_admit_memory *counters;
-static _Atomic uint64_t buffer_bytes, tier_bytes;
+static _Atomic uint64_t buffer_bytes, tier_bytes, overdraft_bytes;
 static _Atomic VCL_STEVEDORE tier;
 
 bool
@@ -28,14 +32,15 @@ apply_limits(void)
 		counters = VSC_admit_memory_New(NULL, NULL, "");
 	counters->buffer_limit_bytes = buffer_bytes;
 	counters->ram_limit_bytes = tier_bytes;
-	store_set_limits(
-	    store, (struct store_limits){buffer_bytes, tier_bytes});
+	store_set_limits(store,
+	    (struct store_limits){buffer_bytes, tier_bytes, overdraft_bytes});
 }
 
 void
 memory_set_plan(const struct memory_plan *plan)
 {
 	buffer_bytes = (uint64_t)plan->bytes[MEMORY_BUFFER];
+	overdraft_bytes = as_counter(OVERDRAFT_SHARE * plan->machine_bytes);
 	apply_limits();
 	counters->machine_bytes = as_counter(plan->machine_bytes);
 	counters->planned_bytes = as_counter(plan->total_bytes);

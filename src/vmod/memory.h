@@ -18,7 +18,7 @@ uint64_t memory_buffer_bytes(void);
 /* The storage that the RAM tier goes by now, or NULL. */
 VCL_STEVEDORE memory_tier(void);
 
-/* Ends what has lingered long enough, and shows the counters. */
+/* Brings RAM back within its limits, and shows the counters. */
 void memory_tick(struct worker *);
 
 #endif

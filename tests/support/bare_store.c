@@ -84,7 +84,7 @@ bare_store(uint64_t buffer_bytes)
 
 	if (store == NULL)
 		errx(1, "out of memory");
-	store_set_limits(store, (struct store_limits){buffer_bytes, 0});
+	store_set_limits(store, (struct store_limits){buffer_bytes, 0, 0});
 	return (store);
 }
 

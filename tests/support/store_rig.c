@@ -151,7 +151,8 @@ rig_open(struct store_rig *rig, struct fake_device *device)
 	    .device = device, .store = store_new(&store_hooks)};
 	assert(rig->store != NULL);
 	device->written_bytes = 0;
-	store_set_limits(rig->store, (struct store_limits){8 * MB, 4 * MB});
+	store_set_limits(
+	    rig->store, (struct store_limits){8 * MB, 4 * MB, 1024 * MB});
 	rig->volume = volume_new(rig->store, &device->device, &hooks, rig, 1);
 	assert(rig->volume != NULL);
 	volume_set_limits(rig->volume,

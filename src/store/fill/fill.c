@@ -15,9 +15,6 @@
 /* What is left over at the end is given back, from this part on. */
 #define WASTE_PARTS 8
 
-/* When an allocation fails, it is tried again after so many evictions. */
-#define MOST_RETRIES 64
-
 /* Whether no other thread can change the body, or anything that it goes by. */
 static bool
 is_alone(const struct body *body)
@@ -160,6 +157,8 @@ add_piece(struct body *body, size_t capacity)
 
 	if (body->piece_count == 0)
 		return (add_first_piece(body, capacity));
+	if (pace_forbids_body(body))
+		return (ROOM_NO_MEMORY);
 	shard_lock(body->shard);
 	body->fill->sealed = body->piece_count;
 	fill_catch_up(body);
@@ -197,7 +196,7 @@ body_room(struct body *body, uint8_t **bytes, size_t *length)
 
 	assert(body_is_arriving(body));
 	while ((room = find_room(body, *length)) == ROOM_NO_MEMORY &&
-	    retries++ < MOST_RETRIES)
+	    retries++ < MOST_ALLOCATION_RETRIES)
 		(void)evict_from_ram(body->shard->store, PIECE_BYTES);
 	if (room == ROOM_LATER || room == ROOM_NO_MEMORY)
 		return (room);

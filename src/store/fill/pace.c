@@ -122,6 +122,17 @@ take_overdraft(struct body *body, double now)
 	    &store->overdrawn_by, &overdrawn, body));
 }
 
+/* Past the overdraft's limit a fetch fails, or the whole process would. */
+bool
+pace_forbids_body(const struct body *body)
+{
+	const struct store *store = body->shard->store;
+
+	return (store->overdrawn_by == body &&
+	    TALLIED(store->used_bytes) >
+		ram_limit_bytes(store) + PEEK(store->overdraft_limit_bytes));
+}
+
 /* With RAM full. Every fill may have one piece, so that none starves. */
 static bool
 may_pass_limit(struct body *body, double now)

@@ -64,7 +64,8 @@ act(struct fetch *fetch)
 	fetch->storage = storage_of_home(attempt->flash,
 	    offered ? home_of_place(attempt->decision.place) : HOME_FLASH);
 	fetch->bo->storage = fetch->storage;
-	if (offered && fetch->arguments.place == PLACE_NOWHERE) {
+	if (fetch->arguments.place == PLACE_NOWHERE &&
+	    !fetch->bo->uncacheable) {
 		fetch->bo->uncacheable = 1;
 		fetch->made_uncacheable = true;
 	}

@@ -98,7 +98,7 @@ struct fetch {
 	/* While the body arrives. */
 	struct object *object, *replaced;
 	enum progress progress;
-	bool is_synthetic, hides_validators;
+	bool hides_validators;
 };
 
 /* This thread's fetch, or NULL if the module has had nothing to do with it. */

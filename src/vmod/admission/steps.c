@@ -25,6 +25,7 @@
 #include "vmod/admission/decide.h"
 #include "vmod/admission/grant.h"
 #include "vmod/memory.h"
+#include "vmod/registry.h"
 #include "vmod/slices/stream.h"
 #include "vmod/stevedore/filling.h"
 #include "vmod/varnish/connection.h"
@@ -90,8 +91,8 @@ steps_create(
 {
 	struct fetch *fetch;
 
-	if (storage == storage_transient() && fetch_of_thread() == NULL &&
-	    !renews_slices(bo))
+	if (fetch_of_thread() == NULL && flash_of_storage(storage) == NULL &&
+	    storage != memory_tier() && !renews_slices(bo))
 		return (CREATION_LEFT);
 	fetch = fetch_get(bo);
 	fetch->asked_storage = storage;

@@ -232,7 +232,6 @@ step_make_object(struct fetch *fetch)
 	object->oc = oc;
 	fetch->object = object;
 	fetch->progress = PROGRESS_ARRIVING;
-	fetch->is_synthetic = fetch_is_synthetic(fetch->bo);
 	if (object->slices != NULL && attempt->revalidated == NULL)
 		start_pump(fetch->bo, object);
 	return (object->filling ? STEP_REVIEW : STEP_FILLING);
@@ -313,7 +312,7 @@ learn_length(const struct fetch *fetch, bool whole)
 	const struct length *expected = &fetch->attempt.length;
 	uint64_t bytes = body_length(fetch->attempt.body);
 
-	if (fetch->object->flash != NULL && !fetch->is_synthetic &&
+	if (fetch->object->flash != NULL && !fetch_is_synthetic(fetch->bo) &&
 	    (!expected->certain || (whole && bytes != expected->bytes)))
 		length_learn(fetch->key, bytes, whole);
 }

@@ -149,6 +149,9 @@ objcore_end_older(struct objcore *oc)
 	    VTAILQ_FIRST(&entry->objects) :
 	    VTAILQ_NEXT(oc, hsh_list);
 
+	/* One that another thread is freeing has left the list already. */
+	if (oc->refcnt == 0)
+		older = NULL;
 	for (; older != NULL; older = VTAILQ_NEXT(older, hsh_list))
 		if ((older->flags & (OC_F_BUSY | OC_F_DYING | OC_F_FAILED)) ==
 			0 &&

@@ -33,19 +33,14 @@ new_object(struct worker *wrk, VCL_STEVEDORE storage, struct objcore *oc,
 	}
 }
 
-/*
- * Whatever storage VCL has picked, a part is not stored by itself, and after a
- * 304 an old body that may not all be there is not copied.
- */
+/* The module hears of every response, whatever storage VCL has picked. */
 static int
 new_object_elsewhere(struct worker *wrk, VCL_STEVEDORE storage,
     struct objcore *oc, unsigned attribute_bytes)
 {
 	const struct busyobj *bo = THR_GetBusyobj();
 
-	if (bo != NULL && bo->fetch_objcore == oc &&
-	    (objcore_mark(oc) == MARK_PART ||
-		(bo->was_304 && is_ours(bo->stale_oc))))
+	if (bo != NULL && bo->fetch_objcore == oc)
 		return (new_object(wrk, storage, oc, attribute_bytes));
 	return (SML_allocobj(wrk, storage, oc, attribute_bytes));
 }

@@ -203,8 +203,9 @@ start(int seed)
 	fake_device_init(&device, DEVICE_BYTES);
 	rig_start(&rig, &device);
 	/* With the smaller, RAM is full most of the time. */
-	limits = seed % 2 == 0 ? (struct store_limits){8 * MB, 4 * MB} :
-				 (struct store_limits){MB / 2, MB / 2};
+	limits = seed % 2 == 0 ?
+	    (struct store_limits){8 * MB, 4 * MB, 1024 * MB} :
+	    (struct store_limits){MB / 2, MB / 2, 1024 * MB};
 	store_set_limits(rig.store, limits);
 }
 

@@ -407,6 +407,26 @@ START_TEST(an_aborted_body_keeps_its_bytes_for_a_user_yet_to_read)
 }
 END_TEST
 
+START_TEST(a_body_that_is_needed_whole_fails_past_the_overdraft)
+{
+	struct offer offer = {.no_credit = true};
+
+	store_set_limits(rig.store, (struct store_limits){MB, 0, 4 * MB});
+	rig.lacks_memory = true;
+	for (uint64_t key = 1; key <= 2; key++) {
+		struct object *object = rig_begin(
+		    &rig, (struct content){key, 0, key * 4 * MB}, offer);
+
+		ck_assert(object_use(object));
+		rig_fill(&rig, object, offer);
+		ck_assert_int_eq(object->failed, key == 2);
+		ck_assert_uint_le(bytes_in_ram(), 5 * MB + PIECE_BYTES);
+		object_release(object);
+		rig_drop(&rig, object);
+	}
+}
+END_TEST
+
 /* Format 1, as docs/store.md has it. Every later release must open this file.
  */
 START_TEST(the_stored_example_opens_whole)
@@ -551,6 +571,8 @@ main(void)
 	    tests, a_large_newcomer_pushes_out_an_eighth_of_what_is_worth_more);
 	tcase_add_test(
 	    tests, an_aborted_body_keeps_its_bytes_for_a_user_yet_to_read);
+	tcase_add_test(
+	    tests, a_body_that_is_needed_whole_fails_past_the_overdraft);
 	tcase_add_test(tests, the_stored_example_opens_whole);
 	return (run_tests(tests));
 }

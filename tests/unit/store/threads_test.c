@@ -165,8 +165,8 @@ START_TEST(every_reader_gets_its_body_whole)
 	rig.has_writer = true;
 	has_faults = _i == 2;
 	store_set_limits(rig.store,
-	    _i == 0 ? (struct store_limits){8 * MB, 2 * MB} :
-		      (struct store_limits){MB / 4, MB / 4});
+	    _i == 0 ? (struct store_limits){8 * MB, 2 * MB, 1024 * MB} :
+		      (struct store_limits){MB / 4, MB / 4, 1024 * MB});
 	pthread_create(&writer, NULL, write_volume, NULL);
 	for (uint64_t i = 0; i < CLIENTS; i++) {
 		seeds[i] = i;
