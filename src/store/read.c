@@ -152,8 +152,11 @@ show_offset(struct body_reader *reader)
 {
 	if (!reader->listed && !lists_readers(reader->body))
 		return;
-	if (!reader->listed)
+	if (!reader->listed) {
 		DL_APPEND(reader->body->readers, reader);
+		if (!body_is_arriving(reader->body))
+			body_recount(reader->body);
+	}
 	reader->listed = true;
 	reader->needed_offset = reader->offset;
 	note_readers(reader->body);
@@ -232,6 +235,8 @@ body_reader_close(struct body_reader *reader)
 	shard_lock(body->shard);
 	body_await_answer(body);
 	DL_DELETE(body->readers, reader);
+	if (!body_is_arriving(body))
+		body_recount(body);
 	evict_consider(body);
 	note_readers(body);
 	shard_unlock(body->shard);

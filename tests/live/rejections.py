@@ -184,6 +184,30 @@ class ModuleTest(Case):
             _stalled, fast = (Download(self.lab, cache.port, "/big") for _ in "ab")
             self.assertEqual(fast.finish(), whole(body))
 
+    def test_downloads_beyond_the_buffer_leave_the_hot_objects(self):
+        origin, body = self.serve(40_000_000)
+        (origin.root / "page").write_bytes(body[:20_000])
+        (origin.root / "medium").write_bytes(body[:12_000_000])
+        cache = self.start(origin.port, buffer="16MB")
+        pages = [f"/page?{number}" for number in range(20)]
+        for page in 10 * pages:
+            cache.get(page)
+
+        def count_hits():
+            return sum(cache.get(page).hit for page in pages)
+
+        self.assertEqual(Download(self.lab, cache.port, "/big").finish(), whole(body))
+        self.assertEqual(count_hits(), len(pages))
+        paused = []
+        for path in ("/medium?1", "/big?1", "/medium?2", "/big?2"):
+            paused.append((path, Download(self.lab, cache.port, path)))
+            paused[-1][1].read(1)
+            time.sleep(0.7)
+            self.assertEqual(count_hits(), len(pages), path)
+        for path, download in paused:
+            expected = body if "big" in path else body[:12_000_000]
+            self.assertEqual(download.finish(), whole(expected))
+
     def test_a_cached_error_does_not_end_the_good_object(self):
         origin = Nginx(self.lab, "if ($http_refresh) { return 500; }")
         vcl = """

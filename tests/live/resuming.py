@@ -24,10 +24,10 @@ class ResumingTest(unittest.TestCase):
         self.lab = self.enterContext(Lab())
         self.origin = Films(self.lab)
 
-    def start(self, backend="", buffer="2MB", **parameters):
+    def start(self, backend="", buffer="2MB", credit=NO_CREDIT, **parameters):
         origin = f'backend origin {{ .host = "{HOST}"; .port = "{self.origin.port}"; {backend} }}'
         self.cache = self.lab.varnish(
-            origin + admit_vcl(drive(buffer=buffer, **NO_CREDIT)),
+            origin + admit_vcl(drive(buffer=buffer, **credit)),
             stores={"flash": "file,16M"},
             parameters={"feature": "+http2", **parameters},
         )
@@ -82,12 +82,15 @@ class ResumingTest(unittest.TestCase):
         self.assertEqual(self.count("slice_failures"), len(replaced))
 
     def test_paused_downloads_leave_threads_for_a_hit(self):
-        self.start(thread_pools=1, thread_pool_min=100, thread_pool_max=100)
+        # The downloads need all of RAM. There is credit for the small object, and for no slice.
+        credit = {"rate": 1, "burst": 100_000}
+        self.start(credit=credit, thread_pools=1, thread_pool_min=100, thread_pool_max=100)
         self.origin.films["/small"] = Film(1000)
+        wait_until(lambda: view(self.cache.port, "/small") and self.count("flash_hits"), "it is stored")
         downloads = [self.begin(LENGTHS[number % 2]) for number in range(70)]
         self.wait_until_let_go(70)
         seen = [view(self.cache.port, "/small") for _ in range(2)]
-        self.assertEqual([len(s.headers["X-Varnish"].split()) for s in seen], [1, 2])
+        self.assertEqual([len(s.headers["X-Varnish"].split()) for s in seen], [2, 2])
         for download in downloads:
             self.assert_finishes(download)
 

@@ -21,6 +21,12 @@
 #define COPY_WORTH_SHARE (1.0F / 16)
 
 /*
+ * Downloads run ahead of their clients only until they have this part of RAM. A
+ * paused one would else push out the hottest objects too, for little gain.
+ */
+#define DOWNLOADS_RAM_SHARE 0.875
+
+/*
  * Whether the next eviction looks first at a body that a client is done with.
  * Large ones are few, so the hand would else take hundreds of small ones that
  * are worth more before it came to one.

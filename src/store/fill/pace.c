@@ -95,7 +95,9 @@ pace_allows_piece(struct body *body, size_t bytes)
 		(void)ram_shed(body, body->state == BODY_FILLING);
 	allows = fill->cleared || !is_too_far_ahead(body, store->hooks.now());
 	shard_unlock(body->shard);
-	if (allows && !ram_make_room(store, bytes, body)) {
+	if (allows &&
+	    !(fill->cleared ? ram_make_room(store, bytes, body) :
+			      ram_make_room_for_download(body, bytes))) {
 		fill->was_short = true;
 		allows = fill->cleared;
 	}
@@ -157,6 +159,13 @@ may_pass_limit(struct body *body, double now)
 		take_overdraft(body, now)));
 }
 
+static bool
+has_room(const struct store *store)
+{
+	return (ram_has_free(store, PIECE_BYTES) &&
+	    ram_is_open_to_downloads(store, PIECE_BYTES));
+}
+
 static void
 nap(struct body *body, double now)
 {
@@ -191,11 +200,9 @@ body_wait(struct body *body)
 		!volume_is_sound(body->volume)))
 		fill->gave_up = true;
 	if (!is_too_far_ahead(body, now)) {
-		if (fill->was_short && fill->plan.streamed &&
-		    !ram_has_free(store, PIECE_BYTES))
+		if (fill->was_short && fill->plan.streamed && !has_room(store))
 			fill->awaited_whole = !ram_shed(body, 0);
-		fill->cleared = ram_has_free(store, PIECE_BYTES) ||
-		    may_pass_limit(body, now);
+		fill->cleared = has_room(store) || may_pass_limit(body, now);
 	}
 	if (!fill->cleared)
 		nap(body, now);

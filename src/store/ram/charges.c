@@ -56,9 +56,15 @@ charge(struct body *body, uint64_t ram_bytes, uint32_t volume_memory_bytes)
 {
 	struct store *store = body->shard->store;
 	uint64_t tier_bytes = PEEK(body->in_tier) ? ram_bytes : 0;
+	bool is_download = body->chunk_bytes - body->copy_bytes > PIECE_BYTES &&
+	    (body_is_arriving(body) || body->readers != NULL);
 
 	if (ram_bytes != body->ram_bytes)
 		TALLY(store->used_bytes, ram_bytes - body->ram_bytes);
+	if (is_download || body->is_download)
+		TALLY(store->download_bytes,
+		    is_download * ram_bytes -
+			body->is_download * body->ram_bytes);
 	if (tier_bytes != body->tier_bytes) {
 		TALLY(store->tier_bytes, tier_bytes - body->tier_bytes);
 		TALLY(store->tier_bodies,
@@ -67,14 +73,16 @@ charge(struct body *body, uint64_t ram_bytes, uint32_t volume_memory_bytes)
 	if (volume_memory_bytes != body->volume_memory_bytes)
 		TALLY(body->volume->report.memory_bytes,
 		    (uint64_t)volume_memory_bytes - body->volume_memory_bytes);
+	body->is_download = is_download;
 	body->ram_bytes = ram_bytes;
 	body->tier_bytes = tier_bytes;
 	body->volume_memory_bytes = volume_memory_bytes;
 }
 
 /*
- * After a change to its state, pieces or holders. Its chunks count against RAM.
- * So does its overhead, unless it is at home on flash or rests there.
+ * After a change to its state, pieces, holders or readers. Its chunks count
+ * against RAM. So does its overhead, unless it is at home on flash or rests
+ * there.
  *
  * Until a fill has sealed a piece it is in no ring, so only its own thread
  * changes it, and needs no lock for that.

@@ -1,5 +1,6 @@
 /*
- * Keeps RAM within its limit. Idle bodies and copies go first, by their worth.
+ * Keeps RAM within its limit. Idle bodies and copies go first, by their worth,
+ * but for the best of them, which downloads leave alone.
  * Then bodies that are in use are shed: they drop what all their readers have
  * had, and take no new readers. If that is not enough, fills wait: see pace.c.
  */
@@ -7,6 +8,8 @@
 #include "config.h"
 
 #include "store/parts.h"
+
+#include "core/eviction/ram.h"
 
 /* An eviction frees this part of RAM ahead, so that few misses need one. */
 #define SLACK_RAM_PARTS 1024
@@ -136,8 +139,11 @@ ram_shed(struct body *body, uint32_t spared_pieces)
 	return (true);
 }
 
+typedef bool room_test(const struct store *, uint64_t bytes);
+
 static void
-shed_in_shard(struct shard *shard, uint64_t bytes, const struct body *asking)
+shed_in_shard(struct shard *shard, room_test *has_room, uint64_t bytes,
+    const struct body *asking)
 {
 	struct store *store = shard->store;
 	struct eviction_queue *queue =
@@ -145,12 +151,13 @@ shed_in_shard(struct shard *shard, uint64_t bytes, const struct body *asking)
 
 	shard_lock(shard);
 	for (size_t tries = MIN(queue->count, MOST_SHED_IN_A_SHARD);
-	     tries > 0 && queue->count > 0 && !ram_has_free(store, bytes);
+	     tries > 0 && queue->count > 0 && !has_room(store, bytes);
 	     tries--) {
 		struct body *body = (struct body *)eviction_victim(queue);
 
 		eviction_touch(queue, &body->in_ram.entry);
-		if (body == asking)
+		if (body == asking ||
+		    (body->readers == NULL && !body_is_arriving(body)))
 			continue;
 		body->references++;
 		(void)ram_shed(body, 1);
@@ -160,15 +167,39 @@ shed_in_shard(struct shard *shard, uint64_t bytes, const struct body *asking)
 }
 
 /* The body that is asking for the room, if any, is not shed. */
+static bool
+shed_until(struct store *store, room_test *has_room, uint64_t bytes,
+    const struct body *asking)
+{
+	for (size_t i = 0; i < SHARDS && !has_room(store, bytes); i++)
+		if (PEEK(store->in_ram[i].count) > 0)
+			shed_in_shard(
+			    &store->shards[i], has_room, bytes, asking);
+	return (has_room(store, bytes));
+}
+
 bool
 ram_make_room(struct store *store, uint64_t bytes, const struct body *asking)
 {
-	if (store_has_room(store, bytes))
-		return (true);
-	for (size_t i = 0; i < SHARDS && !ram_has_free(store, bytes); i++)
-		if (PEEK(store->in_ram[i].count) > 0)
-			shed_in_shard(&store->shards[i], bytes, asking);
-	return (ram_has_free(store, bytes));
+	return (store_has_room(store, bytes) ||
+	    shed_until(store, ram_has_free, bytes, asking));
+}
+
+bool
+ram_is_open_to_downloads(const struct store *store, uint64_t bytes)
+{
+	return ((double)(TALLIED(store->download_bytes) + bytes) <=
+	    DOWNLOADS_RAM_SHARE * (double)ram_limit_bytes(store));
+}
+
+/* Once downloads have their share, they get room only from each other. */
+bool
+ram_make_room_for_download(struct body *body, uint64_t bytes)
+{
+	struct store *store = body->shard->store;
+
+	return (shed_until(store, ram_is_open_to_downloads, bytes, body) &&
+	    ram_make_room(store, bytes, body));
 }
 
 void
