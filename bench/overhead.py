@@ -27,7 +27,8 @@ RICH = {"rate": "10GB", "max_rate": "10GB"}
 FORCED = "sub vcl_backend_response { admit.admit(place = flash); }"
 DRY_RUN = drive(**RICH, dry_run=True)
 PANNIER = drive(**RICH, policy="pannier")
-NOTHING = drive(rate="1B", burst=1, interval=1)
+# Its buffer is as large as stock's store, so that both have to evict.
+NOTHING = drive(rate="1B", burst=1, interval=1, buffer=f"{STORE_BYTES}B")
 
 SCRIPT = """
     function init(args)
@@ -144,8 +145,7 @@ def measure(pair, rounds):
     """The CPU seconds a request of stock Varnish and of the module."""
     while not pair.is_warm():
         pair.load()
-    for _ in range(2 if pair.case.counter == REJECTED else 1):
-        pair.load()  # rejected objects last two seconds
+    pair.load()
     outcomes, sent, cpu = pair.outcomes(), list(pair.sent), pair.cpu_seconds()
     for _ in range(rounds):
         pair.load()
