@@ -144,7 +144,7 @@ def compare_downloads(lab, port, length, rounds, title):
         print(f"{title}: {name}: {median:.3f} s, {statistics.median(ratios):.2f} times stock's")
 
 
-def download(length=1 << 30, rounds=3):
+def download(length=1 << 30, rounds=7):
     with Lab() as lab:
         port = sparse_origin(lab, {"film": length}).port
         compare_downloads(lab, port, length, rounds, "1 GB, cold")
