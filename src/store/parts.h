@@ -217,6 +217,8 @@ struct store {
 	struct store_hooks hooks;
 	_Atomic uint64_t buffer_limit_bytes, tier_limit_bytes,
 	    overdraft_limit_bytes;
+	struct body *_Atomic overdrawn_by; /* see pace.c; only ever compared */
+	_Atomic double overdrawn_at;
 
 	/* With TALLY(). */
 	OWN_CACHE_LINE uint64_t used_bytes;
@@ -225,8 +227,6 @@ struct store {
 
 	_Atomic unsigned shards_to_look_at; /* a bit each; see evict.c */
 	_Atomic float going_worth; /* see core/eviction/ram.h */
-	struct body *_Atomic overdrawn_by; /* see pace.c; only ever compared */
-	_Atomic double overdrawn_at;
 };
 
 static inline uint64_t

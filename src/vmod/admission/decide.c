@@ -252,6 +252,14 @@ unasked_drive(struct fetch *fetch)
 	return (flash);
 }
 
+static enum step
+sort_anew(struct fetch *fetch, struct flash *flash)
+{
+	fetch_undo(fetch);
+	fetch->attempt.flash = flash;
+	return (STEP_SORT);
+}
+
 /* VCL is done, and Varnish asks a storage for an object. */
 enum step
 step_confirm(struct fetch *fetch)
@@ -260,21 +268,19 @@ step_confirm(struct fetch *fetch)
 	struct flash *flash = asked_drive(fetch);
 
 	if (renews_slices(bo))
-		flash = object_of(bo->stale_oc)->flash;
-	else if (fetch->made_uncacheable && bo->uncacheable &&
+		return (sort_anew(fetch, object_of(bo->stale_oc)->flash));
+	if (fetch->made_uncacheable && bo->uncacheable &&
 	    fetch->attempt.body == NULL && fetch->attempt.revalidated == NULL &&
 	    !fetch_is_synthetic(bo))
 		return (STEP_DECIDED);
-	else if (fetch->asked_storage == storage_transient() &&
+	if (fetch->asked_storage == storage_transient() &&
 	    (flash == NULL || reason_not_to_offer(bo) != NULL))
 		return (STEP_LEAVE);
-	else if (flash != NULL && decision_stands(fetch))
+	if (flash != NULL && decision_stands(fetch))
 		return (STEP_DECIDED);
-	else if (flash == NULL && (flash = unasked_drive(fetch)) == NULL)
+	if (flash == NULL && (flash = unasked_drive(fetch)) == NULL)
 		return (STEP_LEAVE);
-	fetch_undo(fetch);
-	fetch->attempt.flash = flash;
-	return (STEP_SORT);
+	return (sort_anew(fetch, flash));
 }
 
 /* The object is Varnish's. If it would keep it nowhere, the log says so. */

@@ -45,7 +45,7 @@ can_be_kept(const struct fetch *fetch)
 
 /* What had a place, or is to have one, may push out others to stay whole. */
 static bool
-stays_whole(const struct fetch *fetch)
+stays_whole(const struct fetch *fetch, const struct flash *flash)
 {
 	const struct attempt *attempt = &fetch->attempt;
 	const struct objcore *stale = fetch->bo->stale_oc;
@@ -54,7 +54,7 @@ stays_whole(const struct fetch *fetch)
 	    home_of_place(attempt->decision.place) != HOME_BUFFER ||
 	    attempt->precedent.is_held || attempt->precedent.is_filling ||
 	    fetch->arguments.place == PLACE_FLASH ||
-	    flash_pins(attempt->flash, fetch->arguments.class_index));
+	    flash_pins(flash, fetch->arguments.class_index));
 }
 
 static struct body_plan
@@ -71,7 +71,7 @@ plan_body(const struct fetch *fetch)
 	    .to_ram =
 		kept && home_of_place(attempt->decision.place) == HOME_RAM,
 	    .off_flash = kept && fetch->arguments.place == PLACE_RAM,
-	    .stays = kept && stays_whole(fetch),
+	    .stays = kept && stays_whole(fetch, flash),
 	    .streamed = fetch->bo->do_stream && !fetch_is_synthetic(fetch->bo),
 	    .read_once = !kept,
 	    .class_index = fetch->arguments.class_index,
