@@ -183,7 +183,6 @@ body_set_state(struct body *body, enum body_state to)
 {
 	enum body_state from = body->state;
 	bool on_flash = is_among(to, AT_HOME_ON_FLASH);
-	struct body *overdrawn = body;
 
 	assert(holds_shard(body->shard));
 	assert(is_among(to, next_states[from]));
@@ -198,10 +197,8 @@ body_set_state(struct body *body, enum body_state to)
 		body_set_pinned(body, on_flash);
 	if (!is_among(to, TO(FILLING) | TO(POSTPONED) | TO(IN_RAM)))
 		PUBLISH(body->in_tier, false);
-	if (is_among(to, TO(ON_FLASH) | TO_UNHELD) &&
-	    PEEK(body->shard->store->overdrawn_by) == body)
-		atomic_compare_exchange_strong(
-		    &body->shard->store->overdrawn_by, &overdrawn, NULL);
+	if (is_among(to, TO(ON_FLASH) | TO_UNHELD))
+		pace_end_overdraft(body);
 	if (to == BODY_NONE)
 		destroy(body);
 	else if (to == BODY_RESTING)

@@ -262,6 +262,13 @@ body_is_arriving(const struct body *body)
 	return (state == BODY_FILLING || state == BODY_DRAINING);
 }
 
+/* It takes no new readers, and drops what its readers have had. */
+static inline bool
+body_is_closed(const struct body *body)
+{
+	return (body->state == BODY_DRAINING || body->state == BODY_DRAINED);
+}
+
 /* Unlike body_home(), this holds for a resting body too. */
 static inline bool
 body_is_whole_on_flash(const struct body *body)
@@ -379,6 +386,7 @@ bool ram_has_only_copy(struct body *);
 bool ram_shed(struct body *, uint32_t spared_pieces);
 
 /* pace.c */
+void pace_end_overdraft(struct body *);
 bool pace_forbids_body(const struct body *);
 bool pace_allows_piece(struct body *, size_t bytes);
 

@@ -140,7 +140,7 @@ lists_readers(const struct body *body)
 static void
 note_readers(struct body *body)
 {
-	if (body->state == BODY_DRAINING || body->state == BODY_DRAINED)
+	if (body_is_closed(body))
 		(void)ram_shed(body, 0);
 	if (body->fill != NULL)
 		pthread_cond_signal(&body->fill->progress);

@@ -124,6 +124,16 @@ take_overdraft(struct body *body, double now)
 	    &store->overdrawn_by, &overdrawn, body));
 }
 
+void
+pace_end_overdraft(struct body *body)
+{
+	struct store *store = body->shard->store;
+
+	if (PEEK(store->overdrawn_by) == body)
+		atomic_compare_exchange_strong(
+		    &store->overdrawn_by, &body, NULL);
+}
+
 /* Past the overdraft's limit a fetch fails, or the whole process would. */
 bool
 pace_forbids_body(const struct body *body)

@@ -107,12 +107,6 @@ close_to_newcomers(struct body *body)
 	return (closes);
 }
 
-static bool
-is_closed(const struct body *body)
-{
-	return (body->state == BODY_DRAINING || body->state == BODY_DRAINED);
-}
-
 /*
  * Drops what every reader has had, but for a fill's newest pieces: those may
  * yet be granted. False if a user that is not reading stands in the way. It may
@@ -121,20 +115,18 @@ is_closed(const struct body *body)
 bool
 ram_shed(struct body *body, uint32_t spared_pieces)
 {
-	struct body *overdrawn = body;
 	uint32_t end;
 
 	if (body->is_asked || !has_pieces_to_shed(body, spared_pieces))
 		return (true);
-	if (!is_closed(body) && !close_to_newcomers(body))
+	if (!body_is_closed(body) && !close_to_newcomers(body))
 		return (false);
 	end = first_needed_piece(body, spared_pieces);
 	for (; body->first_kept < end; body->first_kept++)
 		if (piece_is_blank(body->pieces[body->first_kept]))
 			piece_free(&body->pieces[body->first_kept]);
 	if (!ram_has_only_copy(body))
-		atomic_compare_exchange_strong(
-		    &body->shard->store->overdrawn_by, &overdrawn, NULL);
+		pace_end_overdraft(body);
 	body_recount(body);
 	return (true);
 }

@@ -252,7 +252,7 @@ unasked_drive(struct fetch *fetch)
 	return (flash);
 }
 
-static enum step
+enum step
 sort_anew(struct fetch *fetch, struct flash *flash)
 {
 	fetch_undo(fetch);

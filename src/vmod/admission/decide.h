@@ -12,6 +12,9 @@ enum step step_begin_body(struct fetch *);
 enum step step_judge(struct fetch *);
 enum step step_leave(struct fetch *);
 
+/* Undoes the attempt, and begins one for this drive. Returns its first step. */
+enum step sort_anew(struct fetch *, struct flash *);
+
 /* Why its times would keep the object out of every store, or NULL. */
 const char *reason_to_keep_nowhere(const struct objcore *);
 

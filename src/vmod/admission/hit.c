@@ -122,13 +122,12 @@ void
 hit_count_slice(struct vsl_log *log, const struct object *object,
     struct slice *slice, bool uncounted)
 {
-	struct body_name name =
-	    slices_name_at(slice->slices, slice_span(slice).from);
 	struct decision decision;
 
 	if (!slice->slices->are_cached)
 		return;
-	decision = judge(log, object, slice->body, name.key, uncounted);
+	decision =
+	    judge(log, object, slice->body, slice_name(slice).key, uncounted);
 	hit_settle_slice(object, slice, &decision);
 }
 

@@ -80,9 +80,7 @@ review(struct fetch *fetch, enum progress progress)
 void
 steps_decide(struct fetch *fetch, struct flash *flash)
 {
-	fetch_undo(fetch);
-	fetch->attempt.flash = flash;
-	(void)run(fetch, STEP_SORT);
+	(void)run(fetch, sort_anew(fetch, flash));
 }
 
 enum creation

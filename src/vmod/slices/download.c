@@ -292,8 +292,7 @@ count_read(struct download *download, struct slice *slice, bool is_fresh)
 	struct client *client = &download->client;
 	struct slices *slices = slice->slices;
 	bool uncounted = download->is_uncounted ||
-	    viewer_has_seen(download->req,
-		slices_name_at(slices, slice_span(slice).from).key);
+	    viewer_has_seen(download->req, slice_name(slice).key);
 	bool is_whole;
 
 	slices_lock(slices);

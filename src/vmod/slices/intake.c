@@ -64,7 +64,7 @@ begin_body(struct slice *slice, struct body_plan plan)
 
 	slice->body = body_begin(memory_store(),
 	    slices->are_cached ? slices->flash->volume : NULL,
-	    slices_name_at(slices, span.from), &precedent);
+	    slice_name(slice), &precedent);
 	if (slice->body == NULL)
 		return (false);
 	slice->is_filling = true;

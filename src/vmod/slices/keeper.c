@@ -29,9 +29,8 @@ keeper_keep(
     const struct object *object, struct slice *slice, struct rating rating)
 {
 	struct flash *flash = slice->slices->flash;
-	struct candidate candidate = hit_describe(object,
-	    slices_name_at(slice->slices, slice_span(slice).from).key,
-	    slice->length);
+	struct candidate candidate =
+	    hit_describe(object, slice_name(slice).key, slice->length);
 	struct decision decision = {.place = PLACE_FLASH, .rating = rating};
 	struct credit credit = {0};
 	enum reason veto = flash_veto(flash, slice->length);

@@ -124,7 +124,7 @@ static uint64_t
 find_lead_end(
     const struct pump *pump, struct follower *follower, bool is_thrifty)
 {
-	uint64_t from = MAX(follower->reader.unread.from, follower->lack.from);
+	uint64_t from = follower_needs_from(follower);
 	uint64_t buffer_bytes = memory_buffer_bytes();
 	uint64_t share_bytes = (uint64_t)(STREAMS_BUFFER_SHARE *
 	    (double)buffer_bytes / streams_count());
@@ -196,8 +196,7 @@ find_pace(struct pump *pump, enum keeping keeping)
 	struct follower *follower;
 
 	VTAILQ_FOREACH (follower, &stream->followers, list) {
-		uint64_t from =
-		    MAX(follower->reader.unread.from, follower->lack.from);
+		uint64_t from = follower_needs_from(follower);
 
 		is_awaited |= follower->asking_until > 0;
 		if (now < follower->asking_until ||

@@ -219,6 +219,12 @@ slices_name_at(const struct slices *slices, uint64_t offset)
 	return (name);
 }
 
+struct body_name
+slice_name(const struct slice *slice)
+{
+	return (slices_name_at(slice->slices, slice_span(slice).from));
+}
+
 bool
 slices_may_ask_ranges(const struct slices *slices)
 {

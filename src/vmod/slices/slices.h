@@ -11,8 +11,8 @@
  * Any number of streams put bytes, and the first to bring a byte stores it.
  * Each reader says what it has yet to read, and that is not evicted.
  *
- * The store's lock comes before the lock of the slices. Calls need the latter
- * unless they say otherwise.
+ * Calls need the lock of the slices unless they say otherwise. No lock of the
+ * store is taken under it.
  */
 
 #ifndef ADMIT_VMOD_SLICES_SLICES_H
@@ -142,6 +142,7 @@ struct slice *slices_find(const struct slices *, uint64_t offset);
 struct slice *slices_add(struct slices *, uint64_t offset);
 void slice_set_state(struct slice *, enum slice_state);
 struct span slice_span(const struct slice *);
+struct body_name slice_name(const struct slice *);
 
 /* The slice that has the byte at this offset, or NULL. It stays until left. */
 struct slice *slices_use(struct slices *, uint64_t offset);

@@ -46,10 +46,16 @@ streams_are_flowing(struct slices *slices)
 	return (stream != NULL);
 }
 
+uint64_t
+follower_needs_from(const struct follower *follower)
+{
+	return (MAX(follower->reader.unread.from, follower->lack.from));
+}
+
 void
 follower_hold(struct follower *follower, uint64_t end)
 {
-	uint64_t from = MAX(follower->reader.unread.from, follower->lack.from);
+	uint64_t from = follower_needs_from(follower);
 	uint64_t bytes = end - MIN(end, from);
 
 	follower->reader.held_end = end;

@@ -62,10 +62,13 @@ struct stream {
 struct stream *stream_new(struct slices *, struct span);
 void stream_release(struct stream *);
 
-/* These three need the lock. */
+/* These four need the lock. */
 void stream_end(struct stream *);
 void follower_attach(struct follower *, struct stream *);
 void follower_hold(struct follower *, uint64_t end);
+
+/* Its first byte that is unread and was not cached: a lead counts from it. */
+uint64_t follower_needs_from(const struct follower *);
 
 /*
  * For a client.
