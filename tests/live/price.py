@@ -29,7 +29,9 @@ class PriceTest(unittest.TestCase):
         )
         port = self.lab.origin(trace).port
         vcls = ("", *(admit_vcl(drive(**BUDGET, dry_run=d)) for d in (False, True)))
-        caches = [self.lab.varnish(vcl, port, STORES, PARAMETERS) for vcl in vcls]
+        # Even a dry run rejects while its drive is behind, and other tests share the disk.
+        stores = (STORES, STORES, {"flash": "malloc,8M"})
+        caches = [self.lab.varnish(v, port, s, PARAMETERS) for v, s in zip(vcls, stores)]
         replays = [
             self.lab.start_replay(cache.port, "--quiet", "--duration", SECONDS, trace)
             for cache in caches
