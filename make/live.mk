@@ -47,6 +47,7 @@ EXTRA_DIST += \
 	tests/support/downloads.py \
 	tests/support/film_case.py \
 	tests/support/films.py \
+	tests/support/flood_and_downloads.py \
 	tests/support/large_disk.c \
 	tests/support/nginx.py \
 	tests/support/rig.py \

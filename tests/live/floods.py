@@ -15,7 +15,7 @@ STORE_BYTES = 2 << 30
 BODY_BYTES = 4000
 BUFFER_BYTES = 4 << 20  # the first flood overfills it
 
-# Stored objects pin pages that rejected ones used, up to two seconds' worth of them.
+# Stored objects pin pages of the allocator that evicted ones used.
 ALLOCATOR_PLAY_BYTES = 2 * URLS_A_SECOND * 1024
 
 VCL = """

@@ -1,13 +1,11 @@
 """Under a flood of URLs and 500 slow clients, memory stays within its bounds."""
 
-import random
-import time
 import unittest
 
-from lab import HOST, Lab, admit_vcl, drive, wait_until
-from support.downloads import Download, whole
-from support.nginx import Nginx
-from support.rig import SANITIZED, repeating, write_trace
+from lab import Lab, admit_vcl, drive, wait_until
+from support.downloads import whole
+from support.flood_and_downloads import BODY, FloodAndDownloads
+from support.rig import SANITIZED
 
 MEGABYTE = 1 << 20
 SLOW_CLIENTS = 500
@@ -21,45 +19,21 @@ OBJECT_MEMORY_BYTES = 8 * MEGABYTE
 PIECE_BYTES = 256 << 10
 DOWNLOAD_BYTES = 2 * PIECE_BYTES
 
-BODY = random.Random(1).randbytes(8_000_000)
-
 
 class MemoryTest(unittest.TestCase):
     def peak_heap_bytes(self, lab, vcl):
         """Returns the peak, and the cache with its downloads."""
-        # So many slow clients fill the host's tcp_mem. The kernel would then drop
-        # a TCP origin's segments, and send them again up to minutes later.
-        path = lab.directory / "origin.sock"
-        origin = Nginx(lab, f"listen unix:{path};")
-        (origin.root / "big").write_bytes(BODY)
-        rows = [(key, key, 20_000) for key in range(FLOOD_URLS)]
-        trace = write_trace(lab.directory / "flood", rows)
-        routes = f"""
-            backend flood {{ .host = "{HOST}"; .port = "{lab.origin(trace).port}"; }}
-            backend big {{ .path = "{path}"; }}
-            sub vcl_recv {{
-                set req.backend_hint = flood;
-                if (req.url ~ "^/big") {{ set req.backend_hint = big; }}
-            }}
-        """
+        load = FloodAndDownloads(lab, FLOOD_URLS, 20_000)
         cache = lab.varnish(
-            vcl(routes),
-            origin.port,
+            vcl(load.routes),
+            load.origin.port,
             {"flash": "file,256M", "ram": f"malloc,{TIER_BYTES}"},
             {"thread_pool_min": 600},
         )
-        samples = []
-        with repeating(lambda: time.sleep(0.02) or samples.append(cache.heap_bytes())):
-            downloads = [
-                Download(lab, cache.port, f"/big?{n}") for n in range(SLOW_CLIENTS)
-            ]
-            flood = lab.start_replay(cache.port, "--quiet", "--verify", trace)
-            while flood.running():
-                for download in downloads:
-                    download.read(2_000)
-                time.sleep(0.2)
-        self.assertEqual(flood.report()["broken"], 0)
-        return max(samples), cache, downloads
+        with load.sampling_heap(cache):
+            report, downloads = load.run(cache, SLOW_CLIENTS)
+        self.assertEqual(report["broken"], 0)
+        return max(load.heap_bytes), cache, downloads
 
     def test_the_child_stays_within_the_buffer_the_tier_and_the_overhead(self):
         # What Varnish's own threads and workspaces take for these clients.

@@ -2,23 +2,20 @@
 
 import json
 import os
-import random
 import re
 import subprocess
-import time
 import unittest
 from unittest import mock
 
-from lab import ADMIT, BUILD, HOST, SOURCE, Lab, admit_vcl, drive, wait_until
+from lab import ADMIT, BUILD, SOURCE, Lab, admit_vcl, drive, wait_until
 from support.cgroup import Cgroup
-from support.downloads import Download, whole
-from support.nginx import Nginx
-from support.rig import SANITIZED, repeating, write_trace
+from support.downloads import whole
+from support.flood_and_downloads import BODY, FloodAndDownloads
+from support.rig import SANITIZED
 
 MB, GB = 1 << 20, 1 << 30
 SLOW_CLIENTS = 200
 FLOOD_URLS = 100_000
-BODY = random.Random(1).randbytes(8_000_000)
 RATED = {"tbw": 1200, "lifetime": "3y"}
 WARNING = "more than half"
 
@@ -105,37 +102,21 @@ class SizingTest(unittest.TestCase):
     def test_in_one_gigabyte_a_flood_and_slow_clients_kill_nothing(self):
         lab = self.lab
         cgroup = Cgroup(lab, GB)
-        path = lab.directory / "origin.sock"  # see memory.py
         # A fetch waits for its client, and nginx would give up after a minute.
-        origin = Nginx(lab, f"listen unix:{path}; send_timeout 10m;")
-        (origin.root / "big").write_bytes(BODY)
-        rows = [(key, key, 2_000) for key in range(FLOOD_URLS)]
-        trace = write_trace(lab.directory / "flood", rows)
-        routes = f"""
-            backend flood {{ .host = "{HOST}"; .port = "{lab.origin(trace).port}"; }}
-            backend big {{ .path = "{path}"; }}
-            sub vcl_recv {{ if (req.url ~ "^/big") {{ set req.backend_hint = big; }} }}
-        """
-        cache = self.start({"flash": "file,2T"}, drive(**RATED), cgroup=cgroup, before=routes)
+        load = FloodAndDownloads(lab, FLOOD_URLS, 2_000, "send_timeout 10m;")
+        cache = self.start({"flash": "file,2T"}, drive(**RATED), cgroup=cgroup, before=load.routes)
         self.assertEqual(plan(cache)["machine_bytes"], GB)
 
-        heaps = []
-        with repeating(lambda: time.sleep(0.02) or heaps.append(cache.heap_bytes())):
-            slow = [Download(lab, cache.port, f"/big?{n}") for n in range(SLOW_CLIENTS)]
-            flood = lab.start_replay(cache.port, "--quiet", "--verify", trace)
-            while flood.running():
-                time.sleep(0.2)
-                for download in slow:
-                    download.read(2_000)
+        with load.sampling_heap(cache):
+            report, slow = load.run(cache, SLOW_CLIENTS)
             ends = [download.finish() for download in slow]
-        print(f"peak heap: {max(heaps) / MB:.0f} MB\n{status(cache)}")
-        report = flood.report()
+        print(f"peak heap: {max(load.heap_bytes) / MB:.0f} MB\n{status(cache)}")
         self.assertEqual((report["requests"], report["broken"]), (FLOOD_URLS, 0))
         self.assertEqual(ends, [whole(BODY)] * SLOW_CLIENTS)
         self.assertGreater(cache.counter("ADMIT.flash.admitted"), 0)
         self.assertEqual(cgroup.kills(), 0)
         self.assertEqual(len(re.findall(r"Child \(\d+\) Started", cache.log())), 1)
-        self.assertLess(max(heaps), GB)  # also where there is swap
+        self.assertLess(max(load.heap_bytes), GB)  # also where there is swap
 
 
 if __name__ == "__main__":
