@@ -1,11 +1,13 @@
 """A body is read ahead from the drive, and one that is read again stays in RAM."""
 
+import os
 import unittest
 
 from lab import Lab, admit_vcl, drive, wait_until
 from support.rig import wait_until_written, write_trace
 
 BODY_BYTES = 1 << 20
+PIECE_BYTES = 256 << 10
 OBJECTS = 9
 ALL_BYTES = OBJECTS * BODY_BYTES
 
@@ -36,8 +38,14 @@ class ReadAheadTest(unittest.TestCase):
         self.assertEqual(self.cache.counter("ADMIT_MEMORY.buffer_bytes"), 0)
         self.assertAlmostEqual(self.hit_all() / ALL_BYTES, 1, delta=0.1)
         self.wait_for("ADMIT.flash.read_ahead_bytes", 0.7 * ALL_BYTES)
-        self.assertEqual(self.hit_all(), 0)
+        # The page cache has every piece. The kernel may take single pages back
+        # at any time, also those of the program's own code.
+        self.assertLess(self.hit_all(), PIECE_BYTES)
         self.wait_for("ADMIT_MEMORY.buffer_bytes", ALL_BYTES)
+
+        # Now RAM has them, so the file may as well be gone.
+        os.truncate(self.cache.directory / "flash.bin", 0)
+        self.hit_all()
 
     def test_it_can_be_turned_off(self):
         self.start(read_ahead=False)
