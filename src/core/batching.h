@@ -1,6 +1,6 @@
 /*
- * When queued bodies are written. Each write ends in padding and a page of
- * journal, so waiting for more saves wear, and risks more in a crash.
+ * When queued bodies are written. Each write has a page of records and ends
+ * in padding, so waiting for more saves wear, and risks more in a crash.
  */
 
 #ifndef ADMIT_CORE_BATCHING_H
@@ -16,13 +16,7 @@
 /* So much is written at once, or this part of a small store. */
 #define BATCH_BYTES (1 << 20)
 #define BATCH_STORE_PARTS 8
-
-/* Few enough for half a page of the journal, with room for more fragments. */
-#define PIECES_PER_JOURNAL_PAGE 48
-
-/* A batch takes at most so many pages of the journal, or this part of it. */
-#define BATCH_JOURNAL_PAGES 48
-#define BATCH_JOURNAL_PARTS 8
+#define MOST_BATCH_PIECES 4096
 
 /*
  * Less is written when no piece has come for a while, when it has waited as
@@ -49,17 +43,18 @@ backlog_add(
 	backlog->pieces += pieces;
 }
 
+static inline uint64_t
+batch_bytes_of(uint64_t store_bytes)
+{
+	return (MIN(BATCH_BYTES, store_bytes / BATCH_STORE_PARTS));
+}
+
 static inline bool
 backlog_fills_batch(const struct backlog *backlog, uint64_t store_bytes)
 {
-	uint64_t journal_pages =
-	    1 + journal_pages_of(store_bytes) / BATCH_JOURNAL_PARTS;
-
-	return (backlog->pieces > 0 &&
-	    (backlog->bytes >=
-		    MIN(BATCH_BYTES, store_bytes / BATCH_STORE_PARTS) ||
-		backlog->pieces >= PIECES_PER_JOURNAL_PAGE *
-			MIN(BATCH_JOURNAL_PAGES, journal_pages)));
+	return (backlog->pieces >= MOST_BATCH_PIECES ||
+	    (backlog->pieces > 0 &&
+		backlog->bytes >= batch_bytes_of(store_bytes)));
 }
 
 /* Then it is written though it fills no batch, if drive_may_pad() agrees. */
@@ -88,11 +83,21 @@ backlog_padding_bytes(const struct backlog *backlog)
 {
 	uint64_t bytes = backlog->bytes, pieces = backlog->pieces;
 	uint64_t paid_bytes =
-	    bytes + bytes / PADDING_PARTS + pieces * PIECE_JOURNAL_BYTES;
+	    bytes + bytes / PADDING_PARTS + pieces * PIECE_RECORD_BYTES;
 	uint64_t written_bytes = footprint_round_up(bytes) +
-	    howmany(pieces, PIECES_PER_JOURNAL_PAGE) * FOOTPRINT_PAGE_BYTES;
+	    howmany(pieces, RECORDS_PER_PAGE) * FOOTPRINT_PAGE_BYTES;
 
 	return (written_bytes - MIN(written_bytes, paid_bytes));
 }
+
+/*
+ * Some drives map 64 KB at a time. A full batch ends on such a block, and
+ * leaves its last bytes to the next. Any other is padded to one, while this
+ * part of the income pays for that, unless the store is too small to spare the
+ * space.
+ */
+#define WRITE_BLOCK_BYTES (64 << 10)
+#define ALIGNING_INCOME_PARTS 32
+#define LEAST_ALIGNED_STORE_BYTES (8 << 20)
 
 #endif

@@ -30,7 +30,7 @@ struct drive {
 	_Atomic double size_bytes;
 	_Atomic double largest_in_ram_bytes;
 	_Atomic double step_at;
-	_Atomic uint64_t padding_bytes;
+	_Atomic uint64_t padding_bytes, aligning_bytes;
 
 	/* Of all policies, as a reload may change to any and cannot fail. */
 	void *states[POLICY_KINDS];
@@ -309,6 +309,40 @@ drive_may_pad(struct drive *drive, uint64_t padding_bytes, double now)
 		return (PEEK(drive->dry_run));
 	drive->padding_bytes += padding_bytes;
 	return (true);
+}
+
+bool
+drive_may_align(struct drive *drive, uint64_t padding_bytes, double now)
+{
+	struct balance balance = drive_balance(drive, now);
+	double allowed_bytes =
+	    fmin((balance.rate_bytes_per_second * age_of(drive, now) +
+		     balance.burst_bytes) /
+			ALIGNING_INCOME_PARTS -
+		    (double)drive->aligning_bytes,
+		balance_credit_bytes(&balance));
+
+	if ((double)padding_bytes > allowed_bytes)
+		return (false);
+	drive->aligning_bytes += padding_bytes;
+	return (true);
+}
+
+bool
+drive_carries(struct drive *drive, const struct stored_body *body, double now)
+{
+	return (body->was_hit &&
+	    (double)footprint_of(body->body_bytes) <=
+		budget_peek_credit_bytes(
+		    &drive->context.budget, age_of(drive, now)));
+}
+
+enum reason
+drive_claim_carry(
+    struct drive *drive, unsigned class_index, uint64_t bytes, double now)
+{
+	return (reserve(drive, (struct claimant){0, class_index}, bytes,
+	    CLAIM_OVERHEAD, now));
 }
 
 enum reason

@@ -74,6 +74,19 @@ bool drive_has_credit_to_spare(struct drive *, const struct candidate *,
 float drive_worth(struct drive *, const struct stored_body *);
 void drive_evicted(struct drive *, const struct stored_body *, double now);
 
+/*
+ * The head of the log has come round to a body. Whether one more lap is worth
+ * its write, and there is credit for all of it. It reserves nothing.
+ */
+bool drive_carries(struct drive *, const struct stored_body *, double now);
+
+/*
+ * Reserves for a piece that must be carried over, and charges its class. Only
+ * the line and the ledger's ceiling refuse it.
+ */
+enum reason drive_claim_carry(
+    struct drive *, unsigned class_index, uint64_t bytes, double now);
+
 /* A body on flash has been fetched again, and had the same bytes or not. */
 void drive_refetched(struct drive *, uint64_t key, bool changed);
 
@@ -85,7 +98,10 @@ enum reason drive_claim_more(
 /* Whether a write that is not full should go now. If so, it is counted. */
 bool drive_may_pad(struct drive *, uint64_t padding_bytes, double now);
 
-/* Padding and journal for granted bodies. It may take what others must leave.
+/* Whether a write may take so much more to end on a block. If so, it counts. */
+bool drive_may_align(struct drive *, uint64_t padding_bytes, double now);
+
+/* Padding and records for granted bodies. It may take what others must leave.
  */
 enum reason drive_claim_overhead(struct drive *, uint64_t bytes, double now);
 

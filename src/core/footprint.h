@@ -15,26 +15,22 @@
  */
 #define PIECE_BYTES (256 << 10)
 
-/* A piece's record and an older one that is repeated beside it, rounded up. */
-#define PIECE_JOURNAL_BYTES 72
+/* A piece's record and its copy in a summary, with their pages' headers. */
+#define PIECE_RECORD_BYTES 72
+#define RECORDS_PER_PAGE 122
 
-/* A write of 1 MB ends in up to a page of padding and a page of journal. */
+/* A write of 1 MB has a page of records, and up to a page of padding. */
 #define PADDING_PARTS 128
 
 /* The same for a write too small to have paid for them. */
 #define LAST_WRITE_BYTES (2 * FOOTPRINT_PAGE_BYTES)
-
-/* The journal takes one part in so many, and another is kept free. */
-#define JOURNAL_PARTS 64
-#define LEAST_JOURNAL_PAGES 8
-#define SLACK_PARTS 32
 
 /* The journal lists a piece for each so many bytes of the store. */
 #define STORE_BYTES_PER_PIECE 4400
 
 /* About what stays in RAM for a live object, and for a body that rests. */
 #define RAM_OVERHEAD_BYTES 1024
-#define RESTING_OVERHEAD_BYTES 300
+#define RESTING_OVERHEAD_BYTES 57
 
 /* One object may push out this share of RAM, or of the tier. */
 #define RAM_LARGEST_SHARE 0.125
@@ -64,7 +60,7 @@ static inline uint64_t
 footprint_of(uint64_t body_bytes)
 {
 	return (body_bytes + body_bytes / PADDING_PARTS +
-	    pieces_of(body_bytes) * PIECE_JOURNAL_BYTES);
+	    pieces_of(body_bytes) * PIECE_RECORD_BYTES);
 }
 
 /*
@@ -96,20 +92,15 @@ stock_footprint_of(uint64_t body_bytes)
 	return (FOOTPRINT_PAGE_BYTES + footprint_round_up(body_bytes));
 }
 
-static inline uint64_t
-journal_pages_of(uint64_t size_bytes)
-{
-	uint64_t pages = size_bytes / FOOTPRINT_PAGE_BYTES / JOURNAL_PARTS;
-
-	return (pages > LEAST_JOURNAL_PAGES ? pages : LEAST_JOURNAL_PAGES);
-}
-
-/* What bodies are sure to have of a store. */
+/* What the bodies' footprints can add up to: a lap skips a little. */
 static inline uint64_t
 usable_bytes_of(uint64_t size_bytes)
 {
-	return (
-	    size_bytes - size_bytes / JOURNAL_PARTS - size_bytes / SLACK_PARTS);
+	uint64_t skipped_bytes = size_bytes / PADDING_PARTS + PIECE_BYTES +
+	    2 * (uint64_t)LAST_WRITE_BYTES;
+
+	return (size_bytes -
+	    (skipped_bytes < size_bytes / 4 ? skipped_bytes : size_bytes / 4));
 }
 
 #endif

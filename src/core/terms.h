@@ -67,6 +67,8 @@ struct stored_body {
 	enum place place; /* PLACE_FLASH or PLACE_RAM */
 	double idle_seconds; /* since it was last used */
 	struct rating rating;
+	unsigned class_index;
+	bool was_hit; /* or refreshed, since it was written or carried over */
 };
 
 /* The account at one moment. */
