@@ -72,6 +72,7 @@ AS_IF([test -z "$ADMIT_VCLDIR"], [ADMIT_VCLDIR='${vcldir}/admit'])
 AC_CHECK_HEADER([uthash.h], [],
 	[AC_MSG_ERROR([uthash.h is missing: install uthash-dev])])
 PKG_CHECK_MODULES([TRACE], [libarchive jansson libxxhash zlib])
+PKG_CHECK_MODULES([NETTLE], [nettle])
 PKG_CHECK_MODULES([XXHASH], [libxxhash])
 PKG_CHECK_MODULES([HTTP], [libcurl libmicrohttpd])
 PKG_CHECK_MODULES([CHECK], [check])

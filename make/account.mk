@@ -4,6 +4,7 @@ noinst_LTLIBRARIES += libaccount.la
 libaccount_la_SOURCES = \
 	src/account/device/block_device.h \
 	src/account/device/count.c src/account/device/names.c \
+	src/account/store_file.c src/account/store_file.h \
 	src/account/files.c src/account/files.h \
 	src/account/fnv.h \
 	src/account/ledger/history_file.c src/account/ledger/history_file.h \

@@ -11,6 +11,7 @@ LIVE_TESTS = \
 	tests/live/differential_large.py \
 	tests/live/failing_drive.py \
 	tests/live/floods.py \
+	tests/live/log.py \
 	tests/live/memory.py \
 	tests/live/price.py \
 	tests/live/ram_tier.py \

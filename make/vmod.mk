@@ -138,7 +138,7 @@ MODULE_TESTS = \
 	tests/vtc/stevedore/gzip_and_esi_are_charged_as_stored.vtc \
 	tests/vtc/stevedore/large_body_is_not_cut_off_by_nuke_limit.vtc \
 	tests/vtc/stevedore/refresh_writes_nothing.vtc \
-	tests/vtc/stevedore/small_object_gets_in_among_scattered_pages.vtc
+	tests/vtc/stevedore/long_headers_get_into_a_full_store.vtc
 
 # These need admit.vcl, or Varnish 7.
 FULL_MODULE_TESTS = \
@@ -158,6 +158,7 @@ FULL_MODULE_TESTS = \
 	tests/vtc/stevedore/gzip_and_esi_bodies_are_whole_or_fail.vtc \
 	tests/vtc/stevedore/page_outlasts_a_part_that_breaks_off.vtc \
 	tests/vtc/stevedore/read_ahead_delivers_the_right_bytes.vtc \
+	tests/vtc/stevedore/label_is_of_the_latest_response.vtc \
 	tests/vtc/stevedore/restart_finds_the_bodies_again.vtc \
 	tests/vtc/stevedore/slow_client_holds_back_a_rejected_body.vtc \
 	tests/vtc/stevedore/varnishs_transit_buffer_stalls_nothing.vtc \

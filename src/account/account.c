@@ -28,6 +28,12 @@ account_now(void)
 	return (procfs_boot_seconds());
 }
 
+const char *
+account_ledger_path(const struct account *account)
+{
+	return (account->config.ledger_path);
+}
+
 static void
 say(void (*log)(const char *), const char *storage_name, const char *text)
 {

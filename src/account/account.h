@@ -68,6 +68,9 @@ double account_now(void);
 struct account *account_open(struct drive *, const struct account_config *,
     char *error, size_t error_size);
 
+/* For the thread that gives options. Empty for a ledger in memory. */
+const char *account_ledger_path(const struct account *);
+
 /* Once, when the ghost has its size, before account_apply() or _attach(). */
 void account_load_history(struct account *);
 

@@ -1,5 +1,6 @@
 /*
- * Which body leaves RAM or a volume: the one that earns least for its space.
+ * Which body leaves RAM: the one that earns least for its space. Likewise which
+ * one on flash loses its objects and rests, when they take too much memory.
  * Each shard has a ring of candidates. Keys fall evenly on the shards, so a
  * long ring is a fair sample of all. Short ones are compared with each other.
  */
@@ -39,24 +40,26 @@ struct victim {
 	bool leaves;
 };
 
-static struct stored_body
-describe(const struct body *body, enum place place, double now)
+struct stored_body
+body_describe(const struct body *body, enum place place, double now)
 {
 	return ((struct stored_body){
-	    .key = body->key,
+	    .key = body->node.key,
 	    .body_bytes = body_is_arriving(body) ?
 		MAX(body_length(body), body->expected_bytes) :
 		body_length(body),
 	    .place = place,
 	    .idle_seconds = fmax(0, now - PEEK(body->used_at)),
 	    .rating = PEEK(body->rating),
+	    .class_index = body->class_index,
+	    .was_hit = PEEK(body->was_hit_in_lap),
 	});
 }
 
 float
 body_worth(const struct body *body, enum place place, double now)
 {
-	struct stored_body description = describe(body, place, now);
+	struct stored_body description = body_describe(body, place, now);
 
 	if (body->volume == NULL || body->state == BODY_ABORTED ||
 	    body->state == BODY_DRAINED)
@@ -67,8 +70,9 @@ body_worth(const struct body *body, enum place place, double now)
 static struct body *
 body_of(const struct search *search, const struct eviction_entry *entry)
 {
-	return (search->place == PLACE_RAM ? (struct body *)entry :
-					     body_on_volume(entry));
+	return ((void *)((char *)entry -
+	    (search->place == PLACE_RAM ? 0 :
+					  offsetof(struct body, on_volume))));
 }
 
 /* INFINITY for a body that cannot leave now. */
@@ -83,8 +87,7 @@ worth_of(void *arg, const struct eviction_entry *entry)
 		return (COPY_WORTH_SHARE *
 		    body_worth(body, PLACE_RAM, search->now));
 	if (body->references > (body->holders != NULL) ||
-	    body->readers != NULL || search->now < PEEK(body->spared_until) ||
-	    (search->place == PLACE_FLASH && body->pending_pieces > 0))
+	    body->readers != NULL || search->now < PEEK(body->spared_until))
 		return (INFINITY);
 	return (body_worth(body, search->place, search->now));
 }
@@ -159,7 +162,6 @@ cheapest_ring(struct search *search)
 	return (cheapest);
 }
 
-/* What leaves RAM may go on resting on flash. */
 static void
 conclude(const struct search *search, struct victim *victim)
 {
@@ -169,10 +171,8 @@ conclude(const struct search *search, struct victim *victim)
 		PUBLISH(body->spared_until, search->now + SPARED_SECONDS);
 	else if (victim->holder != NULL)
 		body_let_go(victim->holder);
-	/* While the lock was released, a fill or a new holder may have come. */
+	/* While the lock was released, a new holder may have come. */
 	victim->leaves = victim->leaves && body->references == 1;
-	if (victim->leaves && search->place == PLACE_FLASH)
-		index_remove(body);
 	body_end_asking(body);
 }
 
@@ -197,8 +197,11 @@ remove_victims(const struct search *search, struct shard *shard,
 
 		if (!victims[i].leaves || volume == NULL)
 			continue;
-		TALLY(volume->report.evicted, search->place == PLACE_FLASH);
-		volume->hooks.evicted(volume->arg, &victims[i].description);
+		if (search->place == PLACE_FLASH)
+			TALLY(volume->report.evicted_for_memory, 1);
+		else
+			volume->hooks.evicted(
+			    volume->arg, &victims[i].description);
 	}
 }
 
@@ -220,11 +223,12 @@ evict_from_ring(struct search *search, size_t shard, uint64_t ram_bytes)
 		if (search->place == PLACE_RAM)
 			PUBLISH(search->store->going_worth, worth);
 		if (search->place == PLACE_RAM && body->copy_bytes > 0) {
-			body_drop_spare_chunks(body);
+			body_drop_copies(body);
 		} else {
-			victims[count++] = (struct victim){body, body->holders,
-			    body->volume,
-			    describe(body, search->place, search->now), false};
+			victims[count++] =
+			    (struct victim){body, body->holders, body->volume,
+				body_describe(body, search->place, search->now),
+				false};
 			body_begin_asking(body);
 		}
 		if (++found == MOST_VICTIMS || found_bytes >= ram_bytes ||
@@ -258,7 +262,7 @@ evict_from_ram(struct store *store, uint64_t bytes)
 }
 
 bool
-evict_from_flash(struct volume *volume)
+evict_for_memory(struct volume *volume)
 {
 	return (evict(volume->store, volume->evictable, PLACE_FLASH, 0));
 }
@@ -270,6 +274,8 @@ body_touch(struct body *body, double every_seconds)
 
 	if (!PEEK(body->was_hit))
 		PUBLISH(body->was_hit, true);
+	if (!PEEK(body->was_hit_in_lap))
+		PUBLISH(body->was_hit_in_lap, true);
 	if (body_home(body) != HOME_FLASH)
 		every_seconds = MIN(every_seconds, RAM_TOUCH_SECONDS);
 	if (now - PEEK(body->used_at) >= every_seconds)

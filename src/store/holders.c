@@ -93,7 +93,9 @@ body_share(struct store *store, struct holder *holder,
 		body_set_pinned(body, false);
 		body->class_index = (uint8_t)class_index;
 		body_set_pinned(body, on_flash);
-		body->recovered = false;
+		if (body->is_revived)
+			label_retire(body);
+		PUBLISH(body->was_hit_in_lap, true);
 		if (on_flash)
 			TALLY(body->volume->report.saved_bytes, body->length);
 		PUBLISH(body->used_at, store->hooks.now());
@@ -112,8 +114,28 @@ holder_leave(struct store *store, struct holder *holder)
 	shard_unlock(&store->shards[holder->shard]);
 }
 
+/* Ends one of its objects, unless that is in use. */
+bool
+body_evict(struct body *body)
+{
+	struct holder *holder = body->holders;
+	bool leaves;
+
+	if (holder == NULL || body->is_asked || body_is_arriving(body))
+		return (false);
+	body_begin_asking(body);
+	shard_unlock(body->shard);
+	leaves =
+	    body->shard->store->hooks.end_object(holder, 0, ENDING_EVICTED);
+	shard_lock(body->shard);
+	if (leaves)
+		body_let_go(holder);
+	body_end_asking(body);
+	return (leaves);
+}
+
 /* For a body that the caller refers to. */
-void
+static void
 body_end_objects(struct body *body)
 {
 	struct holder *holder;
@@ -127,6 +149,24 @@ body_end_objects(struct body *body)
 		    holder, UINT_MAX, ENDING_DAMAGED);
 	shard_lock(body->shard);
 	body_end_asking(body);
+}
+
+/* The drive has lost some of it. Its readers go on, but nobody finds it. */
+void
+body_condemn(struct body *body)
+{
+	TALLY(body->volume->report.damaged, !body->is_damaged);
+	body->is_damaged = true;
+	body->references++;
+	if (body->fill != NULL)
+		body->fill->gave_up = true;
+	body_lose_name(body);
+	for (uint32_t i = 0; i < body->piece_count; i++)
+		if (body->pieces[i] != NULL)
+			record_unindex(body->volume, body->pieces[i]->record);
+	body_recount(body);
+	body_end_objects(body);
+	body_release(body);
 }
 
 void

@@ -1,38 +1,41 @@
 /*
- * A volume's bodies by name, in digital search trees: each bit of a name's path
- * chooses a child. They need no rebalancing and no allocation, and their depth
- * is about the logarithm of their size, also for many variants of one key.
+ * A volume's records and bodies by name and number, in digital search trees:
+ * each bit of a path chooses a child. They need no rebalancing and no
+ * allocation, and their depth is about the logarithm of their size, also for
+ * many variants of one key.
  *
- * A name has at most two bodies here: one whose fill is over, and one that is
- * being compared with that.
+ * A name's first piece, label, body and fill share one path, so a miss brings
+ * few lines into the cache.
  */
 
 #include "config.h"
 
 #include "store/parts.h"
 
-/* A path begins with so many bits that all variants of a key share. */
+/* That path begins with so many bits that all variants of a key share. */
 #define KEY_BITS 24
 
-/* A search among a key's variants gives up after so many bodies. */
-#define MOST_LOOKS 256
+/* A search among a key's variants gives up after so many nodes. */
+#define MOST_LOOKS 512
 
 struct walk {
-	struct body **link;
+	struct record **link;
 	uint64_t path;
 };
 
 static struct walk
-start_walk(struct volume *volume, uint64_t key, uint32_t variant)
+start_walk(struct volume *volume, struct body_name name, uint32_t number)
 {
-	struct shard *shard = shard_of(volume->store, key);
-	uint64_t hash = hash_mix(key ^ volume->salt);
-	uint64_t root = (uint32_t)hash % volume->roots_per_shard;
+	struct shard *shard = shard_of(volume->store, name.key);
+	uint64_t hash = hash_mix(name.key ^ volume->salt);
 
 	assert(holds_shard(shard));
+	if (number > 0 && number < MOST_PIECES)
+		hash = hash_mix(hash_mix(hash + name.variant) + number);
 	return ((struct walk){
-	    &volume->roots[root * SHARDS + shard_number(shard)],
-	    hash >> (64 - KEY_BITS) | hash_mix(hash + variant) << KEY_BITS,
+	    &volume->roots[(uint32_t)hash % volume->roots_per_shard * SHARDS +
+		shard_number(shard)],
+	    hash >> (64 - KEY_BITS) | hash_mix(hash + name.variant) << KEY_BITS,
 	});
 }
 
@@ -43,50 +46,66 @@ step_down(struct walk *walk)
 	walk->path >>= 1;
 }
 
-/* The link to the body, or the empty one where it belongs. */
-static struct body **
-link_of(const struct body *body)
+/* The link to the node, or the empty one where it belongs. */
+static struct record **
+find_link(struct volume *volume, struct body_name name, uint32_t number)
 {
-	struct walk walk = start_walk(body->volume, body->key, body->variant);
+	struct walk walk = start_walk(volume, name, number);
+	const struct record *node;
 
-	while (*walk.link != NULL && *walk.link != body)
+	while ((node = *walk.link) != NULL &&
+	    (node->key != name.key || node->variant != name.variant ||
+		node->number != number))
 		step_down(&walk);
 	return (walk.link);
 }
 
-/* Returns the body whose fill is over, or NULL. */
-struct body *
-index_find(struct volume *volume, struct body_name name, bool *is_being_filled)
+static struct record **
+link_of(struct volume *volume, const struct record *node)
 {
-	struct walk walk = start_walk(volume, name.key, name.variant);
-	struct body *body, *found = NULL;
+	return (find_link(volume, name_of_record(node), node->number));
+}
 
-	*is_being_filled = false;
-	for (; (body = *walk.link) != NULL; step_down(&walk)) {
-		if (body->key != name.key || body->variant != name.variant)
-			continue;
-		if (body->fill != NULL)
-			*is_being_filled = true;
-		else
-			found = body;
+struct record *
+index_find(struct volume *volume, struct body_name name, uint32_t number)
+{
+	return (*find_link(volume, name, number));
+}
+
+/* Up to the last piece, which it finds by doubling and halving. 0 if none. */
+uint64_t
+index_body_bytes(struct volume *volume, struct body_name name)
+{
+	const struct record *last = index_find(volume, name, 0), *next;
+	bool is_halving = false;
+
+	for (uint32_t step = 1; last != NULL && step > 0 &&
+	     extent_length(last->extent) == PIECE_BYTES;
+	     step = is_halving ? step / 2 : step * 2) {
+		next = last->number + step < MOST_PIECES ?
+		    index_find(volume, name, last->number + step) :
+		    NULL;
+		is_halving |= next == NULL;
+		last = next != NULL ? next : last;
 	}
-	return (found);
+	return (last != NULL ? (uint64_t)last->number * PIECE_BYTES +
+		    extent_length(last->extent) :
+			       0);
 }
 
 static bool
-can_revive(const struct body *body, uint64_t key)
+can_revive(const struct record *node, uint64_t key)
 {
-	return (body->key == key && body->recovered && body->label != NULL &&
-	    !body->label_is_void && body->length > 0 &&
-	    body->placed_bytes == body->length);
+	return (node->key == key && node->number == NUMBER_OF_LABEL &&
+	    node->is_recovered);
 }
 
-/* A key's bodies lie along its part of the path, or anywhere below that. */
-struct body *
+/* A key's labels lie along its part of the path, or anywhere below that. */
+struct record *
 index_find_revivable(struct volume *volume, uint64_t key, unsigned nth)
 {
-	struct walk walk = start_walk(volume, key, 0);
-	struct body *below[MOST_LOOKS];
+	struct walk walk = start_walk(volume, (struct body_name){key, 0}, 0);
+	struct record *below[MOST_LOOKS];
 	size_t count = 0;
 
 	for (int i = 0; i < KEY_BITS && *walk.link != NULL; i++) {
@@ -107,32 +126,39 @@ index_find_revivable(struct volume *volume, uint64_t key, unsigned nth)
 }
 
 void
-index_add(struct body *body)
+index_add(struct volume *volume, struct record *node)
 {
-	assert(!body->indexed);
-	*link_of(body) = body;
-	PUBLISH(body->indexed, true);
+	struct record **link = link_of(volume, node);
+
+	assert(*link == NULL);
+	node->children[0] = node->children[1] = NULL;
+	node->is_indexed = true;
+	*link = node;
+}
+
+void
+index_replace(
+    struct volume *volume, const struct record *node, struct record *copy)
+{
+	*link_of(volume, node) = copy;
 }
 
 /* Any leaf below it can take its place, as their paths agree that far. */
 void
-index_remove(struct body *body)
+index_remove(struct volume *volume, struct record *node)
 {
-	struct body **link, **leaf_link, *leaf;
+	struct record **link = link_of(volume, node), **leaf_link = link, *leaf;
 
-	if (!body->indexed)
-		return;
-	link = leaf_link = link_of(body);
-	assert(*link == body);
-	for (leaf = body;
+	assert(*link == node);
+	for (leaf = node;
 	     leaf->children[0] != NULL || leaf->children[1] != NULL;
 	     leaf = *leaf_link)
 		leaf_link = &leaf->children[leaf->children[0] == NULL];
 	*leaf_link = NULL;
-	if (leaf != body) {
-		leaf->children[0] = body->children[0];
-		leaf->children[1] = body->children[1];
+	if (leaf != node) {
+		leaf->children[0] = node->children[0];
+		leaf->children[1] = node->children[1];
 		*link = leaf;
 	}
-	PUBLISH(body->indexed, false);
+	node->is_indexed = false;
 }

@@ -179,6 +179,15 @@ chunk_new(size_t capacity)
 	return (chunk);
 }
 
+/* This and the next take NULL too. */
+struct chunk *
+chunk_share(struct chunk *chunk)
+{
+	if (chunk != NULL)
+		atomic_fetch_add(&chunk->references, 1);
+	return (chunk);
+}
+
 void
 chunk_release(struct chunk *chunk)
 {

@@ -2,16 +2,18 @@
  * The store's structures.
  *
  *   holder -> body -> piece -> chunk    its bytes in RAM; readers share it
- *                           -> extent   its bytes on flash; bodies share it
+ *                           -> record   its bytes on flash; bodies share it
  *
- * A key belongs to one shard, whose lock guards all of the above for that key.
- * A volume's lock guards its queue, space and journal, and is taken second.
+ * A record that no piece has, but the index does, rests. A key belongs to one
+ * shard, whose lock guards all of the above for that key. A volume's lock
+ * guards its queue and limits, and is taken second.
  */
 
 #ifndef ADMIT_STORE_PARTS_H
 #define ADMIT_STORE_PARTS_H
 
 #include <assert.h>
+#include <nettle/umac.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <sys/param.h>
@@ -19,15 +21,10 @@
 
 #include "core/batching.h"
 #include "core/relaxed.h"
-#include "store/journal/page.h"
-#include "store/space.h"
 #include "store/store.h"
 
 /* More would spread the locks further, and slow eviction from a small store. */
 #define SHARDS 16
-
-/* The pages of journal that one batch can need, if its pieces are scattered. */
-#define MOST_JOURNAL_PAGES (BATCH_JOURNAL_PAGES * 4 / 3)
 
 /* When an allocation fails, it is tried again after so many evictions. */
 #define MOST_ALLOCATION_RETRIES 64
@@ -43,38 +40,87 @@ struct chunk {
 	uint8_t *bytes;
 };
 
-enum extent_state {
-	EXTENT_BLANK, /* only RAM has the bytes */
-	EXTENT_PENDING, /* in the write queue, or being written */
-	EXTENT_STORED, /* its name and fragments no longer change */
+/* Numbers in the index that are no piece's. */
+#define NUMBER_BITS 23
+#define NUMBER_OF_LABEL ((1 << NUMBER_BITS) - 1)
+#define NUMBER_OF_BODY (NUMBER_OF_LABEL - 1) /* the last that was finished */
+#define NUMBER_OF_FILL (NUMBER_OF_LABEL - 2) /* the first that is arriving */
+#define MOST_PIECES NUMBER_OF_FILL
+
+#define OFFSET_BITS 46
+#define LARGEST_DEVICE_BYTES (UINT64_C(1) << OFFSET_BITS)
+
+/* Bytes in a row on the device. */
+struct extent {
+	uint64_t offset : OFFSET_BITS;
+	uint64_t length_less_one : 64 - OFFSET_BITS;
 };
 
-struct extent {
-	struct piece *pieces; /* that share it */
-	struct chunk *chunk; /* while the queue or the writer has the extent */
-	struct piece_name name;
-	uint32_t length;
-	uint8_t state;
+/* A piece as the log lists it. */
+struct entry {
+	struct body_name name;
+	uint32_t number;
+	uint64_t mac; /* of its name, number and bytes; 0 if unknown */
+	struct extent extent;
+};
 
-	/* Under the volume's lock. */
-	uint8_t fragment_count;
-	bool queued : 1;
-	bool listed : 1; /* in the journal, or to be */
-	bool in_journal : 1;
-	struct extent *prev, *next; /* in the write queue, then the journal */
-	uint64_t sequence; /* of the journal page that lists it */
+/* Where to read it. Only format 1 has a piece in several places. */
+#define MOST_EXTENTS (PIECE_BYTES / FOOTPRINT_PAGE_BYTES + 1)
+
+struct location {
+	struct entry entry;
+	unsigned count;
+	struct extent extents[MOST_EXTENTS];
+};
+
+enum record_state {
+	RECORD_BLANK, /* only RAM has the bytes */
+	RECORD_PENDING, /* in the write queue, or being written */
+	RECORD_STORED, /* in the log's ring; the others are a struct pending */
+};
+
+/* What is remembered of a resting body, for when the head comes round. */
+struct remembered {
+	uint64_t gain : 16; /* the upper half of the rating's */
+	uint64_t outlook : 16, placed : 1, was_hit : 1, class_index : 6;
+	uint64_t used_at : 24; /* in seconds */
+};
+
+/* A node of the index, and all the RAM that a resting piece takes. */
+struct record {
+	struct record *children[2];
+	uint64_t key;
+	uint32_t variant;
+	uint32_t number : NUMBER_BITS, state : 2;
+	uint32_t is_indexed : 1, has_pieces : 1, was_carried : 1;
+	uint32_t is_recovered : 1, is_format_1 : 1,
+	    laps_behind : 2; /* at recovery */
+	uint64_t mac;
+	struct extent extent;
 	union {
-		struct fragment only;
-		struct fragment *several;
+		struct piece *pieces;
+		struct remembered remembered;
 	};
 };
 
-/* It has a chunk unless its extent is stored. Then a chunk is a copy. */
+_Static_assert(sizeof(struct record) < RESTING_OVERHEAD_BYTES, "as modelled");
+
+struct pending {
+	struct record record; /* first */
+	struct chunk *chunk; /* while it is pending */
+	struct entry entry; /* the writer's copy, which needs no lock */
+	uint32_t granted_bytes;
+	bool is_listed; /* a later run is to find it */
+	bool is_queued; /* this and the links are under the volume's lock */
+	struct pending *prev, *next;
+};
+
+/* It has a chunk unless its record is stored. Then a chunk is a copy. */
 struct piece {
-	struct piece *next; /* of the same extent */
+	struct piece *next; /* of the same record */
 	struct body *body;
 	struct chunk *_Atomic chunk;
-	struct extent *extent;
+	struct record *record; /* NULL once the drive has lost the bytes */
 	uint32_t length; /* the filling thread's, until the piece is sealed */
 	atomic_bool was_read; /* from flash, so the next read keeps a copy */
 };
@@ -82,13 +128,11 @@ struct piece {
 /* What a body needs only until it has been compared and granted. */
 struct fill {
 	struct body_plan plan;
-	struct body *previous; /* the body that had the name before */
-	struct piece *label;
 	uint32_t sealed; /* so many pieces no longer change */
 	uint32_t compared, first_unqueued;
 	uint64_t granted_bytes, queued_bytes;
+	bool has_precedent; /* flash had a body of its name */
 	bool has_grant; /* an empty body needs one too, to be on flash */
-	bool postponed; /* the previous body is not known yet */
 	bool gave_up; /* on flash */
 
 	/* For pace.c. */
@@ -104,14 +148,11 @@ enum body_state {
 	BODY_NONE,
 	BODY_FILLING,
 	BODY_DRAINING,
-	BODY_POSTPONED,
 	BODY_IN_RAM,
 	BODY_MOVING,
-	BODY_WRITING,
 	BODY_ON_FLASH,
 	BODY_ABORTED,
 	BODY_DRAINED,
-	BODY_RESTING,
 };
 
 /* One shard's bodies of one kind. The count may be read without the lock. */
@@ -128,9 +169,7 @@ struct ring_link {
 struct body {
 	struct ring_link in_ram; /* first, so that its entry is the body */
 	struct ring_link on_volume;
-	struct body *children[2]; /* in the index */
-	uint64_t key;
-	uint32_t variant;
+	struct record node; /* its name, in the index */
 	uint32_t references; /* holders, its fill, and the store at work */
 	_Atomic uint64_t length;
 	uint64_t expected_bytes;
@@ -144,8 +183,10 @@ struct body {
 	struct body_reader *readers;
 	struct fill *fill;
 
-	/* A piece that was shed or not found is NULL. */
-	struct piece **pieces, *only_piece, *label;
+	struct chunk *label; /* until the body is on flash */
+
+	/* A piece that was shed is NULL. */
+	struct piece **pieces, *only_piece;
 	uint32_t piece_count, piece_room;
 	uint32_t first_kept; /* the pieces before it are shed or placed */
 
@@ -159,48 +200,37 @@ struct body {
 
 	_Atomic uint8_t state;
 	uint8_t class_index;
-	atomic_bool indexed; /* later fills and later runs find it */
-	atomic_bool in_tier, was_hit;
+	atomic_bool is_current; /* no later body has its name */
+	atomic_bool in_tier, was_hit, was_hit_in_lap;
 	bool is_download; /* its ram_bytes are among the download_bytes */
 	bool is_asked; /* a thread is calling end_object() for its holders */
-	bool recovered; /* and no new object has shared it since */
-	bool is_damaged, label_is_void;
+	bool is_revived, is_damaged;
 };
-
-/* The list of what is stored, and the ring of pages that it is written to. */
-struct journal {
-	struct extent *extents; /* the one listed longest ago first */
-	uint64_t listed_bytes;
-	uint64_t next_index, next_sequence;
-	uint8_t note[VOLUME_NOTE_BYTES]; /* the volume's thread's */
-};
-
-struct batch;
 
 struct volume {
-	struct ring evictable[SHARDS], postponed[SHARDS];
+	struct ring evictable[SHARDS]; /* for want of memory */
 	struct store *store;
 	struct device *device;
 	struct volume_hooks hooks;
 	void *arg;
-	struct body **roots; /* of the index; each is one shard's */
+	struct umac64_ctx mac_key;
+	struct record **roots; /* of the index; each is one shard's */
 	uint64_t roots_per_shard, salt;
-	struct batch *batch; /* the volume's thread's */
+	double opened_at;
+	struct log *log; /* the volume's thread's */
 
 	/* These need no lock. */
 	struct volume_report report; /* with TALLY() */
-	_Atomic uint64_t refund_bytes, largest_bytes, pinned_classes;
+	_Atomic uint64_t size_bytes, memory_limit_bytes, pinned_classes;
+	_Atomic uint64_t refund_bytes, all_pinned_bytes;
 	_Atomic double unsound_from, unsound_until;
-	atomic_bool recovering, reads_ahead, behind;
+	atomic_bool recovering, reads_ahead, behind, is_waiting;
 
 	pthread_mutex_t lock;
 	pthread_cond_t work;
-	struct volume_limits limits;
-	struct space space;
-	struct journal journal;
-	struct extent *queue;
-	struct backlog backlog; /* of the queue */
-	uint64_t lent_bytes, all_pinned_bytes;
+	uint64_t pin_limit_bytes[CLASS_SLOTS];
+	struct pending *queue;
+	struct backlog backlog; /* of the queue, and what a write has left */
 	bool hurry;
 	bool writing; /* a batch has left the queue, and is not settled */
 };
@@ -269,44 +299,54 @@ body_is_closed(const struct body *body)
 	return (body->state == BODY_DRAINING || body->state == BODY_DRAINED);
 }
 
-/* Unlike body_home(), this holds for a resting body too. */
+static inline struct body_name
+name_of_record(const struct record *record)
+{
+	return ((struct body_name){record->key, record->variant});
+}
+
+static inline struct entry
+entry_of(const struct record *record)
+{
+	return ((struct entry){name_of_record(record), record->number,
+	    record->mac, record->extent});
+}
+
+static inline struct extent
+extent_of_bits(uint64_t bits)
+{
+	return (
+	    (struct extent){bits % LARGEST_DEVICE_BYTES, bits >> OFFSET_BITS});
+}
+
+static inline uint32_t
+extent_length(struct extent extent)
+{
+	return ((uint32_t)extent.length_less_one + 1);
+}
+
 static inline bool
-body_is_whole_on_flash(const struct body *body)
+record_is_dead(const struct record *record)
 {
-	return (body->state == BODY_RESTING ?
-		body->placed_bytes == body->length :
-		body_home(body) == HOME_FLASH);
+	return (!record->is_indexed && !record->has_pieces);
 }
 
-static inline struct body *
-body_on_volume(const struct eviction_entry *entry)
-{
-	return ((void *)((char *)entry - offsetof(struct body, on_volume)));
-}
-
-static inline const struct fragment *
-extent_fragments(const struct extent *extent)
-{
-	return (extent->fragment_count > 1 ? extent->several : &extent->only);
-}
-
-/* From 0 up to and including piece_count, which is the label. May be NULL. */
 static inline struct piece *
-piece_at(const struct body *body, uint32_t index)
+pieces_of_record(const struct record *record)
 {
-	return (index < body->piece_count ? body->pieces[index] : body->label);
+	return (record->has_pieces ? record->pieces : NULL);
+}
+
+static inline enum record_state
+piece_state(const struct piece *piece)
+{
+	return (piece->record != NULL ? piece->record->state : RECORD_STORED);
 }
 
 static inline bool
 piece_is_blank(const struct piece *piece)
 {
-	return (piece != NULL && piece->extent->state == EXTENT_BLANK);
-}
-
-static inline bool
-piece_is_placed(const struct piece *piece)
-{
-	return (piece != NULL && piece->extent->state != EXTENT_BLANK);
+	return (piece != NULL && piece_state(piece) == RECORD_BLANK);
 }
 
 /* store.c */
@@ -327,37 +367,57 @@ bool holds_no_lock(void);
 void *allocate(size_t bytes);
 void discard(void *);
 struct chunk *chunk_new(size_t capacity);
+struct chunk *chunk_share(struct chunk *);
 void chunk_release(struct chunk *);
 
-/* piece.c. The first four are called under no lock. */
-struct piece *piece_new(uint32_t number, size_t capacity);
-struct chunk *extent_read(struct volume *, const struct extent *);
-bool extent_place(
-    struct volume *, struct extent *, const struct fragment *, unsigned count);
-void extent_conclude(struct volume *, struct extent *, bool stored);
-void piece_join(struct piece *, struct body *);
+/* piece.c. The first is called under no lock. */
+struct piece *piece_new(size_t capacity);
+void piece_count(const struct piece *, int64_t sign);
+void piece_join(struct piece *, struct body *, struct record *shared);
 struct chunk *piece_borrow(struct piece *);
 void piece_set_chunk(struct piece *, struct chunk *);
-void piece_share(struct piece *, struct extent *);
-bool piece_queue(struct piece *, uint64_t *granted_bytes);
+void piece_drop_unwanted_copy(struct piece *);
+void piece_share(struct piece *, struct record *);
 void piece_free(struct piece **);
 
+/* record.c. The last two are called under no lock. */
+void record_attach(struct record *, struct piece *);
+void record_detach(struct piece *);
+void record_index(struct volume *, struct record *);
+void record_unindex(struct volume *, struct record *);
+void record_queue(struct volume *, struct record *, struct pending *,
+    struct chunk *, uint32_t granted_bytes);
+struct chunk *record_borrow(const struct record *);
+void record_locate(
+    const struct volume *, const struct record *, struct location *);
+struct stored_body record_describe(struct volume *, const struct record *);
+void record_conclude(struct volume *, struct pending *, struct record *slot);
+struct chunk *location_read(struct volume *, const struct location *);
+
 /* index.c */
-struct body *index_find(
-    struct volume *, struct body_name, bool *is_being_filled);
-struct body *index_find_revivable(struct volume *, uint64_t key, unsigned nth);
-void index_add(struct body *);
-void index_remove(struct body *);
+struct record *index_find(struct volume *, struct body_name, uint32_t number);
+struct record *index_find_revivable(
+    struct volume *, uint64_t key, unsigned nth);
+uint64_t index_body_bytes(struct volume *, struct body_name);
+void index_add(struct volume *, struct record *);
+void index_remove(struct volume *, struct record *);
+void index_replace(struct volume *, const struct record *, struct record *copy);
 
 /* body.c. The first two are called under no lock. */
 struct body *body_new(struct store *, struct volume *, struct body_name);
 bool body_reserve_pieces(struct body *, uint32_t piece_count);
+struct body *body_find(struct volume *, struct body_name, uint32_t number);
+void body_take_name(struct body *);
+void body_lose_name(struct body *);
 void body_set_state(struct body *, enum body_state);
+void body_free(struct body *);
 void body_release(struct body *); /* may free it */
-void body_note_write(struct body *); /* and so may this */
-void body_drop_spare_chunks(struct body *);
-void body_supersede(struct body *, const struct body *by);
-uint64_t body_label_seed(const struct body *);
+void body_note_write(struct body *);
+void body_drop_copies(struct body *);
+
+/* label.c. The first releases the shard's lock meanwhile. */
+void label_send(struct body *);
+void label_retire(struct body *);
 
 /* charges.c */
 void body_recount(struct body *);
@@ -370,13 +430,15 @@ void body_let_go(struct holder *);
 void body_await_answer(struct body *);
 void body_begin_asking(struct body *);
 void body_end_asking(struct body *); /* may free it */
-void body_end_objects(struct body *);
+void body_condemn(struct body *); /* may free it */
+bool body_evict(struct body *); /* and so may this */
 
 /* evict.c */
+struct stored_body body_describe(const struct body *, enum place, double now);
 float body_worth(const struct body *, enum place, double now);
 void evict_consider(struct body *);
 bool evict_from_ram(struct store *, uint64_t bytes);
-bool evict_from_flash(struct volume *);
+bool evict_for_memory(struct volume *);
 
 /* room.c */
 bool ram_make_room(struct store *, uint64_t bytes, const struct body *asking);
@@ -390,34 +452,18 @@ void pace_end_overdraft(struct body *);
 bool pace_forbids_body(const struct body *);
 bool pace_allows_piece(struct body *, size_t bytes);
 
-/* compare.c. It releases the shard's lock while it compares. */
-void fill_find_previous(struct body *);
+/* compare.c. The first releases the shard's lock while it compares. */
 void fill_catch_up(struct body *);
 void fill_queue_granted(struct body *);
-bool fill_can_share_label(const struct body *);
-void fill_conclude(struct body *);
-void fill_forget_previous(struct fill *);
-bool fill_resume_postponed(struct volume *);
-
-/* journal.c */
-void journal_list(struct journal *, struct extent *, bool oldest);
-void journal_unlist(struct journal *, struct extent *);
-bool journal_is_overfull(const struct volume *);
-unsigned journal_pages_for(struct extent *const *, unsigned count);
-unsigned journal_compose(struct volume *, struct extent *const *,
-    unsigned count, uint8_t *pages, uint64_t *indexes);
 
 /* volume.c */
-uint64_t volume_free_pages(const struct volume *);
+uint64_t volume_mac(const struct volume *, uint64_t place, uint64_t kind,
+    const void *bytes, size_t length);
+uint64_t entry_mac(const struct volume *, const struct entry *, const void *);
 uint64_t volume_queue_limit_bytes(const struct volume *);
-void volume_enqueue(struct volume *, struct extent *);
-void volume_dequeue(struct volume *, struct extent *);
-bool volume_is_over_limits(const struct volume *);
-void volume_note_room(struct volume *);
+void volume_enqueue(struct volume *, struct pending *);
+void volume_dequeue(struct volume *, struct pending *);
+uint64_t volume_drop_queue(struct volume *);
 void volume_hurry(struct volume *);
-
-/* writer.c */
-struct batch *batch_new(void);
-void batch_free(struct volume *);
 
 #endif

@@ -6,8 +6,6 @@
 #include "config.h"
 
 #include <errno.h>
-#include <string.h>
-#include <xxhash.h>
 
 #include "store/parts.h"
 
@@ -16,37 +14,11 @@
 /* Enough to keep a drive busy while a client takes the piece before. */
 #define READ_AHEAD_BYTES (2 << 20)
 
-/* The body's readers may go on, but nobody else will find it. */
-static void
-condemn(struct body *body, bool unreadable)
-{
-	shard_lock(body->shard);
-	TALLY(body->volume->report.read_errors, unreadable);
-	TALLY(body->volume->report.damaged, !body->is_damaged);
-	body->is_damaged = true;
-	if (body->fill != NULL)
-		body->fill->gave_up = true;
-	body_supersede(body, NULL);
-	body_end_objects(body);
-	shard_unlock(body->shard);
-}
-
-static struct chunk *
-read_checked(const struct piece *piece, uint64_t seed, bool *unreadable)
-{
-	const struct extent *extent = piece->extent;
-	struct chunk *chunk = extent_read(piece->body->volume, extent);
-
-	TALLY(piece->body->volume->report.reads, 1);
-	*unreadable = chunk == NULL;
-	if (chunk != NULL &&
-	    XXH3_64bits_withSeed(chunk->bytes, extent->length, seed) !=
-		extent->name.checksum) {
-		chunk_release(chunk);
-		return (NULL);
-	}
-	return (chunk);
-}
+/* The pieces that the drive is told of before a read. */
+struct ahead {
+	unsigned count;
+	struct extent extents[READ_AHEAD_BYTES / PIECE_BYTES + 1];
+};
 
 /* If RAM has room, or holds something that is worth less. */
 static void
@@ -63,39 +35,24 @@ keep_copy(struct piece *piece, struct chunk *chunk, bool is_needed)
 	if (!store_has_room(store, chunk->capacity))
 		return;
 	shard_lock(body->shard);
-	atomic_fetch_add(&chunk->references, 1);
-	piece_set_chunk(piece, chunk);
+	if (piece->chunk == NULL)
+		piece_set_chunk(piece, chunk_share(chunk));
 	body_recount(body);
 	shard_unlock(body->shard);
 }
 
+/* Under the shard's lock. One piece alone is read at once anyway. */
 static void
-announce(struct volume *volume, const struct piece *piece)
+look_ahead(struct body_reader *reader, struct ahead *ahead)
 {
-	struct device *device = volume->device;
-	const struct fragment *fragments = extent_fragments(piece->extent);
-
-	for (unsigned i = 0; i < piece->extent->fragment_count; i++)
-		device->functions->read_ahead(
-		    device, fragment_length(fragments[i]), fragments[i].offset);
-	TALLY(volume->report.read_ahead_bytes, piece->length);
-}
-
-/* The pieces of a body on flash no longer change, so this needs no lock. */
-static void
-read_ahead(struct body_reader *reader, const struct extent *first)
-{
-	struct body *body = reader->body;
-	struct volume *volume = body->volume;
+	const struct body *body = reader->body;
 	uint64_t start = round_down(reader->offset, PIECE_BYTES);
 	uint64_t end = MIN(
 	    MIN(reader->end, body->length), reader->offset + READ_AHEAD_BYTES);
 
-	if (body->state != BODY_ON_FLASH || !PEEK(volume->reads_ahead) ||
-	    volume->device->functions->read_ahead == NULL)
-		return;
-	/* One piece in one place is read at once anyway. */
-	if (end <= start + PIECE_BYTES && first->fragment_count == 1)
+	ahead->count = 0;
+	if (body_home(body) != HOME_FLASH || end <= start + PIECE_BYTES ||
+	    !PEEK(body->volume->reads_ahead))
 		return;
 	for (reader->read_ahead_offset = MAX(reader->read_ahead_offset, start);
 	     reader->read_ahead_offset < end;
@@ -103,25 +60,70 @@ read_ahead(struct body_reader *reader, const struct extent *first)
 		const struct piece *piece =
 		    body->pieces[reader->read_ahead_offset / PIECE_BYTES];
 
-		if (PEEK(piece->chunk) == NULL)
-			announce(volume, piece);
+		if (piece->chunk == NULL && piece->record != NULL &&
+		    !piece->record->is_format_1)
+			ahead->extents[ahead->count++] = piece->record->extent;
 	}
 }
 
-/* A piece is kept from its second read on, or if it `is_needed` again soon. */
-static struct chunk *
-load(struct body_reader *reader, struct piece *piece, bool is_needed)
+static void
+announce(struct volume *volume, const struct ahead *ahead)
 {
-	struct chunk *chunk;
-	bool unreadable;
+	struct device *device = volume->device;
 
-	read_ahead(reader, piece->extent);
-	chunk = read_checked(piece, 0, &unreadable);
-	if (chunk == NULL && !(unreadable && errno == ENOMEM))
-		condemn(piece->body, unreadable);
-	if (chunk != NULL && (is_needed || PEEK(piece->was_read)))
-		keep_copy(piece, chunk, is_needed);
-	PUBLISH(piece->was_read, true);
+	for (unsigned i = 0;
+	     i < ahead->count && device->functions->read_ahead != NULL; i++) {
+		uint32_t length = extent_length(ahead->extents[i]);
+
+		device->functions->read_ahead(
+		    device, length, ahead->extents[i].offset);
+		TALLY(volume->report.read_ahead_bytes, length);
+	}
+}
+
+/*
+ * The reader's piece. It is called under the shard's lock, and releases it. A
+ * piece is kept from its second read on, or if it `is_needed` again soon.
+ *
+ * The log does not wait for a read. If it carries the piece over and writes
+ * where that was, the check fails, and the piece is sought anew.
+ */
+static struct chunk *
+get_piece(struct body_reader *reader, bool is_needed)
+{
+	struct body *body = reader->body;
+	uint64_t index = reader->offset / PIECE_BYTES, failed_at = UINT64_MAX;
+	struct piece *piece =
+	    index < body->piece_count ? body->pieces[index] : NULL;
+	struct chunk *chunk = NULL;
+	struct location location;
+	struct ahead ahead;
+
+	while (piece != NULL && (chunk = piece_borrow(piece)) == NULL) {
+		if (piece->record == NULL ||
+		    piece->record->extent.offset == failed_at) {
+			body_condemn(body);
+			break;
+		}
+		record_locate(body->volume, piece->record, &location);
+		look_ahead(reader, &ahead);
+		shard_unlock(body->shard);
+
+		announce(body->volume, &ahead);
+		TALLY(body->volume->report.reads, 1);
+		chunk = location_read(body->volume, &location);
+		if (chunk == NULL && errno == ENOMEM)
+			return (NULL);
+		if (chunk != NULL) {
+			if (is_needed || PEEK(piece->was_read))
+				keep_copy(piece, chunk, is_needed);
+			PUBLISH(piece->was_read, true);
+			return (chunk);
+		}
+		failed_at = location.entry.extent.offset;
+		shard_lock(body->shard);
+	}
+	shard_unlock(body->shard);
 	return (chunk);
 }
 
@@ -167,7 +169,7 @@ void
 body_reader_open(struct body_reader *reader, struct body *body, uint64_t offset,
     uint64_t end)
 {
-	assert(body->state != BODY_NONE && body->state != BODY_RESTING);
+	assert(body->state != BODY_NONE);
 	*reader =
 	    (struct body_reader){.body = body, .offset = offset, .end = end};
 }
@@ -246,22 +248,15 @@ bool
 body_read(struct body_reader *reader, uint64_t available, const uint8_t **bytes,
     size_t *length)
 {
-	uint64_t index = reader->offset / PIECE_BYTES;
 	uint64_t within = reader->offset % PIECE_BYTES;
 	struct body *body = reader->body;
 
 	assert(reader->offset < available);
 	release_spent_chunk(reader);
 	if (reader->chunk == NULL) {
-		struct piece *piece;
-
 		shard_lock(body->shard);
 		show_offset(reader);
-		piece = index < body->piece_count ? body->pieces[index] : NULL;
-		reader->chunk = piece != NULL ? piece_borrow(piece) : NULL;
-		shard_unlock(body->shard);
-		if (reader->chunk == NULL && piece != NULL)
-			reader->chunk = load(reader, piece, false);
+		reader->chunk = get_piece(reader, false);
 	}
 	if (reader->chunk == NULL)
 		return (false);
@@ -277,54 +272,13 @@ body_preload(struct body *body, uint64_t offset, uint64_t end)
 {
 	struct body_reader reader = {
 	    .body = body, .offset = offset, .end = end};
-	struct piece *piece;
 	struct chunk *chunk;
 
-	if (body->state != BODY_ON_FLASH || offset >= body->length)
+	if (body_home(body) != HOME_FLASH || offset >= body->length ||
+	    PEEK(body->pieces[offset / PIECE_BYTES]->chunk) != NULL)
 		return (true);
-	piece = body->pieces[offset / PIECE_BYTES];
-	if (PEEK(piece->chunk) != NULL)
-		return (true);
-	chunk = load(&reader, piece, true);
+	shard_lock(body->shard);
+	chunk = get_piece(&reader, true);
 	chunk_release(chunk);
 	return (chunk != NULL);
-}
-
-bool
-body_revive(struct volume *volume, uint64_t key, unsigned nth,
-    struct holder *holder, void **label, size_t *label_length)
-{
-	struct shard *shard = shard_of(volume->store, key);
-	struct chunk *chunk;
-	struct body *body;
-	uint64_t seed = 0;
-	bool unreadable;
-
-	if (volume->recovering)
-		return (false);
-	holder_leave(volume->store, holder);
-	shard_lock(shard);
-	if ((body = index_find_revivable(volume, key, nth)) != NULL) {
-		seed = body_label_seed(body);
-		body_hold(body, holder);
-		if (body->state == BODY_RESTING)
-			body_set_state(body, BODY_ON_FLASH);
-	}
-	shard_unlock(shard);
-	if (body == NULL)
-		return (false);
-
-	chunk = read_checked(body->label, seed, &unreadable);
-	*label_length = body->label->length;
-	*label = chunk != NULL ? allocate(*label_length) : NULL;
-	if (*label != NULL)
-		memcpy(*label, chunk->bytes, *label_length);
-	if (chunk == NULL) {
-		/* The next fill may share the pieces, but not the label. */
-		shard_lock(shard);
-		body->label_is_void = true;
-		shard_unlock(shard);
-	}
-	chunk_release(chunk);
-	return (true);
 }

@@ -6,9 +6,10 @@
  *            +--- same bytes as before: share +
  *
  * A body is kept alive by its holders, which are the caller's objects. When the
- * last has gone, what it has on a volume rests there until it is evicted. A
- * resting body is only ever compared with a new one, unless the caller asks for
- * it by its label. body.c says which calls are legal in which state.
+ * last has gone, what it has on a volume rests there until the head of the log
+ * comes round. A resting body is only ever compared with a new one, unless the
+ * caller asks for it by its label. body.c says which calls are legal in which
+ * state, and log/log.h how a volume is written.
  *
  * The store has no thread: the caller runs volume_work() and store_tick().
  */
@@ -24,6 +25,7 @@
 #include "store/device/device.h"
 
 #define VOLUME_NOTE_BYTES 96
+#define VOLUME_SECRET_BYTES 16
 
 struct store;
 struct volume;
@@ -95,23 +97,28 @@ bool store_has_room(struct store *, uint64_t bytes);
 /* `arg` is the one given to volume_new(). */
 struct volume_hooks {
 	/*
-	 * Before each write. False if its padding and journal, as far as its
+	 * Before each write. False if its padding and records, as far as its
 	 * bodies' grants do not cover them, cannot be reserved.
 	 */
 	bool (*grant)(void *arg, uint64_t write_bytes, uint64_t lacking_bytes);
+
+	/* A grant for a piece that is carried over. False if it has to wait. */
+	bool (*grant_carry)(void *arg, unsigned class_index, uint64_t bytes);
 
 	/* Every granted byte comes back here. */
 	void (*settle)(
 	    void *arg, uint64_t granted_bytes, uint64_t written_bytes);
 
-	/* These two are called under a lock of the store. */
+	/* These three are called under a lock of the store. */
 	float (*worth)(void *arg, const struct stored_body *);
+	bool (*carries)(void *arg, const struct stored_body *);
 	bool (*may_pad)(void *arg, uint64_t padding_bytes);
 
+	bool (*may_align)(void *arg, uint64_t padding_bytes);
 	void (*evicted)(void *arg, const struct stored_body *);
 
-	/* Has some lent space given back, soon. False if it cannot. */
-	bool (*recall_lent)(void *arg);
+	/* Has whoever else uses these bytes leave. False until they have. */
+	bool (*vacate)(void *arg, uint64_t offset, uint64_t length);
 	void (*write_failed)(void *arg, int error);
 
 	/*
@@ -133,9 +140,10 @@ struct volume_limits {
 struct volume_report {
 	uint64_t recovering;
 	uint64_t bodies, resting_bodies, recovered_bodies;
-	uint64_t used_bytes, free_bytes, memory_bytes;
+	uint64_t used_bytes, memory_bytes;
 	uint64_t pinned_bytes[CLASS_SLOTS];
-	uint64_t evicted, evicted_for_memory, saved_bytes;
+	uint64_t evicted_for_memory, saved_bytes;
+	uint64_t carried, carried_bytes, laps;
 	uint64_t writes, device_bytes;
 	uint64_t damaged, read_errors, write_errors, no_room;
 	uint64_t reads, read_ahead_bytes;
@@ -143,35 +151,38 @@ struct volume_report {
 	uint64_t ram_refusals;
 };
 
-/* It owns the device, also on NULL: then memory has run out. */
+/*
+ * It owns the device, also on NULL: then memory has run out. It believes only
+ * what was written under the same secret.
+ */
 struct volume *volume_new(struct store *, struct device *,
-    const struct volume_hooks *, void *arg, uint64_t seed);
+    const struct volume_hooks *, void *arg,
+    const uint8_t secret[VOLUME_SECRET_BYTES]);
 
 /* Once it has no holders. What is not written by then is lost. */
 void volume_free(struct volume *);
 void volume_set_limits(struct volume *, const struct volume_limits *);
 struct volume_report volume_report(struct volume *);
 
-/* Space that somebody else is using, and gives back in any parts. */
-void volume_lend(struct volume *, uint64_t offset, uint64_t length);
-void volume_take_back(struct volume *, uint64_t offset, uint64_t length);
+/* A hash that nobody can predict without the secret. It takes no lock. */
+uint64_t volume_hash(
+    const struct volume *, const void *bytes, size_t length, uint64_t seed);
 
 /*
  * For the volume's one thread. It first finds the bodies of an earlier run.
- * Then each call does one step, or waits up to so long and returns false.
+ * With none, the log begins past the bytes that somebody else is using. Then
+ * each call does one step, or waits up to so long and returns false.
  */
-void volume_recover(struct volume *);
+void volume_recover(struct volume *, uint64_t occupied_bytes);
 bool volume_work(struct volume *, double wait_seconds);
 
 /* Has the queue written now. True if it is empty. */
 bool volume_flush(struct volume *);
 
-/* These three take no lock. A drive that fails or hangs is not sound. */
+/* These four take no lock. A drive that fails or hangs is not sound. */
 bool volume_is_sound(struct volume *);
 bool volume_is_behind(struct volume *);
 bool volume_can_hold(struct volume *, uint64_t body_bytes);
-
-/* Whether so much could be written with no eviction. */
 bool volume_has_free(struct volume *, uint64_t bytes);
 
 /*
@@ -186,7 +197,7 @@ struct body_name {
 
 /* What the volume had under that name. */
 struct precedent {
-	bool on_flash; /* a whole body, of body_bytes */
+	bool on_flash; /* a body of body_bytes, though it may have gaps */
 	bool is_held;
 	bool is_filling; /* another fill is at it now */
 	uint64_t body_bytes;
@@ -234,10 +245,11 @@ void body_extend(struct body *, size_t length);
 void body_seal(struct body *);
 
 /*
- * After body_seal(): bytes by which a later run knows the body. They are
- * written again only if the body or the tag has changed.
+ * After body_seal() or body_share(): bytes by which a later run knows the body.
+ * They need no grant, and are written again only if the body or the tag has
+ * changed. With no bytes, no later run will know it.
  */
-void body_label(struct body *, const void *bytes, size_t length, uint32_t tag);
+void body_label(struct body *, const void *bytes, size_t length, uint64_t tag);
 
 struct body_needs {
 	uint64_t bytes; /* to be granted yet, for a body of that length */
@@ -250,7 +262,6 @@ void body_grant(struct body *, uint64_t bytes);
 struct body_result {
 	enum home home;
 	bool pinned;
-	bool postponed; /* it is compared and written later */
 	uint64_t queued_bytes; /* the footprint of what it has to write */
 };
 
@@ -289,9 +300,9 @@ bool body_move(struct body *, uint64_t granted_bytes);
 bool body_move_to_ram(struct body *);
 
 /*
- * Holds the nth body of this key that was found with a label, and has had no
- * holder since. False if there is none. *label is NULL if that is damaged, and
- * else the caller's to free.
+ * Holds the nth body of this key that was found with a label, and has not been
+ * fetched or shared since. False if there is none. *label is NULL if it is not
+ * whole, and else the caller's to free.
  */
 bool body_revive(struct volume *, uint64_t key, unsigned nth, struct holder *,
     void **label, size_t *label_length);

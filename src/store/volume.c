@@ -6,12 +6,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "store/parts.h"
+#include "core/packing.h"
+#include "store/log/log.h"
 
-#define PAGE FOOTPRINT_PAGE_BYTES
-
-/* A tree of the index has 240 bodies where the store is full of the smallest.
- */
+/* A tree of the index has 250 nodes where the store is full of 4 KB bodies. */
 #define BYTES_PER_ROOT (1 << 20)
 #define LEAST_ROOTS_PER_SHARD 256
 
@@ -20,12 +18,15 @@
 #define LEAST_QUEUE_BYTES (4 << 20)
 #define MOST_QUEUE_BYTES (64 << 20)
 
+/* Of volume_mac(). A piece's has its number here, which is smaller. */
+#define KIND_OF_HASH UINT32_MAX
+
 struct volume *
 volume_new(struct store *store, struct device *device,
-    const struct volume_hooks *hooks, void *arg, uint64_t seed)
+    const struct volume_hooks *hooks, void *arg,
+    const uint8_t secret[VOLUME_SECRET_BYTES])
 {
 	struct volume *volume = aligned_alloc(CACHE_LINE_BYTES, sizeof *volume);
-	uint64_t pages = MIN(device->size_bytes, LARGEST_DEVICE_BYTES) / PAGE;
 
 	if (volume == NULL) {
 		device->functions->close(device);
@@ -36,22 +37,21 @@ volume_new(struct store *store, struct device *device,
 	volume->device = device;
 	volume->hooks = *hooks;
 	volume->arg = arg;
-	volume->salt = seed;
+	umac64_set_key(&volume->mac_key, secret);
+	volume->salt = volume_hash(volume, "", 0, 0);
+	volume->opened_at = store->hooks.now();
 	volume->recovering = true;
 	volume->unsound_from = INFINITY;
 	volume->unsound_until = -INFINITY;
 	rings_init(volume->evictable);
-	rings_init(volume->postponed);
 	pthread_mutex_init(&volume->lock, NULL);
 	pthread_cond_init(&volume->work, NULL);
-	volume->roots_per_shard =
-	    MAX(LEAST_ROOTS_PER_SHARD, pages * PAGE / BYTES_PER_ROOT / SHARDS);
-	volume->roots =
-	    allocate(volume->roots_per_shard * SHARDS * sizeof(struct body *));
-	volume->batch = batch_new();
-	if (space_init(&volume->space, pages,
-		MIN(pages, journal_pages_of(pages * PAGE))) &&
-	    volume->roots != NULL && volume->batch != NULL)
+	volume->roots_per_shard = MAX(LEAST_ROOTS_PER_SHARD,
+	    device->size_bytes / BYTES_PER_ROOT / SHARDS);
+	volume->roots = allocate(
+	    volume->roots_per_shard * SHARDS * sizeof(struct record *));
+	volume->log = log_new();
+	if (volume->roots != NULL && volume->log != NULL)
 		return (volume);
 	volume_free(volume);
 	return (NULL);
@@ -60,31 +60,12 @@ volume_new(struct store *store, struct device *device,
 void
 volume_free(struct volume *volume)
 {
-	struct eviction_entry *entry;
-
-	batch_free(volume);
-	for (int i = 0; i < SHARDS; i++) {
-		shard_lock(&volume->store->shards[i]);
-		while ((entry = eviction_victim(&volume->evictable[i].queue)) !=
-		    NULL)
-			body_set_state(body_on_volume(entry), BODY_NONE);
-		shard_unlock(&volume->store->shards[i]);
-	}
+	if (volume->log != NULL)
+		log_free(volume);
 	assert(volume->report.bodies == 0 && volume->report.memory_bytes == 0);
-	space_destroy(&volume->space);
 	volume->device->functions->close(volume->device);
 	free(volume->roots);
 	free(volume);
-}
-
-void
-volume_note_room(struct volume *volume)
-{
-	uint64_t usable_bytes = MIN(usable_bytes_of(volume->limits.size_bytes),
-	    (volume->space.page_count - volume->space.first_data_page) * PAGE);
-
-	PUBLISH(volume->largest_bytes,
-	    usable_bytes - MIN(usable_bytes, volume->all_pinned_bytes));
 }
 
 void
@@ -92,48 +73,18 @@ volume_set_limits(struct volume *volume, const struct volume_limits *limits)
 {
 	uint64_t pinned_classes = 0;
 
-	for (int i = 0; i < CLASS_SLOTS; i++)
-		pinned_classes |= (uint64_t)(limits->pin_bytes[i] > 0) << i;
 	volume_lock(volume);
-	volume->limits = *limits;
-	PUBLISH(volume->pinned_classes, pinned_classes);
-	PUBLISH(volume->reads_ahead, limits->read_ahead);
-	volume_note_room(volume);
+	for (int i = 0; i < CLASS_SLOTS; i++) {
+		volume->pin_limit_bytes[i] = limits->pin_bytes[i];
+		pinned_classes |= (uint64_t)(limits->pin_bytes[i] > 0) << i;
+	}
 	volume_unlock(volume);
-}
-
-static uint64_t
-used_pages(const struct volume *volume)
-{
-	const struct space *space = &volume->space;
-
-	return (space->page_count - space->first_data_page - space->free_pages);
-}
-
-static uint64_t
-allowed_pages(const struct volume *volume)
-{
-	uint64_t pages = volume->limits.size_bytes / PAGE;
-
-	return (pages - pages / JOURNAL_PARTS);
-}
-
-uint64_t
-volume_free_pages(const struct volume *volume)
-{
-	return (MIN(volume->space.free_pages,
-	    allowed_pages(volume) -
-		MIN(allowed_pages(volume), used_pages(volume))));
-}
-
-bool
-volume_is_over_limits(const struct volume *volume)
-{
-	return (TALLIED(volume->report.memory_bytes) >
-		volume->limits.memory_bytes ||
-	    journal_is_overfull(volume) ||
-	    (volume->lent_bytes == 0 &&
-		used_pages(volume) > allowed_pages(volume)));
+	volume->size_bytes =
+	    round_down(MIN(limits->size_bytes, LARGEST_DEVICE_BYTES),
+		FOOTPRINT_PAGE_BYTES);
+	volume->memory_limit_bytes = limits->memory_bytes;
+	volume->pinned_classes = pinned_classes;
+	volume->reads_ahead = limits->read_ahead;
 }
 
 struct volume_report
@@ -145,29 +96,45 @@ volume_report(struct volume *volume)
 	for (size_t i = 0; i < sizeof report / sizeof *to; i++)
 		to[i] = TALLIED(from[i]);
 	report.recovering = volume->recovering;
-	volume_lock(volume);
-	report.used_bytes = used_pages(volume) * PAGE;
-	report.free_bytes = volume_free_pages(volume) * PAGE;
-	volume_unlock(volume);
+	report.bodies += report.resting_bodies;
 	return (report);
 }
 
-void
-volume_lend(struct volume *volume, uint64_t offset, uint64_t length)
+/*
+ * The place and the kind are the nonce, which so binds the bytes to them. A
+ * nonce may come twice, which helps only those who see both MACs: they can read
+ * the file, and its secret too.
+ */
+uint64_t
+volume_mac(const struct volume *volume, uint64_t place, uint64_t kind,
+    const void *bytes, size_t length)
 {
-	volume_lock(volume);
-	space_add(&volume->space, offset, length);
-	volume->lent_bytes += length;
-	volume_unlock(volume);
+	struct umac64_ctx context = volume->mac_key;
+	uint8_t nonce[16], mac[UMAC64_DIGEST_SIZE], *cursor = nonce;
+	const uint8_t *digest = mac;
+
+	pack(&cursor, place, 8);
+	pack(&cursor, kind, 8);
+	umac64_set_nonce(&context, sizeof nonce, nonce);
+	umac64_update(&context, length, bytes);
+	umac64_digest(&context, sizeof mac, mac);
+	return (unpack(&digest, sizeof mac));
 }
 
-void
-volume_take_back(struct volume *volume, uint64_t offset, uint64_t length)
+uint64_t
+entry_mac(
+    const struct volume *volume, const struct entry *entry, const void *bytes)
 {
-	volume_lock(volume);
-	space_release(&volume->space, offset, length);
-	volume->lent_bytes -= length;
-	volume_unlock(volume);
+	return (volume_mac(volume, entry->name.key,
+	    (uint64_t)entry->name.variant << 32 | entry->number, bytes,
+	    extent_length(entry->extent)));
+}
+
+uint64_t
+volume_hash(const struct volume *volume, const void *bytes, size_t length,
+    uint64_t seed)
+{
+	return (volume_mac(volume, seed, KIND_OF_HASH, bytes, length));
 }
 
 uint64_t
@@ -189,25 +156,48 @@ note_backlog(struct volume *volume)
 }
 
 void
-volume_enqueue(struct volume *volume, struct extent *extent)
+volume_enqueue(struct volume *volume, struct pending *pending)
 {
-	DL_APPEND(volume->queue, extent);
-	extent->queued = true;
-	backlog_add(
-	    &volume->backlog, extent->length, 1, volume->store->hooks.now());
+	bool was_full =
+	    backlog_fills_batch(&volume->backlog, volume->size_bytes);
+
+	DL_APPEND(volume->queue, pending);
+	pending->is_queued = true;
+	backlog_add(&volume->backlog, extent_length(pending->entry.extent), 1,
+	    volume->store->hooks.now());
 	note_backlog(volume);
-	if (backlog_fills_batch(&volume->backlog, volume->limits.size_bytes))
+	if (!was_full &&
+	    backlog_fills_batch(&volume->backlog, volume->size_bytes))
 		pthread_cond_signal(&volume->work);
 }
 
 void
-volume_dequeue(struct volume *volume, struct extent *extent)
+volume_dequeue(struct volume *volume, struct pending *pending)
 {
-	DL_DELETE(volume->queue, extent);
-	extent->queued = false;
-	volume->backlog.bytes -= extent->length;
+	DL_DELETE(volume->queue, pending);
+	pending->is_queued = false;
+	volume->backlog.bytes -= extent_length(pending->entry.extent);
 	volume->backlog.pieces--;
 	note_backlog(volume);
+}
+
+/* Under no lock. Its pieces stay in RAM. Returns how many there were. */
+uint64_t
+volume_drop_queue(struct volume *volume)
+{
+	struct pending *queue = NULL, *pending, *next;
+	uint64_t count = 0;
+
+	volume_lock(volume);
+	for (; (pending = volume->queue) != NULL; count++) {
+		volume_dequeue(volume, pending);
+		volume->refund_bytes += pending->granted_bytes;
+		LL_PREPEND(queue, pending);
+	}
+	volume_unlock(volume);
+	LL_FOREACH_SAFE(queue, pending, next)
+	record_conclude(volume, pending, NULL);
+	return (count);
 }
 
 void
@@ -225,7 +215,7 @@ volume_flush(struct volume *volume)
 
 	volume_lock(volume);
 	volume_hurry(volume);
-	empty = volume->queue == NULL && !volume->writing;
+	empty = volume->backlog.pieces == 0 && !volume->writing;
 	volume_unlock(volume);
 	return (empty);
 }
@@ -242,24 +232,26 @@ volume_is_sound(struct volume *volume)
 bool
 volume_is_behind(struct volume *volume)
 {
-	return (PEEK(volume->behind));
+	return (PEEK(volume->behind) || PEEK(volume->is_waiting) ||
+	    PEEK(volume->recovering));
+}
+
+static bool
+has_room(const struct volume *volume, uint64_t bytes)
+{
+	return (bytes <= usable_bytes_of(PEEK(volume->size_bytes)));
 }
 
 bool
 volume_can_hold(struct volume *volume, uint64_t body_bytes)
 {
-	return (body_bytes <= PEEK(volume->largest_bytes));
+	return (body_bytes / PIECE_BYTES < MOST_PIECES &&
+	    has_room(volume,
+		footprint_of(body_bytes) + PEEK(volume->all_pinned_bytes)));
 }
 
 bool
 volume_has_free(struct volume *volume, uint64_t bytes)
 {
-	uint64_t free_bytes;
-
-	volume_lock(volume);
-	free_bytes = volume_free_pages(volume) * PAGE;
-	bytes +=
-	    volume->backlog.bytes + volume->limits.size_bytes / SLACK_PARTS;
-	volume_unlock(volume);
-	return (bytes <= free_bytes);
+	return (has_room(volume, TALLIED(volume->report.used_bytes) + bytes));
 }

@@ -54,7 +54,8 @@ struct flash {
 	struct volume *volume;
 	struct shadow *shadow;
 	uint64_t device_bytes;
-	uint64_t file_identity; /* which no client can guess */
+	uint8_t secret[VOLUME_SECRET_BYTES];
+	bool is_buffered; /* its device is */
 	struct VSC_admit *counters;
 
 	/* From the VCL in use. */

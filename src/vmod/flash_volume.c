@@ -1,13 +1,12 @@
 #include "config.h"
 
-#include <fcntl.h>
 #include <math.h>
 #include <stdio.h>
-#include <sys/stat.h>
+#include <sys/random.h>
 
 #include "vmod/flash_volume.h"
 
-#include "core/hash.h"
+#include "account/store_file.h"
 #include "vmod/memory.h"
 
 #define NAP_SECONDS 0.1
@@ -16,21 +15,44 @@
 #define FLUSH_PATIENCE_SECONDS 2
 #define COMPLAINT_SECONDS 60
 
+/* Passes on to the volume what the budget has reserved, if it has. */
+static bool
+spend(struct flash *flash, enum reason reason, uint64_t bytes)
+{
+	if (reason == REASON_LEDGER)
+		account_note_refusal(flash->account, bytes);
+	if (reason == REASON_ADMITTED)
+		(void)flash_spend(flash, &(struct credit){bytes, bytes});
+	return (reason == REASON_ADMITTED);
+}
+
 static bool
 grant(void *arg, uint64_t write_bytes, uint64_t lacking_bytes)
 {
 	struct flash *flash = arg;
-	enum reason reason = lacking_bytes == 0 ?
-	    REASON_ADMITTED :
-	    drive_claim_overhead(flash->drive, lacking_bytes, account_now());
 
-	if (reason == REASON_LEDGER)
-		account_note_refusal(flash->account, lacking_bytes);
-	if (reason != REASON_ADMITTED)
+	if (lacking_bytes > 0 &&
+	    !spend(flash,
+		drive_claim_overhead(
+		    flash->drive, lacking_bytes, account_now()),
+		lacking_bytes))
 		return (false);
-	(void)flash_spend(
-	    flash, &(struct credit){lacking_bytes, lacking_bytes});
 	account_begin_write(flash->account, write_bytes);
+	return (true);
+}
+
+static bool
+grant_carry(void *arg, unsigned class_index, uint64_t bytes)
+{
+	struct flash *flash = arg;
+
+	if (!spend(flash,
+		drive_claim_carry(
+		    flash->drive, class_index, bytes, account_now()),
+		bytes))
+		return (false);
+	COUNT_CLASS(class_index, written_bytes, bytes);
+	COUNT_CLASS(class_index, carried_bytes, bytes);
 	return (true);
 }
 
@@ -46,6 +68,14 @@ worth(void *arg, const struct stored_body *body)
 	const struct flash *flash = arg;
 
 	return (drive_worth(flash->drive, body));
+}
+
+static bool
+carries(void *arg, const struct stored_body *body)
+{
+	const struct flash *flash = arg;
+
+	return (drive_carries(flash->drive, body, account_now()));
 }
 
 static void
@@ -65,12 +95,29 @@ may_pad(void *arg, uint64_t padding_bytes)
 }
 
 static bool
-recall_lent(void *arg)
+may_align(void *arg, uint64_t padding_bytes)
+{
+	const struct flash *flash = arg;
+
+	return (drive_may_align(flash->drive, padding_bytes, account_now()));
+}
+
+static bool
+vacate(void *arg, uint64_t offset, uint64_t length)
 {
 	struct flash *flash = arg;
 
-	return (storage_evict_one(flash->writer, flash->storage) ||
-	    file_space_collect(&flash->space));
+	return (
+	    file_space_vacate(&flash->space, flash->writer, offset, length));
+}
+
+static void
+warn(const struct flash *flash, const char *text)
+{
+	char line[512];
+
+	snprintf(line, sizeof line, "admit: %s: %s", flash->name, text);
+	log_trouble(line);
 }
 
 static void
@@ -83,10 +130,10 @@ write_failed(void *arg, int error)
 		return;
 	flash->complained_at = account_now();
 	snprintf(line, sizeof line,
-	    "admit: %s: cannot write to the storage's file: %s. Responses are "
+	    "cannot write to the storage's file: %s. Responses are "
 	    "delivered, but not kept there",
-	    flash->name, strerror(error));
-	log_trouble(line);
+	    strerror(error));
+	warn(flash, line);
 }
 
 _Static_assert(LEDGER_COPY_BYTES <= VOLUME_NOTE_BYTES, "the note is the copy");
@@ -109,28 +156,34 @@ found_note(void *arg, const uint8_t note[VOLUME_NOTE_BYTES])
 
 static const struct volume_hooks hooks = {
     .grant = grant,
+    .grant_carry = grant_carry,
     .settle = settle,
     .worth = worth,
+    .carries = carries,
     .evicted = evicted,
     .may_pad = may_pad,
-    .recall_lent = recall_lent,
+    .may_align = may_align,
+    .vacate = vacate,
     .write_failed = write_failed,
     .make_note = make_note,
     .found_note = found_note,
 };
 
-static uint64_t
-identify_file(int fd)
+static bool
+is_file(const struct flash *flash)
 {
-	struct statx status = {0};
-
-	(void)statx(fd, "", AT_EMPTY_PATH, STATX_INO | STATX_BTIME, &status);
-	return (hash_mix(hash_mix(status.stx_ino + status.stx_btime.tv_sec) +
-	    status.stx_btime.tv_nsec));
+	return (storage_kind(flash->storage) == STORAGE_FILE);
 }
 
 bool
-flash_volume_open(struct flash *flash, double size_bytes, uint64_t seed)
+flash_volume_claim(struct flash *flash, char *error, size_t size)
+{
+	return (!is_file(flash) ||
+	    store_file_lock(storage_fd(flash->storage), error, size));
+}
+
+bool
+flash_volume_open(struct flash *flash, double size_bytes)
 {
 	double storage_bytes = storage_size_bytes(flash->storage);
 	struct device *device;
@@ -138,29 +191,22 @@ flash_volume_open(struct flash *flash, double size_bytes, uint64_t seed)
 	flash->device_bytes =
 	    (uint64_t)(isfinite(storage_bytes) ? storage_bytes : size_bytes);
 	flash->complained_at = -INFINITY;
-	if (storage_kind(flash->storage) == STORAGE_FILE) {
-		flash->file_identity =
-		    identify_file(storage_fd(flash->storage));
+	assert(getrandom(flash->secret, VOLUME_SECRET_BYTES, 0) ==
+	    VOLUME_SECRET_BYTES);
+	if (is_file(flash)) {
+		store_file_read_secret(storage_fd(flash->storage),
+		    account_ledger_path(flash->account), flash->secret,
+		    VOLUME_SECRET_BYTES);
 		device = device_of_file(
 		    storage_fd(flash->storage), flash->device_bytes);
 	} else
 		device = device_of_memory(flash->device_bytes);
-	if (device != NULL)
-		flash->volume =
-		    volume_new(memory_store(), device, &hooks, flash, seed);
+	if (device == NULL)
+		return (false);
+	flash->is_buffered = device->is_buffered;
+	flash->volume =
+	    volume_new(memory_store(), device, &hooks, flash, flash->secret);
 	return (flash->volume != NULL);
-}
-
-static void
-lend(void *volume, uint64_t offset, uint64_t length)
-{
-	volume_lend(volume, offset, length);
-}
-
-static void
-take_back(void *volume, uint64_t offset, uint64_t length)
-{
-	volume_take_back(volume, offset, length);
 }
 
 static void
@@ -170,11 +216,39 @@ work(struct worker *wrk, void *arg)
 
 	if (flash->writer == NULL) {
 		flash->writer = wrk;
-		if (storage_kind(flash->storage) == STORAGE_FILE)
-			file_space_claim(&flash->space);
-		volume_recover(flash->volume);
+		volume_recover(flash->volume,
+		    is_file(flash) ? file_space_claim(&flash->space) : 0);
 	}
 	(void)volume_work(flash->volume, NAP_SECONDS);
+}
+
+static void
+take_file(struct flash *flash)
+{
+	int fd = storage_fd(flash->storage);
+
+	file_space_close(&flash->space, flash->storage);
+	if (!store_file_keep_secret(fd, account_ledger_path(flash->account),
+		flash->secret, VOLUME_SECRET_BYTES))
+		warn(flash,
+		    "the store's secret can be kept neither as an attribute of "
+		    "its "
+		    "file nor beside a ledger, so the next start will not find "
+		    "its "
+		    "bodies. Give admit.drive() a state");
+	if (store_file_is_copied_on_write(fd))
+		warn(flash,
+		    "the file system copies on write, so the drive sees "
+		    "scattered "
+		    "writes and wears faster than the budget allows for. Use "
+		    "ext4 "
+		    "or XFS, or on Btrfs make the file with chattr +C");
+	else if (flash->is_buffered)
+		warn(flash,
+		    "the file system refuses direct I/O, so the kernel may "
+		    "write "
+		    "more than the store does, and out of order, which wears a "
+		    "drive faster. Use ext4 or XFS");
 }
 
 void
@@ -182,13 +256,8 @@ flash_volume_start(struct flash *flash)
 {
 	double until = account_now() + RECOVERY_PATIENCE_SECONDS;
 
-	if (storage_kind(flash->storage) == STORAGE_FILE) {
-		flash->space.storage = flash->storage;
-		flash->space.lend = lend;
-		flash->space.take_back = take_back;
-		flash->space.arg = flash->volume;
-		file_space_close(&flash->space);
-	}
+	if (is_file(flash))
+		take_file(flash);
 	worker_start("admit-write", work, flash);
 	while ((volume_report(flash->volume).recovering ||
 		   account_awaits_copy(flash->account)) &&

@@ -5,8 +5,11 @@
 
 #include "vmod/flash.h"
 
-/* Neither reads nor writes. False if memory runs out. */
-bool flash_volume_open(struct flash *, double size_bytes, uint64_t seed);
+/* False if another varnishd has the file. */
+bool flash_volume_claim(struct flash *, char *error, size_t size);
+
+/* Once it has its account. It writes nothing. False if memory runs out. */
+bool flash_volume_open(struct flash *, double size_bytes);
 
 /* Waits a moment for the bodies of an earlier run to be found. */
 void flash_volume_start(struct flash *);

@@ -97,6 +97,9 @@ publish_volume(
 	counters->used_bytes = report.used_bytes;
 	counters->object_memory_bytes = report.memory_bytes;
 	counters->evicted_for_memory = report.evicted_for_memory;
+	counters->carried = report.carried;
+	counters->carried_bytes = report.carried_bytes;
+	counters->laps = report.laps;
 	counters->store_writes = report.writes;
 	counters->store_write_bytes = report.device_bytes;
 	counters->damaged = report.damaged;

@@ -123,7 +123,8 @@ flash_new(VCL_STEVEDORE storage, const struct flash_options *options,
 	flash->storage = storage;
 	flash->name = VRT_STEVEDORE_string(storage) + strlen("storage.");
 	flash->name_hash = hash_name(flash->name);
-	if (!name_counters(flash, error, size)) {
+	if (!name_counters(flash, error, size) ||
+	    !flash_volume_claim(flash, error, size)) {
 		flash_free(flash);
 		return (NULL);
 	}
@@ -133,14 +134,15 @@ flash_new(VCL_STEVEDORE storage, const struct flash_options *options,
 	for_account = account_config(flash, options);
 	if (flash->drive == NULL)
 		snprintf(error, size, "out of memory");
-	else if (!flash_volume_open(
-		     flash, options->settings.size_bytes, ~seed) ||
-	    (flash->shadow = shadow_new(&options->settings, seed + 1)) == NULL)
-		snprintf(error, size, "no memory for the store's index");
 	else
 		flash->account =
 		    account_open(flash->drive, &for_account, error, size);
-	if (flash->account == NULL) {
+	if (flash->account != NULL &&
+	    flash_volume_open(flash, options->settings.size_bytes))
+		flash->shadow = shadow_new(&options->settings, seed + 1);
+	if (flash->account != NULL && flash->shadow == NULL)
+		snprintf(error, size, "no memory for the store's index");
+	if (flash->shadow == NULL) {
 		flash_free(flash);
 		return (NULL);
 	}

@@ -164,7 +164,8 @@ class AccountTest(DeploysCase):
         self.wear()
         other = self.lab.varnish("", self.port, {"moved": STORES["flash"]})
         other.cli("stop")
-        shutil.copyfile(self.cache.directory / "flash.bin", other.directory / "moved.bin")
+        # As mv and cp -a do, this takes the file's secret along.
+        shutil.copy2(self.cache.directory / "flash.bin", other.directory / "moved.bin")
         other.use_vcl(admit_vcl(drive("moved", **self.RATED)))
         other.start_child()
         wait_until(lambda: "ADMIT.moved.worn_bytes" in other.counters(), "it is in use")

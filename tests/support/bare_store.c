@@ -56,6 +56,20 @@ always_pad(void *arg, uint64_t padding_bytes)
 	return (true);
 }
 
+static bool
+never_carry(void *arg, const struct stored_body *body)
+{
+	(void)arg, (void)body;
+	return (false);
+}
+
+static bool
+always_grant_carry(void *arg, unsigned class_index, uint64_t bytes)
+{
+	(void)arg, (void)class_index, (void)bytes;
+	return (true);
+}
+
 static void
 make_no_note(void *arg, uint8_t note[VOLUME_NOTE_BYTES])
 {
@@ -91,25 +105,31 @@ bare_store(uint64_t buffer_bytes)
 struct volume *
 bare_volume(struct store *store, struct device *device)
 {
+	static const uint8_t secret[VOLUME_SECRET_BYTES];
 	static const struct volume_hooks hooks = {
 	    .grant = always_grant,
 	    .settle = ignore_settled,
 	    .worth = recency,
+	    .grant_carry = always_grant_carry,
+	    .carries = never_carry,
 	    .may_pad = always_pad,
+	    .may_align = always_pad,
+	    .vacate = always_grant,
 	    .evicted = ignore_eviction,
 	    .make_note = make_no_note,
 	    .found_note = ignore_note,
 	    .write_failed = give_up,
 	};
-	struct volume *volume =
-	    device != NULL ? volume_new(store, device, &hooks, NULL, 1) : NULL;
+	struct volume *volume = device != NULL ?
+	    volume_new(store, device, &hooks, NULL, secret) :
+	    NULL;
 
 	if (volume == NULL)
 		errx(1, "out of memory");
 	volume_set_limits(volume,
 	    &(struct volume_limits){.size_bytes = device->size_bytes,
 		.memory_bytes = UINT64_MAX / 2});
-	volume_recover(volume);
+	volume_recover(volume, 0);
 	return (volume);
 }
 

@@ -19,6 +19,7 @@ fake_read(struct device *device, void *bytes, size_t length, uint64_t offset)
 	memcpy(bytes, fake->bytes + offset, length);
 	atomic_fetch_add_explicit(
 	    &fake->read_bytes, length, memory_order_relaxed);
+	atomic_fetch_add_explicit(&fake->reads, 1, memory_order_relaxed);
 	return (true);
 }
 
@@ -47,6 +48,13 @@ fake_read_ahead(struct device *device, size_t length, uint64_t offset)
 	assert(offset + length <= device->size_bytes);
 }
 
+static uint64_t
+fake_next_written(struct device *device, uint64_t offset)
+{
+	(void)device;
+	return (offset);
+}
+
 static void
 fake_close(struct device *device)
 {
@@ -58,6 +66,7 @@ static const struct device_functions functions = {
     .read_uncached = fake_read,
     .write = fake_write,
     .read_ahead = fake_read_ahead,
+    .next_written = fake_next_written,
     .close = fake_close,
 };
 
@@ -65,7 +74,7 @@ void
 fake_device_init(struct fake_device *fake, uint64_t size_bytes)
 {
 	*fake = (struct fake_device){
-	    .device = {&functions, size_bytes},
+	    .device = {&functions, size_bytes, false},
 	    .bytes = calloc(1, size_bytes),
 	};
 	assert(fake->bytes != NULL);

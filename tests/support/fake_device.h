@@ -5,7 +5,7 @@
 
 #include <stdatomic.h>
 
-#include "store/device/device.h"
+#include "store/store.h"
 
 struct fake_write {
 	const uint8_t *bytes;
@@ -17,8 +17,9 @@ struct fake_write {
 struct fake_device {
 	struct device device;
 	uint8_t *bytes;
+	uint8_t secret[VOLUME_SECRET_BYTES];
 	atomic_int read_error, write_error; /* an errno, or 0 */
-	_Atomic uint64_t written_bytes, read_bytes;
+	_Atomic uint64_t written_bytes, read_bytes, reads;
 	void (*before_write)(void *arg, struct fake_write); /* may be NULL */
 	void *arg;
 };

@@ -16,6 +16,8 @@
 /* A prime, so that a piece that is shifted or misplaced has other bytes. */
 #define PATTERN_BYTES 4099
 
+bool rig_never_carries;
+
 static _Atomic uint64_t clock_microseconds = 1000000;
 
 static double
@@ -115,10 +117,36 @@ may_pad(void *arg, uint64_t padding_bytes)
 }
 
 static bool
-recall_lent(void *arg)
+may_align(void *arg, uint64_t padding_bytes)
+{
+	(void)padding_bytes;
+	return (((struct store_rig *)arg)->aligns);
+}
+
+static bool
+carries(void *arg, const struct stored_body *body)
 {
 	(void)arg;
-	return (false);
+	return (!rig_never_carries && (body->was_hit || body->rating.gain > 0));
+}
+
+static bool
+grant_carry(void *arg, unsigned class_index, uint64_t bytes)
+{
+	struct store_rig *rig = arg;
+
+	if (rig->refuses_overhead)
+		return (false);
+	rig->granted_bytes += bytes;
+	rig->carried_bytes[class_index] += bytes;
+	return (true);
+}
+
+static bool
+vacate(void *arg, uint64_t offset, uint64_t length)
+{
+	(void)arg, (void)offset, (void)length;
+	return (true);
 }
 
 static void
@@ -143,8 +171,9 @@ void
 rig_open(struct store_rig *rig, struct fake_device *device)
 {
 	static const struct store_hooks store_hooks = {now, end_object};
-	static const struct volume_hooks hooks = {grant, settle, worth, may_pad,
-	    evicted, recall_lent, write_failed, make_note, found_note};
+	static const struct volume_hooks hooks = {grant, grant_carry, settle,
+	    worth, carries, may_pad, may_align, evicted, vacate, write_failed,
+	    make_note, found_note};
 	uint64_t size_bytes = device->device.size_bytes;
 
 	*rig = (struct store_rig){
@@ -153,7 +182,8 @@ rig_open(struct store_rig *rig, struct fake_device *device)
 	device->written_bytes = 0;
 	store_set_limits(
 	    rig->store, (struct store_limits){8 * MB, 4 * MB, 1024 * MB});
-	rig->volume = volume_new(rig->store, &device->device, &hooks, rig, 1);
+	rig->volume = volume_new(
+	    rig->store, &device->device, &hooks, rig, device->secret);
 	assert(rig->volume != NULL);
 	volume_set_limits(rig->volume,
 	    &(struct volume_limits){.size_bytes = size_bytes,
@@ -166,7 +196,7 @@ void
 rig_start(struct store_rig *rig, struct fake_device *device)
 {
 	rig_open(rig, device);
-	volume_recover(rig->volume);
+	volume_recover(rig->volume, 0);
 }
 
 void
@@ -241,8 +271,8 @@ add_label(struct object *object)
 	pack(&cursor, object->content.key, 8);
 	pack(&cursor, object->content.version, 8);
 	pack(&cursor, object->content.length, 8);
-	body_label(object->holder.body, label, sizeof label,
-	    (uint32_t)object->content.version);
+	body_label(
+	    object->holder.body, label, sizeof label, object->content.version);
 }
 
 /* False if memory has run out. */

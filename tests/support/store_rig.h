@@ -1,7 +1,8 @@
 /*
  * A store with one volume, and objects whose every byte follows from a key and
  * a version. It stands in for Varnish and for the budget, and aborts on a wrong
- * byte or on a write that was not granted.
+ * byte or on a write that was not granted. It carries over what was hit in its
+ * lap, and what a test has rated.
  */
 
 #ifndef ADMIT_TESTS_SUPPORT_STORE_RIG_H
@@ -41,11 +42,15 @@ struct store_rig {
 	struct volume *volume;
 	bool has_writer; /* another thread runs volume_work() */
 	bool lacks_memory; /* so a fill may fail, and rig_begin() give NULL */
-	atomic_bool refuses_overhead;
+	bool aligns; /* pads a write to a block */
+	atomic_bool refuses_overhead; /* and carrying over */
 	_Atomic uint64_t granted_bytes; /* and not settled */
-	_Atomic uint64_t written_bytes, evictions;
+	_Atomic uint64_t written_bytes, evictions, carried_bytes[CLASS_SLOTS];
 	uint8_t note[VOLUME_NOTE_BYTES]; /* as found, and to be written */
 };
+
+/* For a test that looks at bodies, and must not keep them alive by that. */
+extern bool rig_never_carries;
 
 /* The clock of every rig. It moves only when it is told to. */
 void rig_pass_time(double seconds);

@@ -19,12 +19,16 @@ struct device_functions {
 
 	/* These bytes will be read soon. May be NULL. */
 	void (*read_ahead)(struct device *, size_t, uint64_t offset);
+
+	/* The first offset from here on that may ever have been written. */
+	uint64_t (*next_written)(struct device *, uint64_t offset);
 	void (*close)(struct device *);
 };
 
 struct device {
 	const struct device_functions *functions;
 	uint64_t size_bytes;
+	bool is_buffered; /* the file system refuses direct I/O */
 };
 
 /* The descriptor stays the caller's. Both give NULL if memory runs out. */

@@ -88,6 +88,17 @@ file_read_ahead(struct device *device, size_t length, uint64_t offset)
 	    file->cached_fd, (off_t)offset, (off_t)length, POSIX_FADV_WILLNEED);
 }
 
+static uint64_t
+file_next_written(struct device *device, uint64_t offset)
+{
+	const struct file_device *file = (const void *)device;
+	off_t found = lseek(file->cached_fd, (off_t)offset, SEEK_DATA);
+
+	if (found >= 0)
+		return (found);
+	return (errno == ENXIO ? device->size_bytes : offset);
+}
+
 static void
 file_close(struct device *device)
 {
@@ -103,6 +114,7 @@ static const struct device_functions functions = {
     .read_uncached = file_read_uncached,
     .write = file_write,
     .read_ahead = file_read_ahead,
+    .next_written = file_next_written,
     .close = file_close,
 };
 
@@ -117,10 +129,11 @@ device_of_file(int fd, uint64_t size_bytes)
 	/* By descriptor, as the file may have no name. */
 	snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
 	*file = (struct file_device){
-	    .device = {&functions, size_bytes},
+	    .device = {&functions, size_bytes, false},
 	    .cached_fd = fd,
 	    .direct_fd = open(path, O_RDWR | O_DIRECT | O_CLOEXEC),
 	};
+	file->device.is_buffered = file->direct_fd < 0;
 	/* What follows a body on the drive is another's. */
 	(void)posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
 	return (&file->device);

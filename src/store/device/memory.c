@@ -34,6 +34,14 @@ memory_write(
 	return (true);
 }
 
+/* It is asked only before the first write. */
+static uint64_t
+memory_next_written(struct device *device, uint64_t offset)
+{
+	(void)offset;
+	return (device->size_bytes);
+}
+
 static void
 memory_close(struct device *device)
 {
@@ -45,6 +53,7 @@ static const struct device_functions functions = {
     .read = memory_read,
     .read_uncached = memory_read,
     .write = memory_write,
+    .next_written = memory_next_written,
     .close = memory_close,
 };
 
@@ -55,7 +64,7 @@ device_of_memory(uint64_t size_bytes)
 
 	if (memory == NULL)
 		return (NULL);
-	memory->device = (struct device){&functions, size_bytes};
+	memory->device = (struct device){&functions, size_bytes, false};
 	memory->bytes = mmap(NULL, size_bytes, PROT_READ | PROT_WRITE,
 	    MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 	if (memory->bytes != MAP_FAILED)

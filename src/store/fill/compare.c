@@ -1,97 +1,106 @@
 /*
- * What becomes of a fill's pieces: each shares the previous body's extent if
- * the bytes are the same, or else is queued once it has been granted.
+ * How a body gets onto flash, as it arrives or later. Each piece shares the
+ * record of its name and number if the bytes are the same, or else is queued
+ * once it has been granted.
  */
 
 #include "config.h"
 
 #include <string.h>
-#include <xxhash.h>
 
 #include "store/parts.h"
 
-/* One step of the writer tries so many postponed bodies in each shard. */
-#define MOST_RESUMED 8
+/* The bytes that the index has for a piece: in RAM, or else at the location. */
+struct earlier {
+	struct chunk *chunk;
+	struct location location;
+};
 
-/* One fill at a time has a name. Any other is postponed, as all are at first.
- */
-void
-fill_find_previous(struct body *body)
-{
-	struct fill *fill = body->fill;
-	struct body *previous;
-
-	fill->postponed = body->volume->recovering;
-	if (fill->postponed)
-		return;
-	previous = index_find(body->volume,
-	    (struct body_name){body->key, body->variant}, &fill->postponed);
-	if (fill->postponed)
-		return;
-	index_add(body);
-	if ((fill->previous = previous) != NULL)
-		previous->references++;
-}
-
-void
-fill_forget_previous(struct fill *fill)
-{
-	struct body *previous = fill->previous;
-
-	fill->previous = NULL;
-	if (previous != NULL)
-		body_release(previous);
-}
-
-/* The checksum only spares a read. Equal bytes are the proof. */
+/* Under no lock. The MAC only spares a read: equal bytes are the proof. */
 static bool
-is_same(struct volume *volume, const struct chunk *new, const struct chunk *old,
-    const struct extent *extent, uint32_t length)
+is_same(struct volume *volume, struct earlier *earlier,
+    const struct chunk *chunk, uint64_t mac)
 {
-	struct chunk *read;
-	bool same;
+	struct entry *entry = &earlier->location.entry;
 
-	if (old != NULL)
-		return (memcmp(new->bytes, old->bytes, length) == 0);
-	if (XXH3_64bits(new->bytes, length) != extent->name.checksum)
-		return (false);
-	read = extent_read(volume, extent);
-	same = read != NULL && memcmp(new->bytes, read->bytes, length) == 0;
-	chunk_release(read);
-	return (same);
+	if (earlier->chunk == NULL && (entry->mac == 0 || entry->mac == mac)) {
+		entry->mac = 0;
+		earlier->chunk = location_read(volume, &earlier->location);
+	}
+	return (earlier->chunk != NULL &&
+	    memcmp(chunk->bytes, earlier->chunk->bytes,
+		extent_length(entry->extent)) == 0);
 }
 
+/* Whether it is the record that was compared, though it may have moved since.
+ */
+static bool
+is_still(const struct record *record, const struct earlier *earlier)
+{
+	if (record->state == RECORD_PENDING)
+		return (
+		    ((const struct pending *)record)->chunk == earlier->chunk);
+	return (record->extent.offset == earlier->location.entry.extent.offset);
+}
+
+/* It releases the shard's lock meanwhile. A record that differs is outdated. */
 static void
 compare_piece(struct body *body, uint32_t index)
 {
-	const struct body *previous = body->fill->previous;
-	struct piece *old =
-	    index < previous->piece_count ? previous->pieces[index] : NULL;
-	struct piece *new = body->pieces[index];
-	struct chunk *new_chunk, *old_chunk;
-	struct extent *extent;
+	struct volume *volume = body->volume;
+	struct body_name name = name_of_record(&body->node);
+	struct record *record = index_find(volume, name, index);
+	struct piece *piece = body->pieces[index];
+	struct earlier earlier;
+	struct chunk *chunk;
+	uint64_t mac;
 	bool same;
 
-	if (!piece_is_placed(old) || old->length != new->length)
+	if (record == NULL || !piece_is_blank(piece))
 		return;
-	extent = old->extent;
-	new_chunk = piece_borrow(new);
-	old_chunk = piece_borrow(old);
-	PUBLISH(
-	    new->was_read, old_chunk != NULL && extent->state == EXTENT_STORED);
+	if (extent_length(record->extent) != piece->length) {
+		record_unindex(volume, record);
+		return;
+	}
+	earlier.chunk = record_borrow(record);
+	earlier.location.entry = entry_of(record);
+	if (record->state == RECORD_STORED) {
+		record_locate(volume, record, &earlier.location);
+		PUBLISH(piece->was_read, earlier.chunk != NULL);
+	}
+	chunk = piece_borrow(piece);
 
 	shard_unlock(body->shard);
-	same = is_same(body->volume, new_chunk, old_chunk, extent, new->length);
-	chunk_release(new_chunk);
-	chunk_release(old_chunk);
+	mac = entry_mac(volume, &earlier.location.entry, chunk->bytes);
+	same = is_same(volume, &earlier, chunk, mac);
 	shard_lock(body->shard);
 
-	/* Meanwhile the old piece's write may have failed, or a read of it. */
-	if (same && previous->indexed &&
-	    piece_is_placed(previous->pieces[index])) {
-		piece_share(new, extent);
-		TALLY(body->volume->report.saved_bytes, new->length);
-	}
+	record = index_find(volume, name, index);
+	if (record != NULL && same && piece_is_blank(body->pieces[index]) &&
+	    (record->mac == mac || is_still(record, &earlier))) {
+		record->mac = mac;
+		piece_share(piece, record);
+		PUBLISH(body->was_hit_in_lap, true);
+		TALLY(volume->report.saved_bytes, piece->length);
+	} else if (record != NULL && !same && is_still(record, &earlier))
+		record_unindex(volume, record);
+	chunk_release(chunk);
+	chunk_release(earlier.chunk);
+}
+
+/* Takes its footprint from the grant. False if that is too small. */
+static bool
+queue_piece(struct piece *piece, uint64_t *granted_bytes)
+{
+	uint32_t bytes = (uint32_t)footprint_of(piece->length);
+
+	if (*granted_bytes < bytes)
+		return (false);
+	*granted_bytes -= bytes;
+	piece->record->extent.length_less_one = piece->length - 1;
+	record_queue(piece->body->volume, piece->record,
+	    (struct pending *)piece->record, piece_borrow(piece), bytes);
+	return (true);
 }
 
 void
@@ -105,7 +114,7 @@ fill_queue_granted(struct body *body)
 		struct piece *piece = body->pieces[fill->first_unqueued];
 
 		if (piece_is_blank(piece) &&
-		    !piece_queue(piece, &fill->granted_bytes))
+		    !queue_piece(piece, &fill->granted_bytes))
 			break;
 	}
 	fill->queued_bytes += granted_bytes - fill->granted_bytes;
@@ -117,111 +126,49 @@ fill_catch_up(struct body *body)
 {
 	struct fill *fill = body->fill;
 
-	if (fill->postponed)
-		fill_find_previous(body);
-	for (; !fill->postponed && fill->compared < fill->sealed;
-	     fill->compared++)
-		if (fill->previous != NULL)
+	for (; fill->compared < fill->sealed; fill->compared++)
+		if (!fill->plan.off_flash)
 			compare_piece(body, fill->compared);
 	fill_queue_granted(body);
 	body_recount(body);
 }
 
-/* Only the same tag, written for the very same pieces, says the same. */
+uint64_t
+body_move_bytes(struct body *body)
+{
+	uint64_t bytes;
+
+	shard_lock(body->shard);
+	bytes = footprint_beyond(body->length, body->placed_bytes);
+	shard_unlock(body->shard);
+	return (bytes);
+}
+
+/* It compares again: the volume may have been recovering when the body came. */
 bool
-fill_can_share_label(const struct body *body)
+body_move(struct body *body, uint64_t granted_bytes)
 {
-	const struct body *previous = body->fill->previous;
+	uint64_t left_bytes = granted_bytes;
+	bool moves;
 
-	if (previous == NULL || !previous->indexed ||
-	    !piece_is_placed(previous->label) || previous->label_is_void ||
-	    previous->label->extent->name.number !=
-		body->fill->label->extent->name.number ||
-	    previous->piece_count != body->piece_count ||
-	    body->placed_bytes != body->length)
-		return (false);
-	for (uint32_t i = 0; i < body->piece_count; i++)
-		if (previous->pieces[i] == NULL ||
-		    previous->pieces[i]->extent != body->pieces[i]->extent)
-			return (false);
-	return (true);
-}
-
-/* A body on flash does without a label that is neither shared nor granted. */
-static void
-place_label(struct body *body, bool on_flash)
-{
-	struct fill *fill = body->fill;
-	bool shares = on_flash && fill_can_share_label(body);
-
-	piece_join(fill->label, body);
-	fill->label = NULL;
-	if (shares)
-		piece_share(body->label, fill->previous->label->extent);
-	else if (on_flash && !piece_queue(body->label, &fill->granted_bytes))
-		piece_free(&body->label);
-}
-
-/* A finished body that has been compared takes the previous one's place. */
-void
-fill_conclude(struct body *body)
-{
-	struct fill *fill = body->fill;
-	struct body *previous = fill->previous;
-	bool on_flash = body->placed_bytes == body->length &&
-	    (body->length > 0 || fill->has_grant ||
-		(previous != NULL && body_is_whole_on_flash(previous)));
-
-	if (fill->label != NULL)
-		place_label(body, on_flash);
-	if (previous != NULL)
-		body_supersede(previous, body);
-	if (body->state == BODY_DRAINING)
-		body_set_state(body, BODY_DRAINED);
-	else if (!on_flash)
-		body_set_state(body, BODY_IN_RAM);
-	else
-		body_set_state(body,
-		    body->pending_pieces > 0 ? BODY_WRITING : BODY_ON_FLASH);
-}
-
-/* Under the shard's lock. False if it is still postponed. */
-static bool
-resume(struct body *body)
-{
-	bool resumes;
-
-	if (body->is_asked)
-		return (false);
-	body->references++;
-	fill_catch_up(body);
-	resumes = !body->fill->postponed;
-	if (resumes)
-		fill_conclude(body);
-	body_release(body);
-	return (resumes);
-}
-
-/* For the writer, under no lock. True if some body has been concluded. */
-bool
-fill_resume_postponed(struct volume *volume)
-{
-	bool resumed = false;
-
-	for (int i = 0; i < SHARDS; i++) {
-		struct ring *ring = &volume->postponed[i];
-
-		for (size_t tries = MIN(PEEK(ring->count), MOST_RESUMED);
-		     tries > 0; tries--) {
-			struct eviction_entry *entry;
-
-			shard_lock(&volume->store->shards[i]);
-			if ((entry = eviction_victim(&ring->queue)) != NULL) {
-				eviction_touch(&ring->queue, entry);
-				resumed |= resume(body_on_volume(entry));
-			}
-			shard_unlock(&volume->store->shards[i]);
-		}
-	}
-	return (resumed);
+	shard_lock(body->shard);
+	if (body_can_move(body))
+		PUBLISH(body->was_hit_in_lap, false);
+	for (uint32_t i = 0; body_can_move(body) && i < body->piece_count; i++)
+		compare_piece(body, i);
+	body_await_answer(body);
+	moves = body_can_move(body) &&
+	    granted_bytes >= footprint_beyond(body->length, body->placed_bytes);
+	for (uint32_t i = 0; moves && i < body->piece_count; i++)
+		if (piece_is_blank(body->pieces[i]))
+			moves = queue_piece(body->pieces[i], &left_bytes);
+	if (moves)
+		body_set_state(body, BODY_MOVING);
+	body_note_write(body); /* there may be nothing to wait for */
+	if (moves)
+		label_send(body);
+	TALLY(body->volume->report.moved_bytes, granted_bytes - left_bytes);
+	body->volume->refund_bytes += left_bytes;
+	shard_unlock(body->shard);
+	return (moves);
 }

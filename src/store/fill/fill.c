@@ -22,8 +22,26 @@ is_alone(const struct body *body)
 	const struct fill *fill = body->fill;
 
 	assert(body_is_arriving(body));
-	return (
-	    fill->sealed == 0 && fill->previous == NULL && !fill->postponed);
+	return (fill->sealed == 0 && !fill->has_precedent);
+}
+
+static void
+find_precedent(struct body *body, struct precedent *precedent)
+{
+	struct volume *volume = body->volume;
+	struct body_name name = name_of_record(&body->node);
+	const struct body *last = body_find(volume, name, NUMBER_OF_BODY);
+
+	precedent->is_held = last != NULL && last->holders != NULL;
+	precedent->body_bytes = index_body_bytes(volume, name);
+	precedent->on_flash = last != NULL ? body_home(last) == HOME_FLASH :
+					     precedent->body_bytes > 0;
+	body->fill->has_precedent =
+	    precedent->on_flash || precedent->body_bytes > 0;
+	precedent->is_filling = body_find(volume, name, NUMBER_OF_FILL) != NULL;
+	body->node.number = NUMBER_OF_FILL;
+	if (!precedent->is_filling)
+		index_add(volume, &body->node);
 }
 
 struct body *
@@ -40,7 +58,6 @@ body_begin(struct store *store, struct volume *volume, struct body_name name,
 	}
 	pthread_cond_init(&fill->progress, NULL);
 	fill->begun_at = PEEK(body->used_at);
-	fill->gave_up = volume == NULL;
 	body->fill = fill;
 	body->references = 1;
 	/* With no volume it has no name, and any shard will do. */
@@ -49,15 +66,8 @@ body_begin(struct store *store, struct volume *volume, struct body_name name,
 
 	shard_lock(body->shard);
 	body_set_state(body, BODY_FILLING);
-	if (volume != NULL) {
-		fill_find_previous(body);
-		precedent->is_filling = fill->postponed && !volume->recovering;
-	}
-	if (fill->previous != NULL) {
-		precedent->on_flash = body_is_whole_on_flash(fill->previous);
-		precedent->is_held = fill->previous->holders != NULL;
-		precedent->body_bytes = fill->previous->length;
-	}
+	if (volume != NULL)
+		find_precedent(body, precedent);
 	shard_unlock(body->shard);
 	return (body);
 }
@@ -74,14 +84,8 @@ body_start(
 	fill->plan = *plan;
 	body->expected_bytes = plan->expected_bytes;
 	body->class_index = (uint8_t)plan->class_index;
-	if (plan->off_flash) {
-		shard_lock(body->shard);
-		index_remove(body);
-		fill_forget_previous(fill);
-		fill->postponed = false;
-		fill->gave_up = true;
-		shard_unlock(body->shard);
-	}
+	fill->plan.off_flash |= body->volume == NULL;
+	fill->gave_up = fill->plan.off_flash;
 	body_hold(body, holder);
 	if (plan->to_ram && plan->expected_bytes > 0)
 		(void)body_enter_tier(body, plan->expected_bytes);
@@ -142,9 +146,9 @@ add_first_piece(struct body *body, size_t capacity)
 
 	body->fill->was_short =
 	    !ram_make_room(body->shard->store, capacity, body);
-	if ((piece = piece_new(0, capacity)) == NULL)
+	if ((piece = piece_new(capacity)) == NULL)
 		return (ROOM_NO_MEMORY);
-	piece_join(piece, body);
+	piece_join(piece, body, NULL);
 	body_recount(body);
 	return (ROOM_GIVEN);
 }
@@ -157,7 +161,7 @@ add_piece(struct body *body, size_t capacity)
 
 	if (body->piece_count == 0)
 		return (add_first_piece(body, capacity));
-	if (pace_forbids_body(body))
+	if (pace_forbids_body(body) || body->piece_count == MOST_PIECES)
 		return (ROOM_NO_MEMORY);
 	shard_lock(body->shard);
 	body->fill->sealed = body->piece_count;
@@ -165,10 +169,10 @@ add_piece(struct body *body, size_t capacity)
 	if (!pace_allows_piece(body, capacity))
 		return (ROOM_LATER);
 	if (!body_reserve_pieces(body, body->piece_count + 1) ||
-	    (piece = piece_new(body->piece_count, capacity)) == NULL)
+	    (piece = piece_new(capacity)) == NULL)
 		return (ROOM_NO_MEMORY);
 	shard_lock(body->shard);
-	piece_join(piece, body);
+	piece_join(piece, body, NULL);
 	body_recount(body);
 	is_unwanted = body->state == BODY_DRAINING && body->readers == NULL;
 	shard_unlock(body->shard);
@@ -246,21 +250,6 @@ body_seal(struct body *body)
 	shard_unlock(body->shard);
 }
 
-void
-body_label(struct body *body, const void *bytes, size_t length, uint32_t tag)
-{
-	struct piece *label = length > 0 && length <= PIECE_BYTES ?
-	    piece_new(LABEL_BIT | tag, length) :
-	    NULL;
-
-	assert(body_is_arriving(body) && body->fill->label == NULL);
-	if (label == NULL)
-		return;
-	memcpy(label->chunk->bytes, bytes, length);
-	label->length = (uint32_t)length;
-	body->fill->label = label;
-}
-
 struct body_needs
 body_needs(struct body *body, uint64_t body_bytes)
 {
@@ -274,8 +263,6 @@ body_needs(struct body *body, uint64_t body_bytes)
 		needs.differs = body->placed_bytes <
 		    MIN(body->length, (uint64_t)fill->compared * PIECE_BYTES);
 		needs.bytes = footprint_beyond(body_bytes, body->placed_bytes);
-		if (fill->label != NULL && !fill_can_share_label(body))
-			needs.bytes += footprint_of(fill->label->length);
 		needs.bytes -= MIN(needs.bytes, fill->granted_bytes);
 	}
 	if (locks)
@@ -298,6 +285,41 @@ body_grant(struct body *body, uint64_t bytes)
 	shard_unlock(body->shard);
 }
 
+/* The name is now this body's, and so what a longer one has left is void. */
+static void
+take_over(struct body *body)
+{
+	struct body_name name = name_of_record(&body->node);
+	struct record *left;
+
+	body_take_name(body);
+	for (uint32_t i = body->piece_count; body->fill->has_precedent &&
+	     (left = index_find(body->volume, name, i)) != NULL;
+	     i++)
+		record_unindex(body->volume, left);
+}
+
+static void
+conclude(struct body *body)
+{
+	const struct fill *fill = body->fill;
+	bool is_named = !fill->plan.off_flash && !body->is_damaged;
+	bool on_flash = body->placed_bytes == body->length &&
+	    (body->length > 0 || fill->has_grant ||
+		(is_named && fill->has_precedent));
+
+	if (is_named)
+		take_over(body);
+	else
+		body_lose_name(body);
+	if (body->state == BODY_DRAINING)
+		body_set_state(body, BODY_DRAINED);
+	else
+		body_set_state(body, on_flash ? BODY_ON_FLASH : BODY_IN_RAM);
+	if (is_named)
+		label_send(body);
+}
+
 struct body_result
 body_finish(struct body *body, bool to_ram)
 {
@@ -316,11 +338,7 @@ body_finish(struct body *body, bool to_ram)
 		TALLY(body->volume->report.ram_refusals, 1);
 	}
 	result.queued_bytes = fill->queued_bytes;
-	result.postponed = fill->postponed;
-	if (fill->postponed)
-		body_set_state(body, BODY_POSTPONED);
-	else
-		fill_conclude(body);
+	conclude(body);
 	result.home = body_home(body);
 	result.pinned = body->pinned_bytes > 0;
 	body_release(body);
@@ -328,7 +346,7 @@ body_finish(struct body *body, bool to_ram)
 	return (result);
 }
 
-/* What is written by now will rest, unless the previous body keeps the name. */
+/* What is written by now will rest. */
 void
 body_abort(struct body *body)
 {
@@ -336,8 +354,7 @@ body_abort(struct body *body)
 
 	assert(body_is_arriving(body));
 	shard_lock(shard);
-	if (body->fill->previous != NULL)
-		body_supersede(body, body->fill->previous);
+	body_lose_name(body);
 	body_set_state(
 	    body, body->state == BODY_DRAINING ? BODY_DRAINED : BODY_ABORTED);
 	body_release(body);

@@ -10,7 +10,8 @@ overhead_bytes(const struct body *body)
 {
 	uint64_t bytes = sizeof *body +
 	    body->piece_room * sizeof(struct piece *) +
-	    body->live_pieces * (sizeof(struct piece) + sizeof(struct extent));
+	    body->live_pieces * (sizeof(struct piece) + sizeof(struct record)) +
+	    (body->label != NULL ? body->label->capacity : 0);
 	const struct holder *holder;
 
 	LL_FOREACH (body->holders, holder)
@@ -36,19 +37,6 @@ set_ring(struct body *body, struct ring_link *link, struct ring *rings)
 		PUBLISH(ring->count, ring->queue.count);
 	}
 	link->ring = ring;
-}
-
-static struct ring *
-volume_rings_for(const struct body *body)
-{
-	enum body_state state = body->state;
-
-	if (state == BODY_POSTPONED)
-		return (body->volume->postponed);
-	if (state == BODY_RESTING ||
-	    (state == BODY_ON_FLASH && body->pinned_bytes == 0))
-		return (body->volume->evictable);
-	return (NULL);
 }
 
 static void
@@ -81,8 +69,7 @@ charge(struct body *body, uint64_t ram_bytes, uint32_t volume_memory_bytes)
 
 /*
  * After a change to its state, pieces, holders or readers. Its chunks count
- * against RAM. So does its overhead, unless it is at home on flash or rests
- * there.
+ * against RAM. So does its overhead, unless it is at home on flash.
  *
  * Until a fill has sealed a piece it is in no ring, so only its own thread
  * changes it, and needs no lock for that.
@@ -91,8 +78,8 @@ void
 body_recount(struct body *body)
 {
 	bool is_alone = body->state == BODY_FILLING && body->fill->sealed == 0;
-	bool off_ram = body->state == BODY_NONE ||
-	    body->state == BODY_RESTING || body_home(body) == HOME_FLASH;
+	bool off_ram =
+	    body->state == BODY_NONE || body_home(body) == HOME_FLASH;
 	uint64_t overhead = body->state == BODY_NONE ? 0 : overhead_bytes(body);
 
 	assert(is_alone || holds_shard(body->shard));
@@ -102,7 +89,10 @@ body_recount(struct body *body)
 	    (off_ram ? body->copy_bytes > 0 : !is_alone) ?
 		body->shard->store->in_ram :
 		NULL);
-	set_ring(body, &body->on_volume, volume_rings_for(body));
+	set_ring(body, &body->on_volume,
+	    body->state == BODY_ON_FLASH && body->pinned_bytes == 0 ?
+		body->volume->evictable :
+		NULL);
 }
 
 /* False if it is too large for the tier. */
@@ -130,17 +120,17 @@ body_move_to_ram(struct body *body)
 	return (moves);
 }
 
-/* Its share of whichever runs out first: space, journal or memory. */
+/* Its share of whichever runs out first: space or memory. */
 static uint64_t
-pin_bytes_of(const struct body *body, const struct volume_limits *limits)
+pin_bytes_of(const struct body *body)
 {
-	return (MAX(space_of_footprint(footprint_of(body->length)),
+	return (MAX(footprint_of(body->length),
 	    (uint64_t)((double)overhead_bytes(body) *
-		(double)limits->size_bytes /
-		(double)(limits->memory_bytes + 1))));
+		(double)body->volume->size_bytes /
+		(double)(body->volume->memory_limit_bytes + 1))));
 }
 
-/* It is pinned only if its class has room. The caller recounts. */
+/* It is pinned only if its class and the log have room. The caller recounts. */
 void
 body_set_pinned(struct body *body, bool wanted)
 {
@@ -152,14 +142,14 @@ body_set_pinned(struct body *body, bool wanted)
 	if (wanted == (body->pinned_bytes > 0))
 		return;
 	volume_lock(volume);
-	bytes = wanted ? pin_bytes_of(body, &volume->limits) : 0;
+	bytes = wanted ? pin_bytes_of(body) : 0;
 	if (wanted &&
-	    TALLIED(volume->report.pinned_bytes[class]) + bytes >=
-		volume->limits.pin_bytes[class])
+	    (TALLIED(volume->report.pinned_bytes[class]) + bytes >=
+		    volume->pin_limit_bytes[class] ||
+		!volume_can_hold(volume, body->length)))
 		return;
 	TALLY(volume->report.pinned_bytes[class], bytes - body->pinned_bytes);
 	volume->all_pinned_bytes += bytes - body->pinned_bytes;
-	volume_note_room(volume);
 	body->pinned_bytes = bytes;
 }
 

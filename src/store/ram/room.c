@@ -56,10 +56,8 @@ first_needed_piece(const struct body *body, uint32_t spared_pieces)
 	const struct body_reader *reader;
 	uint64_t first = body->piece_count;
 
-	if (body_is_arriving(body)) {
-		first = fill->previous != NULL ? fill->compared : fill->sealed;
-		first -= MIN(first, spared_pieces);
-	}
+	if (body_is_arriving(body))
+		first = fill->compared - MIN(fill->compared, spared_pieces);
 	DL_FOREACH (body->readers, reader)
 		first = MIN(first, reader->needed_offset / PIECE_BYTES);
 	return ((uint32_t)first);
@@ -84,8 +82,7 @@ close_to_newcomers(struct body *body)
 	unsigned readers;
 	bool closes;
 
-	if (holder == NULL || holder->next != NULL ||
-	    (body->state == BODY_POSTPONED && !body->fill->postponed))
+	if (holder == NULL || holder->next != NULL)
 		return (false);
 	DL_COUNT(body->readers, reader, readers);
 	body_begin_asking(body);
@@ -94,10 +91,8 @@ close_to_newcomers(struct body *body)
 	    body->shard->store->hooks.end_object(holder, readers, ENDING_SHED);
 	shard_lock(body->shard);
 
-	if (closes && body->fill != NULL) {
+	if (closes && body->fill != NULL)
 		body->fill->gave_up = true;
-		body->fill->postponed = false;
-	}
 	if (closes)
 		body_set_state(body,
 		    body_is_arriving(body) ? BODY_DRAINING : BODY_DRAINED);

@@ -9,6 +9,7 @@
 #include "vmod/admission/viewers.h"
 #include "vmod/memory.h"
 #include "vmod/registry.h"
+#include "vmod/stevedore/label.h"
 
 const char *
 reason_to_keep_nowhere(const struct objcore *oc)
@@ -55,8 +56,7 @@ describe(const struct fetch *fetch)
 static struct body_name
 name_of(const struct fetch *fetch)
 {
-	return ((struct body_name){
-	    fetch->key, (uint32_t)variant_of_fetch(fetch->bo, 0)});
+	return ((struct body_name){fetch->key, variant_of_fetch(fetch->bo)});
 }
 
 /* Its bytes cannot be copied, so they are shared whatever VCL has said. */
@@ -97,6 +97,7 @@ choose_slicing(struct fetch *fetch)
 	    bytes / LARGEST_SLICE_BYTES >= MOST_SLICES)
 		return (SLICING_NONE);
 	fetch->edition.name = name_of(fetch);
+	fetch->edition.whole_name = label_name(flash, fetch->bo);
 	slicing =
 	    edition_of_fetch(fetch->bo, &fetch->origin_words, &fetch->edition);
 	/* Such a VCL may count on retrying a fetch that breaks off. */

@@ -20,22 +20,17 @@ judge_again(struct attempt *attempt, uint64_t body_bytes)
 	return (STEP_JUDGE);
 }
 
-/* A refresh needs credit only for its label, until its bytes differ. */
+/* A refresh needs no credit until its bytes differ. */
 static enum step
 review_refresh(struct attempt *attempt, bool is_whole)
 {
 	uint64_t bytes = body_length(attempt->body);
-	struct body_needs needs = body_needs(attempt->body, bytes);
 
-	if (needs.differs) {
-		if (is_whole || bytes > attempt->length.bytes)
-			attempt->length.bytes = bytes;
-		return (judge_again(attempt, attempt->length.bytes));
-	}
-	if (is_whole && needs.bytes > 0)
-		(void)flash_claim_more(attempt->flash, &attempt->candidate,
-		    needs.bytes, &attempt->credit);
-	return (STEP_GRANT);
+	if (!body_needs(attempt->body, bytes).differs)
+		return (STEP_FILLING);
+	if (is_whole || bytes > attempt->length.bytes)
+		attempt->length.bytes = bytes;
+	return (judge_again(attempt, attempt->length.bytes));
 }
 
 /* Makes the reservation cover what an admitted body needs by now. */
@@ -77,9 +72,8 @@ step_review(struct fetch *fetch)
 	bool is_whole = fetch->progress == PROGRESS_WHOLE;
 
 	if (attempt->outcome == OUTCOME_REFRESH)
-		return (bytes > 0 || is_whole ?
-			review_refresh(attempt, is_whole) :
-			STEP_FILLING);
+		return (bytes > 0 ? review_refresh(attempt, is_whole) :
+				    STEP_FILLING);
 	if (attempt->decision.place != PLACE_FLASH)
 		return (STEP_FILLING);
 	if (!is_whole && length_is_trusted(attempt->length) &&

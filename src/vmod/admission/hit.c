@@ -1,7 +1,5 @@
 #include "config.h"
 
-#include <sys/param.h>
-
 #include "vmod/admission/hit.h"
 
 #include "core/footprint.h"
@@ -59,10 +57,6 @@ judge(struct vsl_log *log, const struct object *object, struct body *body,
 	struct decision decision;
 
 	candidate.uncounted = uncounted;
-	/* Only a label makes it cost more, and asking takes a lock. */
-	if (moves && object->flash->revalidate)
-		candidate.footprint_bytes =
-		    MAX(candidate.footprint_bytes, body_move_bytes(body));
 	if (!moves)
 		candidate.place = home == HOME_RAM ? PLACE_RAM : PLACE_NOWHERE;
 	decision =

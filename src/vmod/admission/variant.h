@@ -8,20 +8,20 @@
 
 /* Where Varnish handles gzip, it fetches one body for all encodings. */
 static inline uint64_t
-variant_of_request(const struct http *request, const char *vary, uint64_t seed)
+variant_of_request(const struct http *request, const char *vary, uint64_t seed,
+    struct hasher hasher)
 {
-	return (vary == NULL ?
-		seed :
-		headers_hash(request, vary,
-		    has_gzip_support() ? "Accept-Encoding" : NULL, seed));
+	return (headers_hash_with(request, vary != NULL ? vary : "",
+	    has_gzip_support() ? "Accept-Encoding" : NULL, seed, hasher));
 }
 
 /* An error page must not push out the body that it stands in for. */
-static inline uint64_t
-variant_of_fetch(const struct busyobj *bo, uint64_t seed)
+static inline uint32_t
+variant_of_fetch(const struct busyobj *bo)
 {
-	return (variant_of_request(bo->bereq, header_value(bo->beresp, "Vary"),
-	    seed + http_GetStatus(bo->beresp) - 200));
+	return ((uint32_t)variant_of_request(bo->bereq,
+	    header_value(bo->beresp, "Vary"),
+	    (uint64_t)http_GetStatus(bo->beresp) - 200, quick_hasher));
 }
 
 #endif

@@ -33,7 +33,7 @@ remember(struct memo *memo, uint64_t viewing)
 static bool
 note_range(const struct req *req, uint64_t key, uint64_t from)
 {
-	uint64_t viewing = headers_hash(req->http, VIEWER_HEADERS, NULL, key);
+	uint64_t viewing = headers_hash(req->http, VIEWER_HEADERS, key);
 	bool later = from > 0 && seen_lately(&asked_for_range, viewing);
 
 	remember(&asked_for_range, viewing);
@@ -59,7 +59,7 @@ viewer_has_seen(const struct req *req, uint64_t slice_key)
 void
 viewer_left_early(const struct http *request, uint64_t key)
 {
-	remember(&left_early, headers_hash(request, VIEWER_HEADERS, NULL, key));
+	remember(&left_early, headers_hash(request, VIEWER_HEADERS, key));
 	memo_put(&left_early, key, 0);
 }
 
@@ -71,5 +71,5 @@ viewer_is_back(const struct http *request, uint64_t key)
 	/* Most objects were never left early, and need no hash of headers. */
 	return (memo_get(&left_early, key, &unused) &&
 	    seen_lately(
-		&left_early, headers_hash(request, VIEWER_HEADERS, NULL, key)));
+		&left_early, headers_hash(request, VIEWER_HEADERS, key)));
 }

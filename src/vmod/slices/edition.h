@@ -12,6 +12,7 @@
 
 struct edition {
 	struct body_name name;
+	uint64_t whole_name; /* for its slices' labels */
 	uint64_t body_bytes;
 	char validator[VALIDATOR_BYTES]; /* a strong ETag, or a date */
 };

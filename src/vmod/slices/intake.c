@@ -1,14 +1,10 @@
 #include "config.h"
 
 #include <sys/param.h>
-#include <xxhash.h>
 
 #include "vmod/slices/intake.h"
 
-#include "core/packing.h"
 #include "vmod/memory.h"
-
-#define LABEL_BYTES 8
 
 /*
  * The store is called between these two, without the lock. Other streams wait,
@@ -30,29 +26,18 @@ end_put(struct slice *slice)
 	AZ(pthread_cond_broadcast(&slice->slices->put_ended));
 }
 
-/* Names a slice's very bytes. No client can guess the file's identity. */
-static void
-make_label(const struct slices *slices, struct span span, uint8_t *label)
+/* A slice's label is this name of its very bytes, which no client can foresee.
+ */
+static uint64_t
+make_label(const struct slices *slices, struct span span)
 {
 	const struct edition *edition = &slices->edition;
-	uint64_t parts[] = {slices->flash->file_identity, edition->name.key,
-	    edition->name.variant, edition->body_bytes, span.from,
-	    span.end - span.from};
+	const struct volume *volume = slices->flash->volume;
+	uint64_t parts[] = {edition->body_bytes, span.from, span.end};
 
-	pack(&label,
-	    XXH3_64bits_withSeed(edition->validator, strlen(edition->validator),
-		XXH3_64bits(parts, sizeof parts)),
-	    LABEL_BYTES);
-}
-
-static void
-write_label(const struct slice *slice)
-{
-	uint8_t label[LABEL_BYTES];
-
-	make_label(slice->slices, slice_span(slice), label);
-	body_label(slice->body, label, sizeof label,
-	    (uint32_t)XXH3_64bits(label, sizeof label));
+	return (
+	    volume_hash(volume, edition->validator, strlen(edition->validator),
+		volume_hash(volume, parts, sizeof parts, edition->whole_name)));
 }
 
 static bool
@@ -104,8 +89,11 @@ finish_body(struct slice *slice)
 	struct span span = slice_span(slice);
 
 	body_seal(slice->body);
-	if (slices->are_cached && flash->revalidate)
-		write_label(slice);
+	if (slices->are_cached && flash->revalidate) {
+		uint64_t label = make_label(slices, span);
+
+		body_label(slice->body, &label, sizeof label, label);
+	}
 	slice->is_filling = false;
 	if (body_finish(slice->body, false).home == HOME_FLASH) {
 		COUNT(flash->counters->refreshed, 1);
@@ -178,8 +166,8 @@ static bool
 find_resting(
     const struct slices *slices, struct span span, struct holder *holder)
 {
-	uint8_t wanted[LABEL_BYTES];
 	void *label = NULL;
+	uint64_t wanted;
 	size_t length;
 	bool fits;
 
@@ -187,9 +175,9 @@ find_resting(
 		slices_name_at(slices, span.from).key, 0, holder, &label,
 		&length))
 		return (false);
-	make_label(slices, span, wanted);
-	fits = label != NULL && length == LABEL_BYTES &&
-	    memcmp(label, wanted, LABEL_BYTES) == 0 &&
+	wanted = make_label(slices, span);
+	fits = label != NULL && length == sizeof wanted &&
+	    memcmp(label, &wanted, sizeof wanted) == 0 &&
 	    body_length(holder->body) == span.end - span.from;
 	free(label);
 	return (fits);

@@ -35,11 +35,9 @@ keeper_keep(
 	struct credit credit = {0};
 	enum reason veto = flash_veto(flash, slice->length);
 
-	if (body_home(slice->body) == HOME_FLASH)
-		return (KEEPING_DONE);
-	/* It has yet to be compared with an earlier body. */
+	/* It is on flash, or a later body has its name. */
 	if (!body_can_move(slice->body))
-		return (KEEPING_LATER);
+		return (KEEPING_DONE);
 	if (veto != REASON_ADMITTED)
 		return (
 		    veto == REASON_MAX_RATE ? KEEPING_SOON : KEEPING_REFUSED);

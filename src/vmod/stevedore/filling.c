@@ -176,9 +176,9 @@ describe_object(struct object *object, const struct fetch *fetch)
 	const struct busyobj *bo = fetch->bo;
 	const struct objcore *oc = bo->fetch_objcore;
 
-	object->variant = (uint32_t)variant_of_fetch(bo, 0);
+	object->variant = variant_of_fetch(bo);
 	object->version =
-	    (uint32_t)headers_hash(bo->beresp, "ETag, Last-Modified", NULL, 0);
+	    (uint32_t)headers_hash(bo->beresp, "ETag, Last-Modified", 0);
 	object->ttl_seconds =
 	    (float)fmax(oc->t_origin + oc->ttl - bo->t_prev, 0);
 	object->reason = fetch->attempt.reason;
@@ -300,10 +300,7 @@ filling_seal(struct fetch *fetch)
 		attributes_set_revalidation(&object->attributes, true);
 	object_note_memory(object);
 	body_seal(fetch->attempt.body);
-	if (object->flash != NULL && object->flash->revalidate &&
-	    object->place != PLACE_RAM && object_length(object) > 0 &&
-	    attributes_allow_revalidation(&object->attributes))
-		label_write(fetch->bo, object);
+	label_write(fetch->bo, object);
 }
 
 static void
@@ -338,15 +335,14 @@ count_body(struct fetch *fetch, const struct body_result *result)
 	struct flash *flash = attempt->flash;
 	unsigned class = fetch->arguments.class_index;
 
-	if (attempt->was_admitted && result->home != HOME_FLASH &&
-	    !(result->postponed && attempt->has_granted))
+	if (attempt->was_admitted && result->home != HOME_FLASH)
 		take_back_admission(attempt);
 	fetch_tally(fetch);
 	fetch->object->reason = attempt->reason;
 	COUNT_CLASS(class, written_bytes, result->queued_bytes);
 	if (fetch->storage == NULL)
 		COUNT(flash->counters->bypassed_bytes, result->queued_bytes);
-	if (flash_pins(flash, class) && !result->pinned && !result->postponed)
+	if (flash_pins(flash, class) && !result->pinned)
 		COUNT(flash->counters->unpinned, 1);
 	if (attempt->precedent.on_flash)
 		drive_refetched(flash->drive, fetch->key,
@@ -362,6 +358,8 @@ step_finish(struct fetch *fetch)
 	struct body_result result;
 
 	fetch->progress = PROGRESS_WHOLE;
+	if (attempt->revalidated != NULL)
+		label_write(fetch->bo, object);
 	if (attempt->body == NULL)
 		return (STEP_END);
 	learn_length(fetch, true);

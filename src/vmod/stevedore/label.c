@@ -8,32 +8,54 @@
 /* A miss reads no more labels than this, however many variants there are. */
 #define MOST_VARIANTS_TRIED 8
 
-/*
- * The attributes follow: the digest, their format, and the variant. The last is
- * seeded with the file's identity, so bytes that a client once had written into
- * the file cannot pass for a label.
- */
-#define FORMAT_AT DIGEST_LEN
-#define HEAD_BYTES (FORMAT_AT + 4 + 8)
+/* The name and the format of the attributes, which follow. */
+#define HEAD_BYTES (8 + 4)
+
+static uint64_t
+hash_secretly(
+    const void *volume, const void *bytes, size_t length, uint64_t seed)
+{
+	return (volume_hash(volume, bytes, length, seed));
+}
+
+static uint64_t
+make_name(const struct flash *flash, const uint8_t digest[DIGEST_LEN],
+    unsigned status, const struct http *request, const char *vary)
+{
+	return (variant_of_request(request, vary,
+	    volume_hash(flash->volume, digest, DIGEST_LEN, status),
+	    (struct hasher){hash_secretly, flash->volume}));
+}
+
+uint64_t
+label_name(const struct flash *flash, const struct busyobj *bo)
+{
+	return (make_name(flash, bo->digest, http_GetStatus(bo->beresp),
+	    bo->bereq, header_value(bo->beresp, "Vary")));
+}
 
 void
 label_write(const struct busyobj *bo, const struct object *object)
 {
-	uint8_t head[HEAD_BYTES], *cursor = head + FORMAT_AT;
-	uint64_t variant = variant_of_fetch(bo, object->flash->file_identity);
-	struct vsb *label = VSB_new_auto();
+	uint8_t head[HEAD_BYTES], *cursor = head;
+	struct vsb *label;
+	uint64_t name;
 
-	if (label == NULL)
+	if (object->flash == NULL || !object->flash->revalidate ||
+	    object->place == PLACE_RAM || object->slices != NULL ||
+	    (label = VSB_new_auto()) == NULL)
 		return;
-	memcpy(head, bo->digest, DIGEST_LEN);
+	name = label_name(object->flash, bo);
+	pack(&cursor, name, 8);
 	pack(&cursor, ATTRIBUTES_FORMAT, 4);
-	pack(&cursor, variant, 8);
-	(void)VSB_bcat(label, head, sizeof head);
-	attributes_save(&object->attributes, label);
+	if (attributes_allow_revalidation(&object->attributes)) {
+		(void)VSB_bcat(label, head, sizeof head);
+		attributes_save(&object->attributes, label);
+	}
 	if (VSB_finish(label) == 0)
 		body_label(object->holder.body, VSB_data(label), VSB_len(label),
-		    (uint32_t)headers_hash_lasting(
-			bo->beresp, variant + ATTRIBUTES_FORMAT));
+		    attributes_hash_lasting(
+			&object->attributes, name + ATTRIBUTES_FORMAT));
 	VSB_destroy(&label);
 }
 
@@ -41,21 +63,18 @@ static bool
 answers(const struct req *req, struct object *object, const uint8_t *label,
     size_t length)
 {
-	const uint8_t *cursor;
+	uint64_t name;
 
-	if (label == NULL || length < HEAD_BYTES ||
-	    memcmp(label, req->digest, DIGEST_LEN) != 0)
+	if (label == NULL || length < HEAD_BYTES)
 		return (false);
-	cursor = label + FORMAT_AT;
-	return (unpack(&cursor, 4) == ATTRIBUTES_FORMAT &&
-	    attributes_load(
-		&object->attributes, label + HEAD_BYTES, length - HEAD_BYTES) &&
+	name = unpack(&label, 8);
+	return (unpack(&label, 4) == ATTRIBUTES_FORMAT &&
+	    attributes_load(&object->attributes, label, length - HEAD_BYTES) &&
 	    attributes_body_bytes(&object->attributes) ==
 		body_length(object->holder.body) &&
-	    unpack(&cursor, 8) ==
-		variant_of_request(req->http,
-		    attributes_header(&object->attributes, "Vary"),
-		    object->flash->file_identity));
+	    name ==
+		make_name(object->flash, req->digest, 200, req->http,
+		    attributes_header(&object->attributes, "Vary")));
 }
 
 void

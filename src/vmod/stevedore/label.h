@@ -8,7 +8,13 @@
 
 #include "vmod/stevedore/object.h"
 
-/* For a sealed body. */
+/*
+ * A hash of all that names the response: Varnish's hash, the status and the
+ * headers that Vary names. No client can make two of them equal.
+ */
+uint64_t label_name(const struct flash *, const struct busyobj *);
+
+/* For a body that is sealed or shared, if its drive keeps labels. */
 void label_write(const struct busyobj *, const struct object *);
 
 /* In vcl_miss: makes a body of an earlier run the stale object, if it can. */

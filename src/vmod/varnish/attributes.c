@@ -2,6 +2,7 @@
 
 #include <endian.h>
 #include <strings.h>
+#include <xxhash.h>
 
 #include "vmod/varnish/attributes.h"
 
@@ -101,21 +102,62 @@ attributes_body_bytes(const struct attributes *attributes)
 	return (be64toh(big_endian));
 }
 
-/* Two numbers of two bytes, then strings: the status line's three come first.
+/*
+ * The line after this one, or with NULL the first. They follow two numbers of
+ * two bytes, and the status line's three strings come first.
  */
-const char *
-attributes_header(const struct attributes *attributes, const char *name)
+static const char *
+next_line(const struct attributes *attributes, const char *line)
 {
 	const char *start = (const char *)attributes->sized[SIZED_HEADERS];
 	const char *end = start + attributes->lengths[SIZED_HEADERS];
-	size_t length = strlen(name);
 
 	if (end - start <= 4 || end[-1] != '\0')
 		return (NULL);
-	for (const char *line = start + 4; line < end; line += strlen(line) + 1)
-		if (strncasecmp(line, name, length) == 0 && line[length] == ':')
-			return (line + length + 1);
+	line = line == NULL ? start + 4 : line + strlen(line) + 1;
+	return (line < end ? line : NULL);
+}
+
+static bool
+is_named(const char *line, const char *name)
+{
+	return (strncasecmp(line, name, strlen(name)) == 0 &&
+	    line[strlen(name)] == ':');
+}
+
+const char *
+attributes_header(const struct attributes *attributes, const char *name)
+{
+	for (const char *line = NULL;
+	     (line = next_line(attributes, line)) != NULL;)
+		if (is_named(line, name))
+			return (line + strlen(name) + 1);
 	return (NULL);
+}
+
+/* A 304 has its headers in another order than a 200, so their hashes are added
+ * up. */
+uint64_t
+attributes_hash_lasting(const struct attributes *attributes, uint64_t seed)
+{
+	static const enum obj_attr lasting[] = {
+	    OA_FLAGS, OA_GZIPBITS, OA_ESIDATA};
+	uint64_t hash = 0;
+	ssize_t length;
+
+	for (size_t i = 0; i < sizeof lasting / sizeof *lasting; i++) {
+		const void *bytes =
+		    attributes_get(attributes, lasting[i], &length);
+
+		seed = XXH3_64bits_withSeed(bytes, length, seed);
+	}
+	for (const char *line = NULL;
+	     (line = next_line(attributes, line)) != NULL;)
+		if (!is_named(line, "Date") && !is_named(line, "Age") &&
+		    !is_named(line, "Expires") &&
+		    !is_named(line, "Content-Length"))
+			hash += XXH3_64bits_withSeed(line, strlen(line), seed);
+	return (hash);
 }
 
 bool

@@ -45,6 +45,9 @@ uint64_t attributes_body_bytes(const struct attributes *);
 /* The first such header's value, or NULL. */
 const char *attributes_header(const struct attributes *, const char *name);
 
+/* Of all that makes the response, but for the headers that tell the time. */
+uint64_t attributes_hash_lasting(const struct attributes *, uint64_t seed);
+
 /* Whether a fetch may ask the origin if this object is still good. */
 bool attributes_allow_revalidation(const struct attributes *);
 void attributes_set_revalidation(struct attributes *, bool allowed);

@@ -5,9 +5,14 @@
 #include "vmod/varnish/private.h"
 
 #include "vmod/varnish/file_space.h"
+#include "vmod/varnish/objcores.h"
+#include "vmod/varnish/statistics.h"
 
 /* One allocation, and one hold of the store's lock, covers no more. */
 #define LARGEST_STEP_BYTES (1 << 30)
+
+/* An object that was in use or still arriving is sought again after so long. */
+#define SWEEP_SECONDS 0.5
 
 static struct file_space *_Atomic closed;
 
@@ -24,12 +29,30 @@ allocate_elsewhere(VCL_STEVEDORE storage, size_t bytes)
 	return (layout_of(stv_transient)->allocate(stv_transient, bytes));
 }
 
+static uint64_t
+bytes_in_region(const struct file_space *space, uint64_t region, uint64_t from,
+    uint64_t end)
+{
+	from = MAX(from, region * space->region_bytes);
+	end = MIN(end, (region + 1) * space->region_bytes);
+	return (end - MIN(end, from));
+}
+
+static void
+count_lent(struct file_space *space, uint64_t offset, uint64_t length, int sign)
+{
+	for (uint64_t i = offset / space->region_bytes;
+	     i * space->region_bytes < offset + length; i++)
+		space->lent_bytes[i] +=
+		    sign * bytes_in_region(space, i, offset, offset + length);
+}
+
 /* Once it is lent, Varnish's allocator never hears of a segment again. */
 static void
 release(struct segment *segment)
 {
 	const struct file_segment *owner = segment->owner;
-	const struct file_space *space =
+	struct file_space *space =
 	    owner->magic == FILE_SEGMENT_MAGIC ? closed : NULL;
 
 	while (space != NULL && file_of(space) != owner->file)
@@ -37,16 +60,17 @@ release(struct segment *segment)
 	if (space == NULL)
 		layout_of(stv_transient)->release(segment);
 	else if (space->is_lent)
-		space->take_back(space->arg, owner->offset, owner->length);
+		count_lent(space, owner->offset, owner->length, -1);
 	else
 		space->release(segment);
 }
 
 void
-file_space_close(struct file_space *space)
+file_space_close(struct file_space *space, VCL_STEVEDORE storage)
 {
-	struct storage_layout *layout = layout_of(space->storage);
+	struct storage_layout *layout = layout_of(storage);
 
+	space->storage = storage;
 	space->allocate = layout->allocate;
 	space->release = layout->release;
 	space->next = closed;
@@ -88,28 +112,131 @@ take_back_all(const struct segments *segments)
 		release(segment);
 }
 
-void
+/* What was freed at the very moment of the claim, if any. */
+static void
+collect(const struct file_space *space)
+{
+	struct segments free_space = VTAILQ_HEAD_INITIALIZER(free_space);
+
+	(void)drain(space, &free_space);
+	take_back_all(&free_space);
+}
+
+uint64_t
 file_space_claim(struct file_space *space)
 {
 	struct segments free_space = VTAILQ_HEAD_INITIALIZER(free_space);
-	uint64_t size_bytes = file_of(space)->size_bytes;
+	uint64_t size_bytes = file_of(space)->size_bytes,
+		 regions = FILE_REGIONS;
 
 	if (drain(space, &free_space) == size_bytes)
-		return;
-	for (uint64_t at = 0; at < size_bytes; at += LARGEST_STEP_BYTES)
-		space->lend(
-		    space->arg, at, MIN(LARGEST_STEP_BYTES, size_bytes - at));
+		return (0);
+	space->region_bytes = howmany(size_bytes, FILE_REGIONS);
+	count_lent(space, 0, size_bytes, 1);
 	space->is_lent = true;
 	take_back_all(&free_space);
-	(void)file_space_collect(space);
+	collect(space);
+	while (regions > 0 && space->lent_bytes[regions - 1] == 0)
+		regions--;
+	return (regions * space->region_bytes);
+}
+
+static bool
+lies_in(const struct file_space *space, uint64_t region,
+    const struct segment *segment)
+{
+	const struct file_segment *owner =
+	    segment != NULL ? segment->owner : NULL;
+
+	return (owner != NULL && owner->magic == FILE_SEGMENT_MAGIC &&
+	    bytes_in_region(space, region, owner->offset,
+		owner->offset + owner->length) > 0);
+}
+
+/* It reads the object's headers from the file, so it holds no lock. */
+static bool
+has_bytes_in(
+    const struct file_space *space, uint64_t region, const struct objcore *oc)
+{
+	const struct plain_object *object = oc->stobj->priv;
+	const struct segment *segment;
+
+	CHECK_OBJ_NOTNULL(object, PLAIN_OBJECT_MAGIC);
+	VTAILQ_FOREACH (segment, &object->body, list)
+		if (lies_in(space, region, segment))
+			return (true);
+	return (lies_in(space, region, object->headers) ||
+	    lies_in(space, region, object->esi));
+}
+
+/* Takes a reference, unless the object is leaving or somebody has its lock. */
+static bool
+try_to_hold(struct objcore *oc)
+{
+	struct hash_entry *entry = (void *)oc->objhead;
+	bool holds;
+
+	if (Lck_Trylock(&entry->lock) != 0)
+		return (false);
+	holds = oc->refcnt > 0 && (oc->flags & OC_F_DYING) == 0;
+	oc->refcnt += holds;
+	Lck_Unlock(&entry->lock);
+	return (holds);
+}
+
+/* Nothing joins the list any more but the fetches that were under way. */
+static void
+sweep(const struct file_space *space, struct worker *wrk, uint64_t region)
+{
+	struct lru_layout *lru = layout_of(space->storage)->lru;
+	size_t room = 0, count = 0;
+	struct objcore **held, *oc;
+
+	CHECK_OBJ_NOTNULL(lru, LRU_LAYOUT_MAGIC);
+	Lck_Lock(&lru->lock);
+	VTAILQ_FOREACH (oc, &lru->objects, lru_list)
+		room++;
+	Lck_Unlock(&lru->lock);
+	if (room == 0 ||
+	    (held = calloc(room, sizeof(struct objcore *))) == NULL)
+		return;
+	Lck_Lock(&lru->lock);
+	VTAILQ_FOREACH (oc, &lru->objects, lru_list)
+		if (count < room && try_to_hold(oc))
+			held[count++] = oc;
+	Lck_Unlock(&lru->lock);
+	for (size_t i = 0; i < count; i++) {
+		/* A marker's body is freed as it is delivered, so it cannot be
+		 * looked at. */
+		if (objcore_is_marker(held[i]) ||
+		    has_bytes_in(space, region, held[i])) {
+			HSH_Kill(held[i]);
+			statistics_count_eviction();
+		}
+		objcore_let_go(wrk, held[i]);
+	}
+	free(held);
+	Pool_Sumstat(wrk);
 }
 
 bool
-file_space_collect(struct file_space *space)
+file_space_vacate(struct file_space *space, struct worker *wrk, uint64_t offset,
+    uint64_t length)
 {
-	struct segments free_space = VTAILQ_HEAD_INITIALIZER(free_space);
-	uint64_t bytes = drain(space, &free_space);
-
-	take_back_all(&free_space);
-	return (bytes > 0);
+	if (!space->is_lent)
+		return (true);
+	for (uint64_t i = offset / space->region_bytes;
+	     i * space->region_bytes < offset + length; i++) {
+		if (space->lent_bytes[i] == 0)
+			continue;
+		if (i != space->swept_region ||
+		    VTIM_mono() - space->swept_at >= SWEEP_SECONDS) {
+			collect(space);
+			sweep(space, wrk, i);
+			space->swept_region = i;
+			space->swept_at = VTIM_mono();
+		}
+		return (false);
+	}
+	return (true);
 }

@@ -12,26 +12,32 @@
 
 struct segment;
 
-/* The caller fills the first four, and keeps it for the life of the process. */
+/* Objects are evicted by the part of the file that they lie in. */
+#define FILE_REGIONS 32
+
+/* It starts as zeros, and is kept for the life of the process. */
 struct file_space {
 	VCL_STEVEDORE storage;
-	void (*lend)(void *arg, uint64_t offset, uint64_t length);
-	void (*take_back)(void *arg, uint64_t offset, uint64_t length);
-	void *arg;
-
 	struct segment *(*allocate)(VCL_STEVEDORE, size_t);
 	void (*release)(struct segment *);
-	atomic_bool is_lent;
 	struct file_space *next;
+
+	atomic_bool is_lent;
+	uint64_t region_bytes;
+	_Atomic uint64_t lent_bytes[FILE_REGIONS];
+	uint64_t swept_region;
+	double swept_at;
 };
 
 /* From now on, fetches that are under way get the rest from Transient. */
-void file_space_close(struct file_space *);
+void file_space_close(struct file_space *, VCL_STEVEDORE);
 
-/* Then, before the file is written: lends what is in use. It may take long. */
-void file_space_claim(struct file_space *);
+/* Then, before the file is written. Returns where its objects end. It may be
+ * slow. */
+uint64_t file_space_claim(struct file_space *);
 
-/* Takes back what was freed at the very moment of the claim, if any. */
-bool file_space_collect(struct file_space *);
+/* Evicts the objects that lie there. True once they have all gone. */
+bool file_space_vacate(
+    struct file_space *, struct worker *, uint64_t offset, uint64_t length);
 
 #endif

@@ -38,35 +38,36 @@ is_named(const char *name, size_t length, const char *wanted)
 }
 
 uint64_t
-headers_hash(const struct http *http, const char *names, const char *except,
-    uint64_t hash)
+headers_hash_with(const struct http *http, const char *names,
+    const char *except, uint64_t hash, struct hasher hasher)
 {
 	while (*(names += strspn(names, ", \t")) != '\0') {
 		size_t length = strcspn(names, ", \t");
 		const char *value = find(http, names, length);
 
 		if (!is_named(names, length, except))
-			hash = value != NULL ?
-			    XXH3_64bits_withSeed(value, strlen(value), hash) :
-			    hash_mix(hash + 1);
+			hash = value != NULL ? hasher.function(hasher.arg,
+						   value, strlen(value), hash) :
+					       hash_mix(hash + 1);
 		names += length;
 	}
 	return (hash);
 }
 
-uint64_t
-headers_hash_lasting(const struct http *http, uint64_t hash)
+static uint64_t
+hash_quickly(
+    const void *unused, const void *bytes, size_t length, uint64_t seed)
 {
-	for (unsigned i = HTTP_HDR_FIRST; i < http->nhd; i++) {
-		const char *line = http->hd[i].b;
-		size_t length = line != NULL ? strcspn(line, ":") : 0;
+	(void)unused;
+	return (XXH3_64bits_withSeed(bytes, length, seed));
+}
 
-		if (length > 0 && !is_named(line, length, "Date") &&
-		    !is_named(line, length, "Age") &&
-		    !is_named(line, length, "Expires"))
-			hash = XXH3_64bits_withSeed(line, strlen(line), hash);
-	}
-	return (hash);
+const struct hasher quick_hasher = {hash_quickly, NULL};
+
+uint64_t
+headers_hash(const struct http *http, const char *names, uint64_t hash)
+{
+	return (headers_hash_with(http, names, NULL, hash, quick_hasher));
 }
 
 bool

@@ -8,12 +8,18 @@
 /* The first such header's value, or NULL. */
 const char *header_value(const struct http *, const char *name);
 
-/* Mixes in the values of a comma-separated list of headers, but for one. */
-uint64_t headers_hash(
-    const struct http *, const char *names, const char *except, uint64_t hash);
+struct hasher {
+	uint64_t (*function)(
+	    const void *arg, const void *, size_t, uint64_t seed);
+	const void *arg;
+};
 
-/* Mixes in all of a response's headers but those that tell the time. */
-uint64_t headers_hash_lasting(const struct http *, uint64_t hash);
+extern const struct hasher quick_hasher;
+
+/* These mix in the values of a comma-separated list of headers. */
+uint64_t headers_hash(const struct http *, const char *names, uint64_t hash);
+uint64_t headers_hash_with(const struct http *, const char *names,
+    const char *except, uint64_t hash, struct hasher);
 
 /* Whether the request asks for one range of such a body, and which. */
 bool header_range(

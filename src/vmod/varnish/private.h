@@ -28,6 +28,27 @@ struct segment {
 	unsigned length, space;
 };
 
+/* struct object, of file and malloc storage */
+struct plain_object {
+	unsigned magic;
+#define PLAIN_OBJECT_MAGIC 0x32851d42
+	struct segment *headers;
+#define OBJ_FIXATTR(NAME, name, size) uint8_t fixed_##name[size];
+#include "tbl/obj_attr.h"
+	void *sized[2];
+	unsigned lengths[2];
+	struct segment *esi;
+	VTAILQ_HEAD(, segment) body;
+};
+
+/* struct lru */
+struct lru_layout {
+	unsigned magic;
+#define LRU_LAYOUT_MAGIC 0x3fec7bb0
+	VTAILQ_HEAD(, objcore) objects;
+	struct lock lock;
+};
+
 /* struct obj_methods */
 struct object_methods {
 	void (*free)(struct worker *, struct objcore *);

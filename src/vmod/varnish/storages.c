@@ -94,7 +94,7 @@ storage_show_use(
 	*shown = use;
 }
 
-bool
+static bool
 storage_evict_one(struct worker *wrk, VCL_STEVEDORE storage)
 {
 	bool evicted;

@@ -27,8 +27,7 @@ struct storage_use {
 void storage_show_use(
     VCL_STEVEDORE, struct storage_use, struct storage_use *shown);
 
-/* These two evict objects of Varnish's own. False if none can go. */
-bool storage_evict_one(struct worker *, VCL_STEVEDORE);
+/* Evicts objects of Varnish's own, while they take more than its size. */
 void storage_evict_excess(struct worker *, VCL_STEVEDORE malloc_storage);
 
 /* Starts a thread that has a worker with a log, and calls step() for ever. */

@@ -15,12 +15,14 @@
 #include "support/store_rig.h"
 
 #define DEVICE_BYTES (3 * MB)
+#define DEVICE_PAGES (DEVICE_BYTES / FOOTPRINT_PAGE_BYTES)
 #define KEYS 24
 #define SLOTS 40
 #define SECTOR_BYTES 512
 
 /* A drive's own cache may lose any of so many of the latest writes. */
 #define UNSAFE_WRITES 4
+#define ANCIENT_WRITES 16
 
 static struct fake_device device;
 static struct store_rig rig;
@@ -156,7 +158,7 @@ restart(void)
 	store_set_limits(rig.store, limits);
 	for (int i = 0; i < 3; i++)
 		fetch(below(SLOTS));
-	volume_recover(rig.volume);
+	volume_recover(rig.volume, 0);
 	for (uint64_t key = 0; key < KEYS; key += 1 + below(3))
 		replace(below(SLOTS), rig_revive(&rig, key));
 }
@@ -256,6 +258,9 @@ END_TEST
 static struct fake_write undo[UNSAFE_WRITES];
 static unsigned write_count;
 
+/* And what some earlier ones have. */
+static struct fake_write ancient[ANCIENT_WRITES];
+
 /* All of it, none of it, or any of its sectors. */
 static void
 write_in_part(struct fake_device *image, struct fake_write write)
@@ -275,6 +280,9 @@ check_next_run(struct fake_device *image)
 	struct store_rig next;
 
 	rig_start(&next, image);
+	for (int i = 0; i < VOLUME_NOTE_BYTES; i++)
+		ck_assert_uint_eq(next.note[i], next.note[0]);
+	ck_assert_uint_le(next.note[0], write_count);
 	for (uint64_t key = 0; key < KEYS; key++) {
 		struct object *object = rig_revive(&next, key);
 
@@ -282,8 +290,11 @@ check_next_run(struct fake_device *image)
 		rig_drop(&next, object);
 		object = rig_put(
 		    &next, latest[key], (struct offer){.labelled = true});
+		/* Or it might give way to all those that have just been hit. */
+		ck_assert(object_use(object));
 		rig_flush(&next);
-		ck_assert(object_is_whole(object));
+		ck_assert(object_read(object, 0));
+		object_release(object);
 		rig_drop(&next, object);
 	}
 	rig_stop(&next);
@@ -293,6 +304,7 @@ static void
 cut_power(void *unused, struct fake_write write)
 {
 	struct fake_write *oldest = &undo[write_count % UNSAFE_WRITES];
+	struct fake_write *retired = &ancient[below(ANCIENT_WRITES)];
 	uint8_t *replaced = malloc(write.length);
 	struct fake_device image;
 
@@ -305,24 +317,34 @@ cut_power(void *unused, struct fake_write write)
 			write_in_part(
 			    &image, undo[(write_count - age) % UNSAFE_WRITES]);
 	write_in_part(&image, write);
+	/* A block of an earlier lap, or another's, turns up again. */
 	if (one_in(2))
-		image.bytes[below(one_in(2) ? DEVICE_BYTES / JOURNAL_PARTS :
-					      DEVICE_BYTES)] ^= 1 << below(8);
+		write_in_part(&image, ancient[below(ANCIENT_WRITES)]);
+	if (one_in(4))
+		memmove(
+		    image.bytes + below(DEVICE_PAGES) * FOOTPRINT_PAGE_BYTES,
+		    image.bytes + write.offset, FOOTPRINT_PAGE_BYTES);
+	if (one_in(2))
+		image.bytes[one_in(2) ?
+			write.offset + below(FOOTPRINT_PAGE_BYTES) :
+			below(DEVICE_BYTES)] ^= 1 << below(8);
 	check_next_run(&image);
 	fake_device_destroy(&image);
 
 	ck_assert_ptr_nonnull(replaced);
 	memcpy(replaced, device.bytes + write.offset, write.length);
-	free((void *)oldest->bytes);
+	free((void *)retired->bytes);
+	*retired = *oldest;
 	*oldest = (struct fake_write){replaced, write.length, write.offset};
 	write_count++;
+	memset(rig.note, (uint8_t)write_count, VOLUME_NOTE_BYTES);
 }
 
 START_TEST(a_power_cut_at_any_write_yields_no_wrong_byte)
 {
 	start(_i);
 	device.before_write = cut_power;
-	run_and_stop(500);
+	run_and_stop(900);
 	ck_assert_uint_gt(write_count, 50);
 	ck_assert_uint_gt(revivals, write_count);
 	ck_assert_uint_eq(broken_reads, 0);

@@ -3,69 +3,8 @@
 #include "config.h"
 
 #include <errno.h>
-#include <stdio.h>
 
-#include "account/ledger/ledger_copy.h"
-#include "support/run_tests.h"
-#include "support/store_rig.h"
-
-#define PAID ((struct offer){0})
-#define UNPAID ((struct offer){.no_credit = true})
-
-static struct fake_device device;
-static struct store_rig rig;
-
-static void
-start(void)
-{
-	fake_device_init(&device, 16 * MB);
-	rig_start(&rig, &device);
-}
-
-static void
-stop(void)
-{
-	rig_flush(&rig);
-	ck_assert_uint_eq(rig.granted_bytes, 0);
-	rig_stop(&rig);
-	fake_device_destroy(&device);
-}
-
-static void
-restart(void)
-{
-	rig_flush(&rig);
-	rig_stop(&rig);
-	rig_start(&rig, &device);
-}
-
-static struct object *
-put(uint64_t key, uint64_t length, struct offer offer)
-{
-	struct object *object =
-	    rig_put(&rig, (struct content){key, 0, length}, offer);
-
-	while (volume_work(rig.volume, 0))
-		continue;
-	return (object);
-}
-
-static void
-lay_to_rest(uint64_t first_key, uint64_t count, uint64_t length)
-{
-	for (uint64_t key = first_key; key < first_key + count; key++)
-		rig_drop(&rig, put(key, length, PAID));
-	rig_flush(&rig);
-}
-
-static void
-expect_on_flash_and_drop(struct object *object)
-{
-	ck_assert_ptr_nonnull(object);
-	ck_assert(object_is_whole(object));
-	ck_assert_int_eq(body_home(object->holder.body), HOME_FLASH);
-	rig_drop(&rig, object);
-}
+#include "support/store_case.h"
 
 START_TEST(small_bodies_are_packed_into_large_writes)
 {
@@ -102,8 +41,8 @@ START_TEST(only_the_pieces_that_changed_are_written)
 	expect_on_flash_and_drop(
 	    rig_put(&rig, (struct content){0, 1, 2 * MB}, PAID));
 	rig_flush(&rig);
-	ck_assert_uint_eq(
-	    device.written_bytes - written_bytes, MB + FOOTPRINT_PAGE_BYTES);
+	ck_assert_uint_eq(device.written_bytes - written_bytes,
+	    MB + (uint64_t)LAST_WRITE_BYTES);
 	ck_assert_uint_eq(volume_report(rig.volume).used_bytes, 2 * MB);
 }
 END_TEST
@@ -115,29 +54,14 @@ START_TEST(a_body_that_comes_during_recovery_is_not_written_again)
 	lay_to_rest(0, 1, MB);
 	rig_stop(&rig);
 	rig_open(&rig, &device);
-	object = rig_put(&rig, (struct content){0, 0, MB}, PAID);
+	ck_assert(volume_is_behind(rig.volume));
+	object = rig_put(&rig, (struct content){0, 0, MB}, UNPAID);
 	ck_assert(object_is_whole(object));
-	volume_recover(rig.volume);
-	rig_pass_time(1);
-	store_tick(rig.store);
+	volume_recover(rig.volume, 0);
+	ck_assert(!volume_is_behind(rig.volume) && rig_move(&rig, object));
 	rig_flush(&rig);
 	expect_on_flash_and_drop(object);
 	ck_assert_uint_eq(device.written_bytes, 0);
-}
-END_TEST
-
-START_TEST(the_journal_keeps_old_bodies_as_it_comes_round)
-{
-	lay_to_rest(0, 1000, 2000);
-	for (uint64_t version = 0; version < 500; version++) {
-		rig_drop(&rig,
-		    rig_put(&rig, (struct content){1000, version, 100}, PAID));
-		rig_flush(&rig);
-	}
-	restart();
-	ck_assert_uint_eq(volume_report(rig.volume).recovered_bodies, 1001);
-	for (uint64_t key = 0; key < 1000; key++)
-		expect_on_flash_and_drop(put(key, 2000, UNPAID));
 }
 END_TEST
 
@@ -181,7 +105,7 @@ START_TEST(damage_ends_the_object_and_the_next_fill_is_sound)
 
 	rig_flush(&rig);
 	if (_i == 0)
-		device.bytes[16 * MB / JOURNAL_PARTS + 5000] ^= 1;
+		device.bytes[5000] ^= 1;
 	else
 		device.read_error = EIO;
 	ck_assert(!object_is_whole(object));
@@ -211,25 +135,6 @@ START_TEST(after_a_failed_write_the_body_is_whole_and_can_move_later)
 	ck_assert(volume_is_sound(rig.volume) && rig_move(&rig, object));
 	rig_flush(&rig);
 	expect_on_flash_and_drop(object);
-}
-END_TEST
-
-START_TEST(a_scattered_piece_is_asked_for_at_once)
-{
-	struct object *in_a_row = put(1, 40 * KB, PAID), *scattered;
-
-	rig_flush(&rig);
-	for (uint64_t offset = 0; offset < 16 * MB; offset += 16 * KB)
-		volume_lend(rig.volume, offset, 1);
-	scattered = put(2, 40 * KB, PAID);
-	rig_flush(&rig);
-
-	ck_assert(object_is_whole(in_a_row));
-	ck_assert_uint_eq(volume_report(rig.volume).read_ahead_bytes, 0);
-	ck_assert(object_is_whole(scattered));
-	ck_assert_uint_eq(volume_report(rig.volume).read_ahead_bytes, 40 * KB);
-	rig_drop(&rig, in_a_row);
-	rig_drop(&rig, scattered);
 }
 END_TEST
 
@@ -427,39 +332,6 @@ START_TEST(a_body_that_is_needed_whole_fails_past_the_overdraft)
 }
 END_TEST
 
-/* Format 1, as docs/store.md has it. Every later release must open this file.
- */
-START_TEST(the_stored_example_opens_whole)
-{
-	static const uint64_t lengths[] = {1, 1000, 5000, 270000};
-	struct fake_device example;
-	struct ledger copy;
-	char path[4096];
-	FILE *file;
-
-	snprintf(path, sizeof path, "%s/tests/data/example.store",
-	    getenv("ADMIT_SRCDIR"));
-	fake_device_init(&example, 384 * KB);
-	ck_assert_ptr_nonnull(file = fopen(path, "rb"));
-	ck_assert_uint_eq(fread(example.bytes, 384 * KB, 1, file), 1);
-	fclose(file);
-	rig_stop(&rig);
-	rig_start(&rig, &example);
-	ck_assert(ledger_copy_unpack(&copy, rig.note));
-	ck_assert_uint_eq(copy.id, 83412775093211);
-	ck_assert_uint_eq(copy.charged_bytes, 11742389506048);
-	ck_assert_double_eq(copy.age_seconds, 7776000);
-	ck_assert_double_eq(copy.terms.allowance_bytes, 150e12);
-	for (uint64_t key = 0; key < 4; key++) {
-		expect_on_flash_and_drop(rig_revive(&rig, key));
-		expect_on_flash_and_drop(put(key, lengths[key], UNPAID));
-	}
-	rig_stop(&rig);
-	fake_device_destroy(&example);
-	rig_start(&rig, &device);
-}
-END_TEST
-
 START_TEST(a_twin_that_was_shed_leaves_the_body_on_flash)
 {
 	struct content content = {1, 0, 12 * MB};
@@ -545,7 +417,6 @@ main(void)
 	tcase_add_test(tests, only_the_pieces_that_changed_are_written);
 	tcase_add_test(
 	    tests, a_body_that_comes_during_recovery_is_not_written_again);
-	tcase_add_test(tests, the_journal_keeps_old_bodies_as_it_comes_round);
 	tcase_add_test(
 	    tests, eviction_spares_the_pinned_the_used_and_the_recent);
 	tcase_add_test(tests, the_smallest_bodies_stay_within_the_memory_limit);
@@ -556,7 +427,6 @@ main(void)
 	tcase_add_test(tests, a_twin_that_was_shed_leaves_the_body_on_flash);
 	tcase_add_test(tests, each_of_many_variants_is_found_again);
 	tcase_add_test(tests, pins_stay_within_the_memory_limit);
-	tcase_add_test(tests, a_scattered_piece_is_asked_for_at_once);
 	tcase_add_test(
 	    tests, a_stream_of_large_newcomers_flushes_no_small_hot_bodies);
 	tcase_add_test(tests, padding_waits_for_its_grant);
@@ -573,6 +443,5 @@ main(void)
 	    tests, an_aborted_body_keeps_its_bytes_for_a_user_yet_to_read);
 	tcase_add_test(
 	    tests, a_body_that_is_needed_whole_fails_past_the_overdraft);
-	tcase_add_test(tests, the_stored_example_opens_whole);
 	return (run_tests(tests));
 }

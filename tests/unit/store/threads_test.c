@@ -141,7 +141,7 @@ run_client(void *seed)
 static void *
 write_volume(void *unused)
 {
-	volume_recover(rig.volume);
+	volume_recover(rig.volume, 0);
 	for (uint64_t i = 1; running > 0; i++) {
 		rig.device->write_error =
 		    has_faults && hash_mix(i) % 4 == 0 ? EIO : 0;

@@ -1,0 +1,270 @@
+/*
+ * A label is the record by which a later run knows a body. It has the caller's
+ * tag, the count of the body's pieces and the MAC of each, and then the
+ * caller's bytes. One of no pieces is void: it only outdates the label before
+ * it.
+ */
+
+#include "config.h"
+
+#include <string.h>
+
+#include "store/parts.h"
+
+#include "core/packing.h"
+
+#define TAG_BYTES 8
+#define COUNT_BYTES 4
+#define MAC_BYTES 8
+
+static size_t
+head_bytes(uint64_t piece_count)
+{
+	return (TAG_BYTES + COUNT_BYTES + piece_count * MAC_BYTES);
+}
+
+static uint32_t
+count_pieces(const struct chunk *label)
+{
+	const uint8_t *cursor = label->bytes + TAG_BYTES;
+
+	return (label->capacity > head_bytes(0) ?
+		(uint32_t)unpack(&cursor, COUNT_BYTES) :
+		0);
+}
+
+static struct record *
+find_label(const struct body *body)
+{
+	return (index_find(
+	    body->volume, name_of_record(&body->node), NUMBER_OF_LABEL));
+}
+
+/* It releases the shard's lock. NULL if the label cannot be read. */
+static struct chunk *
+read_label(struct volume *volume, struct record *record)
+{
+	struct chunk *chunk = record_borrow(record);
+	struct location location;
+
+	if (chunk == NULL)
+		record_locate(volume, record, &location);
+	shard_unlock(shard_of(volume->store, record->key));
+	return (chunk != NULL ? chunk : location_read(volume, &location));
+}
+
+/* This run has had an object for the body, which may since have been banned. */
+void
+label_retire(struct body *body)
+{
+	struct record *record = find_label(body);
+
+	if (record != NULL)
+		record->is_recovered = false;
+	body->is_revived = false;
+}
+
+/* The writer has not yet made the MAC of a piece that is queued. */
+static uint64_t
+find_mac(struct body *body, uint32_t index)
+{
+	struct piece *piece = body->pieces[index];
+	struct chunk *chunk;
+	struct entry entry;
+
+	if (piece == NULL || piece->record == NULL || piece_is_blank(piece))
+		return (0);
+	if ((entry = entry_of(piece->record)).mac != 0)
+		return (entry.mac);
+	chunk = piece_borrow(piece);
+	shard_unlock(body->shard);
+	entry.mac = entry_mac(body->volume, &entry, chunk->bytes);
+	chunk_release(chunk);
+	shard_lock(body->shard);
+	return (entry.mac);
+}
+
+/* Takes the body's label and completes it. NULL if there is none for flash. */
+static struct chunk *
+take_label(struct body *body)
+{
+	struct chunk *label = body->label;
+	uint8_t *cursor;
+
+	if (label == NULL || body_home(body) != HOME_FLASH)
+		return (NULL);
+	body->label = NULL;
+	body_recount(body);
+	cursor = label->bytes + TAG_BYTES;
+	pack(&cursor, body->piece_count, COUNT_BYTES);
+	for (uint32_t i = 0; i < body->piece_count; i++)
+		pack(&cursor, find_mac(body, i), MAC_BYTES);
+	return (label);
+}
+
+/* Under no lock. The caller's bytes count as the same if the tag is. */
+static bool
+is_same(const struct chunk *label, const struct chunk *old)
+{
+	size_t length = head_bytes(count_pieces(label));
+
+	return (old != NULL && old->capacity >= length &&
+	    memcmp(label->bytes, old->bytes, length) == 0);
+}
+
+/* Makes the label on flash that of this body, or void. */
+void
+label_send(struct body *body)
+{
+	struct chunk *label = take_label(body), *old = NULL;
+	struct volume *volume = body->volume;
+	struct record *record = find_label(body);
+	struct pending *pending = NULL;
+
+	if (label == NULL && record == NULL)
+		return;
+	if (record != NULL) {
+		record->is_recovered = false;
+		old = read_label(volume, record);
+	} else
+		shard_unlock(body->shard);
+	if (label == NULL && (label = chunk_new(head_bytes(0))) != NULL)
+		memset(label->bytes, 0, label->capacity);
+	if (label != NULL && !is_same(label, old))
+		pending = allocate(sizeof *pending);
+	chunk_release(old);
+	shard_lock(body->shard);
+
+	/* Labels have no grant, so only this keeps them from filling RAM. */
+	volume_lock(volume);
+	if (pending == NULL || !PEEK(body->is_current) ||
+	    volume->backlog.bytes > 2 * volume_queue_limit_bytes(volume)) {
+		chunk_release(label);
+		discard(pending);
+		return;
+	}
+	pending->record = (struct record){.key = body->node.key,
+	    .variant = body->node.variant,
+	    .number = NUMBER_OF_LABEL,
+	    .extent.length_less_one = label->capacity - 1};
+	record_queue(volume, &pending->record, pending, label, 0);
+}
+
+void
+body_label(struct body *body, const void *bytes, size_t length, uint64_t tag)
+{
+	size_t at = head_bytes(pieces_of(body_length(body)));
+	struct chunk *label =
+	    length > 0 && body_length(body) > 0 && at + length <= PIECE_BYTES ?
+	    chunk_new(at + length) :
+	    NULL;
+
+	if (label != NULL) {
+		uint8_t *cursor = label->bytes;
+
+		pack(&cursor, tag, TAG_BYTES);
+		memcpy(label->bytes + at, bytes, length);
+	}
+	shard_lock(body->shard);
+	chunk_release(body->label);
+	body->label = label;
+	body_recount(body);
+	if (PEEK(body->is_current))
+		label_send(body);
+	shard_unlock(body->shard);
+}
+
+/*
+ * Whether flash has the very pieces that the label names. One of format 1 has
+ * no MAC: it takes the label's, and is checked against that when it is read.
+ */
+static bool
+has_pieces(const struct body *body, const uint8_t *macs, uint32_t count)
+{
+	const struct record *label = find_label(body);
+
+	for (uint32_t i = 0; i < count; i++) {
+		struct record *record =
+		    index_find(body->volume, name_of_record(&body->node), i);
+		uint64_t mac = unpack(&macs, MAC_BYTES);
+
+		if (record != NULL && record->is_format_1 && record->mac == 0)
+			record->mac = mac;
+		if (record == NULL || record->mac != mac || mac == 0 ||
+		    (i + 1 < count &&
+			extent_length(record->extent) < PIECE_BYTES))
+			return (false);
+	}
+	return (label != NULL && label->is_recovered);
+}
+
+/* Gives the new body its pieces and its holder, or else frees it. */
+static bool
+assemble(struct body *body, const uint8_t *macs, uint32_t count,
+    struct holder *holder)
+{
+	struct shard *shard = body->shard;
+	bool is_whole = body_reserve_pieces(body, count);
+	uint32_t made = 0;
+
+	while (is_whole && made < count)
+		is_whole = (body->pieces[made++] = piece_new(0)) != NULL;
+	shard_lock(shard);
+	is_whole = is_whole && has_pieces(body, macs, count);
+	for (uint32_t i = 0; is_whole && i < count; i++) {
+		struct record *record =
+		    index_find(body->volume, name_of_record(&body->node), i);
+		struct piece *piece = body->pieces[i];
+
+		piece->length = extent_length(record->extent);
+		PUBLISH(piece->chunk, record_borrow(record));
+		body->length += piece->length;
+		piece_join(piece, body, record);
+	}
+	if (is_whole) {
+		body->is_revived = true;
+		body_take_name(body);
+		body_hold(body, holder);
+		body_set_state(body, BODY_ON_FLASH);
+	} else {
+		body->piece_count = made;
+		body_free(body);
+	}
+	shard_unlock(shard);
+	return (is_whole);
+}
+
+bool
+body_revive(struct volume *volume, uint64_t key, unsigned nth,
+    struct holder *holder, void **label, size_t *label_length)
+{
+	struct shard *shard = shard_of(volume->store, key);
+	struct body_name name;
+	struct record *record;
+	struct chunk *chunk;
+	struct body *body;
+	uint32_t count;
+
+	*label = NULL;
+	if (volume->recovering)
+		return (false);
+	holder_leave(volume->store, holder);
+	shard_lock(shard);
+	if ((record = index_find_revivable(volume, key, nth)) == NULL) {
+		shard_unlock(shard);
+		return (false);
+	}
+	name = name_of_record(record);
+	chunk = read_label(volume, record);
+	count = chunk != NULL ? count_pieces(chunk) : 0;
+	if (count > 0 && head_bytes(count) < chunk->capacity &&
+	    (body = body_new(volume->store, volume, name)) != NULL &&
+	    assemble(body, chunk->bytes + head_bytes(0), count, holder)) {
+		*label_length = chunk->capacity - head_bytes(count);
+		if ((*label = allocate(*label_length)) != NULL)
+			memcpy(*label, chunk->bytes + head_bytes(count),
+			    *label_length);
+	}
+	chunk_release(chunk);
+	return (true);
+}

@@ -1,0 +1,359 @@
+/*
+ * Finds the head and the records of an earlier run. It reads the first page of
+ * each segment, then the summaries, and searches only the segments that have
+ * been written since theirs.
+ *
+ * A record may be out of date, as no write is synced and dropping one writes
+ * nothing. That does no harm: its bytes are checked before they are used.
+ */
+
+#include "config.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "store/log/log.h"
+
+/* A page may linger where a lap has skipped. Two bits of a record count laps.
+ */
+#define MOST_LAPS_BEHIND 2
+#define LAP_MASK 3
+
+struct segment {
+	uint32_t lap; /* of its first page; 0 if it has none */
+	uint32_t
+	    summary_lap; /* of the pieces that its summary lists, likewise */
+	uint64_t summary_at;
+};
+
+struct recovery {
+	struct page_reader reader;
+	struct volume *volume;
+	struct segment *segments;
+	uint64_t segment_count;
+	struct page_header newest;
+
+	/* While the records between these offsets are taken, in order. */
+	uint64_t from, end;
+	uint32_t summary_lap;
+	size_t summary_count, summary_taken;
+	struct entry summary[MOST_SUMMARY_ENTRIES];
+};
+
+typedef void page_function(
+    struct recovery *, const uint8_t *page, const struct page_header *);
+
+static void
+read_first_pages(struct recovery *recovery)
+{
+	struct page_header header;
+	const uint8_t *page;
+
+	for (uint64_t offset = 0; (page = page_read(&recovery->reader, &offset,
+				       SEGMENT_BYTES)) != NULL;
+	     offset += SEGMENT_BYTES) {
+		struct segment *summarized;
+		uint32_t lap;
+
+		if (!page_open(recovery->volume, page, offset, &header))
+			continue;
+		recovery->segments[offset / SEGMENT_BYTES].lap = header.lap;
+		if (header.summary_pages == 0 ||
+		    header.summarized / SEGMENT_BYTES >=
+			recovery->segment_count)
+			continue;
+		summarized =
+		    &recovery->segments[header.summarized / SEGMENT_BYTES];
+		lap = header.lap - (header.summarized >= offset);
+		if (lap > summarized->summary_lap) {
+			summarized->summary_lap = lap;
+			summarized->summary_at = offset;
+		}
+	}
+}
+
+/* The head can enter the first and the last midway, and the one of a journal.
+ */
+static bool
+needs_search(const struct recovery *recovery, uint64_t index)
+{
+	const struct volume *volume = recovery->volume;
+	const struct format1 *format1 = volume->log->format1;
+
+	return (recovery->segments[index].lap >
+		recovery->segments[index].summary_lap ||
+	    index == 0 || index == (volume->size_bytes - 1) / SEGMENT_BYTES ||
+	    (format1 != NULL &&
+		index == format1->journal_bytes / SEGMENT_BYTES));
+}
+
+/* Goes from group to group, and where a page is missing, from page to page. */
+static void
+search(struct recovery *recovery, uint64_t index, page_function *function)
+{
+	uint64_t offset = index * SEGMENT_BYTES, end = offset + SEGMENT_BYTES;
+	struct page_header header;
+	const uint8_t *page;
+
+	while (offset < end &&
+	    (page = page_read(&recovery->reader, &offset, PAGE)) != NULL &&
+	    offset < end)
+		if (page_open(recovery->volume, page, offset, &header)) {
+			function(recovery, page, &header);
+			offset = header.end;
+		} else
+			offset += PAGE;
+}
+
+static void
+note_newest(struct recovery *recovery, const uint8_t *page,
+    const struct page_header *header)
+{
+	struct page_header *newest = &recovery->newest;
+
+	(void)page;
+	if (header->lap > newest->lap ||
+	    (header->lap == newest->lap && header->offset > newest->offset))
+		*newest = *header;
+}
+
+/* A cached body can look like a journal, so the log says whether it began on
+ * one. */
+static void
+find_newest(struct recovery *recovery)
+{
+	const struct page_header *newest = &recovery->newest;
+	struct log *log = recovery->volume->log;
+
+	read_first_pages(recovery);
+	for (uint64_t i = 0; i < recovery->segment_count; i++)
+		if (needs_search(recovery, i))
+			search(recovery, i, note_newest);
+	if (newest->lap == 0 || newest->format1_bytes > 0)
+		log->format1 = format1_read(&recovery->reader,
+		    newest->lap > 0 ? newest->format1_bytes : UINT64_MAX);
+	if (log->format1 != NULL)
+		search(recovery, log->format1->journal_bytes / SEGMENT_BYTES,
+		    note_newest);
+}
+
+/* The first place from here on at which a later run will look for a page. */
+static uint64_t
+starting_place(const struct volume *volume, uint64_t offset)
+{
+	if (offset > SEGMENT_BYTES &&
+	    roundup(offset, SEGMENT_BYTES) < volume->size_bytes)
+		return (roundup(offset, SEGMENT_BYTES));
+	return (roundup(offset, WRITE_BLOCK_BYTES));
+}
+
+/* Space that has never been used is written before any body is dropped. */
+static void
+place_head(struct recovery *recovery, uint64_t occupied_bytes)
+{
+	const struct page_header *newest = &recovery->newest;
+	struct volume *volume = recovery->volume;
+	struct log *log = volume->log;
+	bool has_grown = newest->lap > 1 && log->format1 == NULL &&
+	    volume->size_bytes > newest->log_bytes &&
+	    newest->log_bytes >= newest->end &&
+	    starting_place(volume, newest->log_bytes) + BATCH_BYTES <=
+		volume->size_bytes;
+
+	log->lap = MAX(newest->lap, 1);
+	if (newest->lap > 0 && !has_grown) {
+		log->head = newest->end;
+		log->segment = round_down(newest->offset, SEGMENT_BYTES);
+		return;
+	}
+	if (log->format1 != NULL)
+		occupied_bytes = MAX(occupied_bytes, log->format1->used_bytes);
+	log->head = starting_place(
+	    volume, has_grown ? newest->log_bytes : occupied_bytes);
+	log->segment = round_down(log->head, SEGMENT_BYTES);
+}
+
+/* A lap of 0 is format 1. False if memory runs out. */
+static bool
+add_record(struct volume *volume, const struct entry *entry, uint32_t lap)
+{
+	struct shard *shard = shard_of(volume->store, entry->name.key);
+	struct record *record = ring_push(volume);
+	const struct record *rival;
+
+	if (record == NULL)
+		return (false);
+	*record = (struct record){.key = entry->name.key,
+	    .variant = entry->name.variant,
+	    .number = entry->number,
+	    .state = RECORD_STORED,
+	    .is_recovered = true,
+	    .is_format_1 = lap == 0,
+	    .laps_behind = (volume->log->lap - lap) & LAP_MASK,
+	    .mac = entry->mac,
+	    .extent = entry->extent};
+	shard_lock(shard);
+	/* They come oldest first, unless the head has gone ahead to new space.
+	 */
+	rival = index_find(volume, entry->name, entry->number);
+	if (rival == NULL || rival->is_format_1 ||
+	    (rival->is_recovered && rival->laps_behind >= record->laps_behind))
+		record_index(volume, record);
+	TALLY(volume->report.recovered_bodies,
+	    rival == NULL && entry->number == 0);
+	shard_unlock(shard);
+	return (true);
+}
+
+static void
+take(struct recovery *recovery, const struct entry *entry, uint32_t lap)
+{
+	struct volume *volume = recovery->volume;
+	struct log *log = volume->log;
+	uint64_t offset = entry->extent.offset;
+	uint64_t end = offset + extent_length(entry->extent);
+
+	if (offset < recovery->from || end > recovery->end ||
+	    end > volume->device->size_bytes ||
+	    log->lap - lap > MOST_LAPS_BEHIND || entry->mac == 0 ||
+	    (entry->number >= MOST_PIECES &&
+		entry->number != NUMBER_OF_LABEL) ||
+	    !add_record(volume, entry, lap))
+		return;
+	recovery->from = end;
+	if (offset >= log->segment && offset < log->head)
+		log_note_stored(log, entry);
+	while (tail_keep_memory_limit(volume))
+		continue;
+}
+
+/* Takes those that end before `from`, and passes over those that a group
+ * covers. */
+static void
+take_summary(struct recovery *recovery, uint64_t from, uint64_t end)
+{
+	for (; recovery->summary_taken < recovery->summary_count;
+	     recovery->summary_taken++) {
+		const struct entry *entry =
+		    &recovery->summary[recovery->summary_taken];
+
+		if (entry->extent.offset >= end)
+			break;
+		if (entry->extent.offset + extent_length(entry->extent) <= from)
+			take(recovery, entry, recovery->summary_lap);
+	}
+}
+
+static void
+take_page(struct recovery *recovery, const uint8_t *page,
+    const struct page_header *header)
+{
+	if (header->lap <= recovery->summary_lap)
+		return;
+	take_summary(recovery, header->offset, header->end);
+	for (unsigned i = 0; header->summary_pages == 0 && i < header->count;
+	     i++) {
+		struct entry entry = page_entry(page, i);
+
+		if (entry.extent.offset > header->offset &&
+		    entry.extent.offset < header->end)
+			take(recovery, &entry, header->lap);
+	}
+}
+
+/* False unless all of its pages are there, and of one lap. */
+static bool
+read_summary(struct recovery *recovery, uint64_t offset)
+{
+	struct page_header header, first = {.summary_pages = 1};
+
+	for (unsigned i = 0; i < first.summary_pages; i++) {
+		uint64_t at = offset + (uint64_t)i * PAGE;
+		const uint8_t *page = page_read(&recovery->reader, &at, PAGE);
+
+		if (page == NULL ||
+		    !page_open(recovery->volume, page, at, &header))
+			return (false);
+		if (i == 0)
+			first = header;
+		if (first.summary_pages > MOST_SUMMARY_PAGES ||
+		    header.lap != first.lap ||
+		    header.summary_pages != first.summary_pages - i)
+			return (false);
+		for (unsigned j = 0; j < header.count; j++)
+			recovery->summary[recovery->summary_count++] =
+			    page_entry(page, j);
+	}
+	return (true);
+}
+
+static void
+take_records(struct recovery *recovery, uint64_t from, uint64_t end)
+{
+	recovery->from = from;
+	for (uint64_t i = from / SEGMENT_BYTES;
+	     i < recovery->segment_count && i * SEGMENT_BYTES < end; i++) {
+		struct segment *segment = &recovery->segments[i];
+
+		recovery->end = MIN(end, (i + 1) * SEGMENT_BYTES);
+		recovery->summary_count = recovery->summary_taken = 0;
+		if (segment->summary_lap > 0 &&
+		    !read_summary(recovery, segment->summary_at))
+			recovery->summary_count = segment->summary_lap = 0;
+		recovery->summary_lap = segment->summary_lap;
+		if (needs_search(recovery, i))
+			search(recovery, i, take_page);
+		take_summary(recovery, UINT64_MAX, UINT64_MAX);
+	}
+}
+
+/* The head passes over them in its second lap. */
+static void
+take_format1(struct volume *volume)
+{
+	struct log *log = volume->log;
+
+	for (size_t i = 0; i < log->format1->count; i++) {
+		struct entry entry = format1_entry(log->format1, i);
+
+		if (log->lap == 1 ||
+		    (log->lap == 2 && entry.extent.offset >= log->head))
+			log->format1_records += add_record(volume, &entry, 0);
+	}
+	if (log->format1_records == 0)
+		format1_free(volume);
+}
+
+/* With no memory to do so, it begins an empty log. */
+void
+volume_recover(struct volume *volume, uint64_t occupied_bytes)
+{
+	struct recovery *recovery = aligned_alloc(PAGE, sizeof *recovery);
+	uint64_t count = howmany(volume->device->size_bytes, SEGMENT_BYTES);
+	struct segment *segments = calloc(count, sizeof *segments);
+	uint8_t note[VOLUME_NOTE_BYTES] = {0};
+	struct log *log = volume->log;
+
+	log->lap = 1;
+	if (recovery != NULL && segments != NULL) {
+		memset(recovery, 0, offsetof(struct recovery, summary));
+		recovery->volume = recovery->reader.volume = volume;
+		recovery->segments = segments;
+		recovery->segment_count = count;
+		find_newest(recovery);
+		memcpy(note,
+		    recovery->newest.lap == 0 && log->format1 != NULL ?
+			log->format1->note :
+			recovery->newest.note,
+		    sizeof note);
+		place_head(recovery, occupied_bytes);
+		if (log->format1 != NULL)
+			take_format1(volume);
+		take_records(recovery, log->head, UINT64_MAX);
+		take_records(recovery, 0, log->head);
+	}
+	volume->hooks.found_note(volume->arg, note);
+	free(segments);
+	free(recovery);
+	volume->recovering = false;
+}

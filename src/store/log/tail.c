@@ -1,0 +1,285 @@
+/*
+ * The ring of stored records, and what becomes of the oldest when the head
+ * needs its place: it is carried over, or dropped with the objects that have
+ * it.
+ */
+
+#include "config.h"
+
+#include <errno.h>
+
+#include "store/log/log.h"
+
+/* So that a block fits the allocator's class of 16 KB. */
+#define BLOCK_RECORDS 292
+
+struct ring_block {
+	struct ring_block *next;
+	uint32_t first, end;
+	struct record records[BLOCK_RECORDS];
+};
+
+static void
+count_block(struct volume *volume, int64_t sign)
+{
+	volume->log->ring_bytes += sign * sizeof(struct ring_block);
+	TALLY(volume->report.memory_bytes, sign * sizeof(struct ring_block));
+}
+
+struct record *
+ring_push(struct volume *volume)
+{
+	struct log *log = volume->log;
+	struct ring_block *block = log->newest;
+
+	if (log->oldest == NULL || block->end == BLOCK_RECORDS) {
+		if ((block = allocate(sizeof *block)) == NULL)
+			return (NULL);
+		*(log->oldest == NULL ? &log->oldest : &log->newest->next) =
+		    block;
+		log->newest = block;
+		count_block(volume, 1);
+	}
+	log->ring_count++;
+	return (&block->records[block->end++]);
+}
+
+static struct record *
+ring_oldest(const struct log *log)
+{
+	return (log->oldest != NULL ?
+		&log->oldest->records[log->oldest->first] :
+		NULL);
+}
+
+static void
+ring_pop(struct volume *volume)
+{
+	struct log *log = volume->log;
+	struct ring_block *block = log->oldest;
+
+	log->ring_count--;
+	log->verdict = VERDICT_NONE;
+	if (++block->first == block->end) {
+		log->oldest = block->next;
+		discard(block);
+		count_block(volume, -1);
+	}
+	/* Those of format 1 are the oldest. */
+	if (log->format1 != NULL && --log->format1_records == 0)
+		format1_free(volume);
+}
+
+/* Once no body is left, and with the index that has its records. */
+void
+ring_free(struct volume *volume)
+{
+	while (volume->log->oldest != NULL)
+		ring_pop(volume);
+}
+
+/* Then carrying more would only go round and round. */
+static bool
+has_carried_all(const struct log *log)
+{
+	return (log->carried_count >= log->ring_count);
+}
+
+static bool
+is_pinned(const struct record *record)
+{
+	const struct piece *piece;
+
+	LL_FOREACH (pieces_of_record(record), piece)
+		if (piece->body->pinned_bytes > 0)
+			return (true);
+	return (false);
+}
+
+/* The policy judges a body at its oldest piece. The others and its label
+ * follow. */
+static bool
+is_worth_a_lap(struct volume *volume, const struct record *record)
+{
+	bool is_label = record->number == NUMBER_OF_LABEL;
+	struct body_name name = name_of_record(record);
+	struct stored_body body;
+
+	if (volume->recovering || record->extent.offset >= volume->size_bytes)
+		return (false);
+	if (is_pinned(record) && volume_can_hold(volume, 0))
+		return (true);
+	if (!record->is_indexed || record->mac == 0 ||
+	    has_carried_all(volume->log))
+		return (false);
+	if (record->number > 0) {
+		const struct record *first = index_find(volume, name, 0);
+		const struct record *before = is_label ?
+		    first :
+		    index_find(volume, name, record->number - 1);
+
+		if (first == NULL || before == NULL)
+			return (false);
+		if (is_label || first->was_carried || before->was_carried)
+			return (true);
+	}
+	body = record_describe(volume, record);
+	return (volume->hooks.carries(volume->arg, &body));
+}
+
+/* Releases the shard's lock. False if an object that has the record is in use.
+ */
+static bool
+drop(struct volume *volume, struct shard *shard, struct record *record)
+{
+	bool is_body = record->number == 0 && record->is_indexed, drops;
+	struct stored_body body;
+
+	if (is_body)
+		body = record_describe(volume, record);
+	while (record->has_pieces && body_evict(record->pieces->body))
+		continue;
+	if ((drops = !record->has_pieces))
+		record_unindex(volume, record);
+	shard_unlock(shard);
+	if (drops && is_body)
+		volume->hooks.evicted(volume->arg, &body);
+	return (drops);
+}
+
+/* It may release the shard's lock meanwhile. */
+static void
+lose(struct volume *volume, struct record *record)
+{
+	record_unindex(volume, record);
+	while (record->has_pieces) {
+		struct body *body = record->pieces->body;
+
+		piece_share(record->pieces, NULL);
+		body_condemn(body);
+	}
+}
+
+static void
+queue(struct volume *volume, struct record *record, struct pending *pending,
+    struct chunk *chunk)
+{
+	uint32_t bytes = (uint32_t)footprint_of(extent_length(record->extent));
+	const struct piece *piece;
+
+	if (record->number == 0) {
+		TALLY(volume->report.carried, 1);
+		LL_FOREACH (pieces_of_record(record), piece)
+			PUBLISH(piece->body->was_hit_in_lap, false);
+	}
+	if (!record->has_pieces)
+		record->remembered.was_hit = false;
+	TALLY(volume->report.carried_bytes, bytes);
+	record_queue(volume, record, pending, chunk, bytes);
+}
+
+/* Releases the shard's lock. False if it has to wait for credit or memory. */
+static bool
+carry(struct volume *volume, struct shard *shard, struct record *record)
+{
+	uint64_t bytes = footprint_of(extent_length(record->extent));
+	unsigned class_index = record->has_pieces ?
+	    record->pieces->body->class_index :
+	    record->remembered.class_index;
+	struct chunk *chunk = record_borrow(record);
+	struct pending *pending;
+	struct location location;
+	bool waits;
+
+	record_locate(volume, record, &location);
+	shard_unlock(shard);
+	if (!volume->hooks.grant_carry(volume->arg, class_index, bytes)) {
+		chunk_release(chunk);
+		return (false);
+	}
+	pending = allocate(sizeof *pending);
+	if (pending != NULL && chunk == NULL)
+		chunk = location_read(volume, &location);
+	waits = pending == NULL || (chunk == NULL && errno == ENOMEM);
+
+	shard_lock(shard);
+	if (!waits && chunk == NULL)
+		lose(volume, record);
+	if (!waits && !record_is_dead(record)) {
+		queue(volume, record, pending, chunk);
+	} else {
+		volume->refund_bytes += bytes;
+		chunk_release(chunk);
+		discard(pending);
+	}
+	shard_unlock(shard);
+	return (!waits);
+}
+
+/* A record that is still in use at the second try is carried over after all. */
+static enum progress
+pass_oldest(struct volume *volume)
+{
+	struct log *log = volume->log;
+	struct record *record = ring_oldest(log);
+	struct shard *shard = shard_of(volume->store, record->key);
+	bool is_second_try = log->verdict == VERDICT_DROP;
+
+	shard_lock(shard);
+	if (record_is_dead(record))
+		log->verdict = VERDICT_DROP;
+	else if (log->verdict == VERDICT_NONE)
+		log->verdict = is_worth_a_lap(volume, record) ? VERDICT_CARRY :
+								VERDICT_DROP;
+
+	if (log->verdict == VERDICT_CARRY) {
+		if (!carry(volume, shard, record))
+			return (PROGRESS_WAITS);
+		log->carried_count++;
+	} else if (drop(volume, shard, record)) {
+		log->carried_count = 0;
+	} else if (has_carried_all(log)) {
+		return (PROGRESS_STUCK);
+	} else {
+		log->verdict = is_second_try ? VERDICT_CARRY : VERDICT_DROP;
+		return (is_second_try ? PROGRESS_MADE : PROGRESS_WAITS);
+	}
+	ring_pop(volume);
+	return (PROGRESS_MADE);
+}
+
+/* Until no record begins between the head and `end`. */
+enum progress
+tail_clear(struct volume *volume, uint64_t end)
+{
+	const struct log *log = volume->log;
+	enum progress progress = PROGRESS_MADE;
+	const struct record *record;
+
+	while (progress == PROGRESS_MADE &&
+	    (record = ring_oldest(log)) != NULL &&
+	    record->extent.offset >= log->head && record->extent.offset < end)
+		progress = pass_oldest(volume);
+	return (progress);
+}
+
+/*
+ * One step. Objects end and their bodies rest, unless the ring has more than
+ * half of the memory: then the log is cut short. False if there is nothing to
+ * do.
+ */
+bool
+tail_keep_memory_limit(struct volume *volume)
+{
+	const struct log *log = volume->log;
+	uint64_t limit_bytes = volume->memory_limit_bytes;
+
+	if (TALLIED(volume->report.memory_bytes) <= limit_bytes)
+		return (false);
+	if (log->ring_bytes <= limit_bytes / 2)
+		return (evict_for_memory(volume));
+	if (PEEK(volume->behind) || pass_oldest(volume) != PROGRESS_MADE)
+		return (false);
+	TALLY(volume->report.evicted_for_memory, 1);
+	return (true);
+}
