@@ -17,8 +17,7 @@
 /* So many share the two turns at the lock that an eviction takes. */
 #define MOST_VICTIMS 8
 
-/* A body that was in use is not asked again for so long, or until it is read.
- */
+/* A body that is asked to go is then spared so long, or until it is read. */
 #define SPARED_SECONDS 0.5
 
 /* RAM can turn over in seconds, so a hit there is noted this often at least. */
@@ -29,6 +28,7 @@ struct search {
 	struct ring *rings;
 	enum place place;
 	double now;
+	uint64_t kept_bytes; /* of what is idle in RAM */
 };
 
 struct victim {
@@ -165,9 +165,7 @@ conclude(const struct search *search, struct victim *victim)
 {
 	struct body *body = victim->body;
 
-	if (!victim->leaves)
-		PUBLISH(body->spared_until, search->now + SPARED_SECONDS);
-	else if (victim->holder != NULL)
+	if (victim->leaves && victim->holder != NULL)
 		body_let_go(victim->holder);
 	/* While the lock was released, a fill or a new holder may have come. */
 	victim->leaves = victim->leaves && body->references == 1;
@@ -213,7 +211,8 @@ evict_from_ring(struct search *search, size_t shard, uint64_t ram_bytes)
 	float worth;
 
 	shard_lock(&search->store->shards[shard]);
-	while ((entry = find_cheapest(search, shard, &worth)) != NULL) {
+	while ((entry = find_cheapest(search, shard, &worth)) != NULL &&
+	    TALLIED(search->store->idle_bytes) >= search->kept_bytes) {
 		struct body *body = body_of(search, entry);
 
 		found_bytes += body->ram_bytes;
@@ -226,6 +225,8 @@ evict_from_ring(struct search *search, size_t shard, uint64_t ram_bytes)
 			    body->volume,
 			    describe(body, search->place, search->now), false};
 			body_begin_asking(body);
+			body->spared_until = search->now + SPARED_SECONDS;
+			body_recount(body); /* it is idle no more */
 		}
 		if (++found == MOST_VICTIMS || found_bytes >= ram_bytes ||
 		    search->rings[shard].queue.count < LONG_RING_BODIES)
@@ -237,9 +238,10 @@ evict_from_ring(struct search *search, size_t shard, uint64_t ram_bytes)
 
 /* False if there is no candidate. One that refuses is none for a while. */
 static bool
-evict(struct store *store, struct ring *rings, enum place place, uint64_t bytes)
+evict(struct store *store, struct ring *rings, enum place place, uint64_t bytes,
+    uint64_t kept)
 {
-	struct search search = {store, rings, place, store->hooks.now()};
+	struct search search = {store, rings, place, store->hooks.now(), kept};
 	size_t shard = choose_ring(&search);
 
 	if (PEEK(rings[shard].count) >= LONG_RING_BODIES &&
@@ -252,15 +254,16 @@ evict(struct store *store, struct ring *rings, enum place place, uint64_t bytes)
 }
 
 bool
-evict_from_ram(struct store *store, uint64_t bytes)
+evict_from_ram(struct store *store, uint64_t bytes, uint64_t kept_bytes)
 {
-	return (evict(store, store->in_ram, PLACE_RAM, bytes));
+	return (TALLIED(store->idle_bytes) >= kept_bytes &&
+	    evict(store, store->in_ram, PLACE_RAM, bytes, kept_bytes));
 }
 
 bool
 evict_from_flash(struct volume *volume)
 {
-	return (evict(volume->store, volume->evictable, PLACE_FLASH, 0));
+	return (evict(volume->store, volume->evictable, PLACE_FLASH, 0, 0));
 }
 
 void

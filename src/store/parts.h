@@ -155,13 +155,12 @@ struct body {
 
 	/* What it has been counted as. */
 	uint32_t volume_memory_bytes;
-	uint64_t ram_bytes, tier_bytes, pinned_bytes;
+	uint64_t ram_bytes, idle_bytes, tier_bytes, pinned_bytes;
 
 	_Atomic uint8_t state;
 	uint8_t class_index;
 	atomic_bool indexed; /* later fills and later runs find it */
-	atomic_bool in_tier, was_hit;
-	bool is_download; /* its ram_bytes are among the download_bytes */
+	atomic_bool in_tier, was_hit, is_awaited;
 	bool is_asked; /* a thread is calling end_object() for its holders */
 	bool recovered; /* and no new object has shared it since */
 	bool is_damaged, label_is_void;
@@ -222,7 +221,7 @@ struct store {
 
 	/* With TALLY(). */
 	OWN_CACHE_LINE uint64_t used_bytes;
-	uint64_t download_bytes; /* of bodies that take a while to come or go */
+	uint64_t idle_bytes; /* of those; the rest counts as downloads' */
 	uint64_t tier_bytes, tier_bodies, waits, fills_waiting;
 
 	_Atomic unsigned shards_to_look_at; /* a bit each; see evict.c */
@@ -375,13 +374,12 @@ void body_end_objects(struct body *);
 /* evict.c */
 float body_worth(const struct body *, enum place, double now);
 void evict_consider(struct body *);
-bool evict_from_ram(struct store *, uint64_t bytes);
+bool evict_from_ram(struct store *, uint64_t bytes, uint64_t kept_bytes);
 bool evict_from_flash(struct volume *);
 
 /* room.c */
 bool ram_make_room(struct store *, uint64_t bytes, const struct body *asking);
-bool ram_is_open_to_downloads(const struct store *, uint64_t bytes);
-bool ram_make_room_for_download(struct body *, uint64_t bytes);
+bool ram_fits_download(const struct store *, uint64_t bytes);
 bool ram_has_only_copy(struct body *);
 bool ram_shed(struct body *, uint32_t spared_pieces);
 

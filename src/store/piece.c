@@ -164,7 +164,7 @@ extent_read(struct volume *volume, const struct extent *extent)
 	size_t done = 0;
 
 	for (int i = 0; chunk == NULL && i < MOST_ALLOCATION_RETRIES; i++) {
-		(void)evict_from_ram(volume->store, PIECE_BYTES);
+		(void)evict_from_ram(volume->store, PIECE_BYTES, 0);
 		chunk = chunk_new(extent->length);
 	}
 	for (unsigned i = 0; chunk != NULL && i < extent->fragment_count; i++) {

@@ -88,6 +88,9 @@ void store_tick(struct store *);
 /* Evicts idle bodies until RAM has so much free. False if it cannot. */
 bool store_has_room(struct store *, uint64_t bytes);
 
+/* What downloads have left of their share. Negative once they are beyond it. */
+int64_t store_download_room_bytes(const struct store *);
+
 /*
  * Volumes: one for each drive.
  */
@@ -276,6 +279,9 @@ enum home body_home(const struct body *);
 bool body_can_move(const struct body *);
 
 bool body_is_pinned(struct body *);
+
+/* Whether it is kept for a client that is not reading it yet. Never waits. */
+void body_set_awaited(struct body *, bool is_awaited);
 
 /* For its eviction. On flash, a hit is noted once in so many seconds. */
 void body_touch(struct body *, double every_seconds);

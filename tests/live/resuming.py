@@ -24,10 +24,10 @@ class ResumingTest(unittest.TestCase):
         self.lab = self.enterContext(Lab())
         self.origin = Films(self.lab)
 
-    def start(self, backend="", buffer="2MB", credit=NO_CREDIT, **parameters):
+    def start(self, backend="", buffer="2MB", vcl="", **parameters):
         origin = f'backend origin {{ .host = "{HOST}"; .port = "{self.origin.port}"; {backend} }}'
         self.cache = self.lab.varnish(
-            origin + admit_vcl(drive(buffer=buffer, **credit)),
+            origin + admit_vcl(drive(buffer=buffer, **NO_CREDIT)) + vcl,
             stores={"flash": "file,16M"},
             parameters={"feature": "+http2", **parameters},
         )
@@ -49,6 +49,15 @@ class ResumingTest(unittest.TestCase):
     def wait_until_let_go(self, count):
         wait_until(lambda: self.count("fetches_let_go") >= count, "they are let go")
         wait_until(lambda: self.cache.counter("VBE.vcl1.origin.conn") == 0, "all have closed")
+
+    def make_hot(self):
+        self.origin.films["/small"] = Film(1000)
+        for _ in range(20):
+            view(self.cache.port, "/small")
+
+    def assert_still_cached(self):
+        self.assertEqual(len(view(self.cache.port, "/small").headers["X-Varnish"].split()), 2)
+        self.assertEqual(self.count("admitted"), 0)
 
     def test_a_paused_download_outlasts_every_fault_that_passes(self):
         self.start()
@@ -81,18 +90,43 @@ class ResumingTest(unittest.TestCase):
             self.assertEqual(checksum, whole(bytes_of(download.path, 0, 0, length))[2])
         self.assertEqual(self.count("slice_failures"), len(replaced))
 
-    def test_paused_downloads_leave_threads_for_a_hit(self):
-        # The downloads need all of RAM. There is credit for the small object, and for no slice.
-        credit = {"rate": 1, "burst": 100_000}
-        self.start(credit=credit, thread_pools=1, thread_pool_min=100, thread_pool_max=100)
-        self.origin.films["/small"] = Film(1000)
-        wait_until(lambda: view(self.cache.port, "/small") and self.count("flash_hits"), "it is stored")
+    def check_a_hit_beside_paused_downloads(self, buffer, least_let_go):
+        self.start(buffer=buffer, thread_pools=1, thread_pool_min=100, thread_pool_max=100)
+        self.make_hot()
         downloads = [self.begin(LENGTHS[number % 2]) for number in range(70)]
-        self.wait_until_let_go(70)
-        seen = [view(self.cache.port, "/small") for _ in range(2)]
-        self.assertEqual([len(s.headers["X-Varnish"].split()) for s in seen], [2, 2])
+        self.wait_until_let_go(least_let_go)
+        self.assert_still_cached()
         for download in downloads:
             self.assert_finishes(download)
+
+    def test_paused_downloads_leave_threads_and_ram_for_a_hit(self):
+        # A few may fit, and so reach their end.
+        self.check_a_hit_beside_paused_downloads("256MB", least_let_go=50)
+
+    def test_so_do_those_that_need_many_times_the_buffer(self):
+        self.check_a_hit_beside_paused_downloads("2MB", least_let_go=70)
+
+    def test_so_does_a_page_that_is_needed_whole(self):
+        self.start(buffer="8MB", vcl='sub vcl_backend_response { set beresp.do_esi = bereq.url != "/small"; }')
+        self.make_hot()
+        page = self.begin(LENGTHS[1])
+        page.read(1)
+        wait_until(lambda: self.cache.counter("ADMIT_MEMORY.buffer_bytes") > 8 * MB, "it is overdrawn")
+        self.assert_still_cached()
+        self.assert_finishes(page)
+
+    def test_clients_that_pause_on_cached_slices_stay_within_the_bound(self):
+        self.start(buffer="160MB")
+        self.make_hot()
+        paused = 30
+        for number in range(paused):
+            path = f"/seen{number}"
+            self.origin.films[path] = Film(LENGTHS[1])
+            view(self.cache.port, path)
+            Download(self.lab, self.cache.port, path).read(1)
+        self.assert_still_cached()
+        bound_bytes = (1.25 * 160 + 2 * paused) * MB
+        self.assertLess(self.cache.counter("ADMIT_MEMORY.buffer_bytes"), bound_bytes)
 
     def test_none_is_interrupted_while_the_buffer_can_hold_the_rest(self):
         """Not by its share, and not for another's sake."""

@@ -21,10 +21,17 @@
 #define COPY_WORTH_SHARE (1.0F / 16)
 
 /*
- * Downloads run ahead of their clients only until they have this part of RAM. A
- * paused one would else push out the hottest objects too, for little gain.
+ * Downloads run ahead of their clients only until they have this part of RAM.
+ * What they must have beyond it is added to RAM, and not taken from the rest: a
+ * few paused ones would else push out the hottest objects too.
  */
 #define DOWNLOADS_RAM_SHARE 0.875
+
+static inline uint64_t
+downloads_share_bytes(uint64_t ram_bytes)
+{
+	return ((uint64_t)(DOWNLOADS_RAM_SHARE * (double)ram_bytes));
+}
 
 /*
  * Whether the next eviction looks first at a body that a client is done with.

@@ -197,7 +197,7 @@ body_room(struct body *body, uint8_t **bytes, size_t *length)
 	assert(body_is_arriving(body));
 	while ((room = find_room(body, *length)) == ROOM_NO_MEMORY &&
 	    retries++ < MOST_ALLOCATION_RETRIES)
-		(void)evict_from_ram(body->shard->store, PIECE_BYTES);
+		(void)evict_from_ram(body->shard->store, PIECE_BYTES, 0);
 	if (room == ROOM_LATER || room == ROOM_NO_MEMORY)
 		return (room);
 	piece = body->pieces[body->piece_count - 1];

@@ -16,8 +16,7 @@
 /* A user that has not begun to read by then is waiting for the whole body. */
 #define READER_PATIENCE_SECONDS 1
 
-/* Fills that a client is waiting for may pass RAM by this part of the buffer.
- */
+/* Fills that a client waits for may pass RAM by this part of the buffer. */
 #define AWAITED_PARTS 4
 
 /*
@@ -96,10 +95,12 @@ pace_allows_piece(struct body *body, size_t bytes)
 	allows = fill->cleared || !is_too_far_ahead(body, store->hooks.now());
 	shard_unlock(body->shard);
 	if (allows &&
-	    !(fill->cleared ? ram_make_room(store, bytes, body) :
-			      ram_make_room_for_download(body, bytes))) {
+	    !(ram_make_room(store, bytes, body) &&
+		ram_fits_download(store, bytes))) {
 		fill->was_short = true;
 		allows = fill->cleared;
+		/* So it is not idle between its end and its first read. */
+		PUBLISH(body->spared_until, store->hooks.now());
 	}
 	if (allows) {
 		fill->cleared = false;
@@ -127,11 +128,10 @@ take_overdraft(struct body *body, double now)
 void
 pace_end_overdraft(struct body *body)
 {
-	struct store *store = body->shard->store;
+	struct body *_Atomic *overdrawn = &body->shard->store->overdrawn_by;
 
-	if (PEEK(store->overdrawn_by) == body)
-		atomic_compare_exchange_strong(
-		    &store->overdrawn_by, &body, NULL);
+	if (PEEK(*overdrawn) == body)
+		atomic_compare_exchange_strong(overdrawn, &body, NULL);
 }
 
 /* Past the overdraft's limit a fetch fails, or the whole process would. */
@@ -169,13 +169,6 @@ may_pass_limit(struct body *body, double now)
 		take_overdraft(body, now)));
 }
 
-static bool
-has_room(const struct store *store)
-{
-	return (ram_has_free(store, PIECE_BYTES) &&
-	    ram_is_open_to_downloads(store, PIECE_BYTES));
-}
-
 static void
 nap(struct body *body, double now)
 {
@@ -210,9 +203,11 @@ body_wait(struct body *body)
 		!volume_is_sound(body->volume)))
 		fill->gave_up = true;
 	if (!is_too_far_ahead(body, now)) {
-		if (fill->was_short && fill->plan.streamed && !has_room(store))
+		if (fill->was_short && fill->plan.streamed &&
+		    !ram_fits_download(store, PIECE_BYTES))
 			fill->awaited_whole = !ram_shed(body, 0);
-		fill->cleared = has_room(store) || may_pass_limit(body, now);
+		fill->cleared = ram_fits_download(store, PIECE_BYTES) ||
+		    may_pass_limit(body, now);
 	}
 	if (!fill->cleared)
 		nap(body, now);

@@ -56,15 +56,15 @@ charge(struct body *body, uint64_t ram_bytes, uint32_t volume_memory_bytes)
 {
 	struct store *store = body->shard->store;
 	uint64_t tier_bytes = PEEK(body->in_tier) ? ram_bytes : 0;
-	bool is_download = body->chunk_bytes - body->copy_bytes > PIECE_BYTES &&
-	    (body_is_arriving(body) || body->readers != NULL);
+	bool is_in_use = body_is_arriving(body) || body->readers != NULL ||
+	    body->pending_pieces > 0 || PEEK(body->is_awaited) ||
+	    PEEK(body->spared_until) > 0;
+	uint64_t idle_bytes = is_in_use ? body->copy_bytes : ram_bytes;
 
 	if (ram_bytes != body->ram_bytes)
 		TALLY(store->used_bytes, ram_bytes - body->ram_bytes);
-	if (is_download || body->is_download)
-		TALLY(store->download_bytes,
-		    is_download * ram_bytes -
-			body->is_download * body->ram_bytes);
+	if (idle_bytes != body->idle_bytes)
+		TALLY(store->idle_bytes, idle_bytes - body->idle_bytes);
 	if (tier_bytes != body->tier_bytes) {
 		TALLY(store->tier_bytes, tier_bytes - body->tier_bytes);
 		TALLY(store->tier_bodies,
@@ -73,7 +73,7 @@ charge(struct body *body, uint64_t ram_bytes, uint32_t volume_memory_bytes)
 	if (volume_memory_bytes != body->volume_memory_bytes)
 		TALLY(body->volume->report.memory_bytes,
 		    (uint64_t)volume_memory_bytes - body->volume_memory_bytes);
-	body->is_download = is_download;
+	body->idle_bytes = idle_bytes;
 	body->ram_bytes = ram_bytes;
 	body->tier_bytes = tier_bytes;
 	body->volume_memory_bytes = volume_memory_bytes;

@@ -1,6 +1,6 @@
 /*
  * Keeps RAM within its limit. Idle bodies and copies go first, by their worth,
- * but for the best of them, which downloads leave alone.
+ * but for the best eighth: downloads pass the limit rather than take that.
  * Then bodies that are in use are shed: they drop what all their readers have
  * had, and take no new readers. If that is not enough, fills wait: see pace.c.
  */
@@ -21,21 +21,55 @@
 /* With no eviction to renew it, the going worth fades so much at each tick. */
 #define FADING 0.75F
 
+int64_t
+store_download_room_bytes(const struct store *store)
+{
+	return ((int64_t)(downloads_share_bytes(ram_limit_bytes(store)) +
+	    TALLIED(store->idle_bytes) - TALLIED(store->used_bytes)));
+}
+
 bool
-store_has_room(struct store *store, uint64_t bytes)
+ram_fits_download(const struct store *store, uint64_t bytes)
+{
+	return (ram_has_free(store, bytes) &&
+	    store_download_room_bytes(store) >= (int64_t)bytes);
+}
+
+/* Of the new bytes, so many will be idle: those compete for the best eighth. */
+static bool
+evict_for(struct store *store, uint64_t bytes, uint64_t idle_bytes)
 {
 	uint64_t limit_bytes = ram_limit_bytes(store);
+	uint64_t goal_bytes = limit_bytes - limit_bytes / SLACK_RAM_PARTS;
+	uint64_t best_bytes = limit_bytes - downloads_share_bytes(limit_bytes);
 
 	for (int i = 0; i < MOST_EVICTIONS && bytes <= limit_bytes; i++) {
 		uint64_t wanted_bytes = TALLIED(store->used_bytes) + bytes;
 
 		if (wanted_bytes <= limit_bytes ||
-		    !evict_from_ram(store,
-			wanted_bytes - limit_bytes +
-			    limit_bytes / SLACK_RAM_PARTS))
+		    !evict_from_ram(store, wanted_bytes - goal_bytes,
+			best_bytes - MIN(best_bytes, idle_bytes)))
 			break;
 	}
 	return (ram_has_free(store, bytes));
+}
+
+bool
+store_has_room(struct store *store, uint64_t bytes)
+{
+	return (evict_for(store, bytes, bytes));
+}
+
+void
+body_set_awaited(struct body *body, bool is_awaited)
+{
+	if (atomic_exchange(&body->is_awaited, is_awaited) == is_awaited ||
+	    body_is_arriving(body) || body->state == BODY_ON_FLASH)
+		return;
+	shard_lock(body->shard);
+	PUBLISH(body->spared_until, 0);
+	body_recount(body);
+	shard_unlock(body->shard);
 }
 
 /* Whether RAM has the only copy of a piece. If so, that is the first kept. */
@@ -63,13 +97,6 @@ first_needed_piece(const struct body *body, uint32_t spared_pieces)
 	DL_FOREACH (body->readers, reader)
 		first = MIN(first, reader->needed_offset / PIECE_BYTES);
 	return ((uint32_t)first);
-}
-
-static bool
-has_pieces_to_shed(struct body *body, uint32_t spared_pieces)
-{
-	return (ram_has_only_copy(body) &&
-	    body->first_kept < first_needed_piece(body, spared_pieces));
 }
 
 /*
@@ -117,7 +144,8 @@ ram_shed(struct body *body, uint32_t spared_pieces)
 {
 	uint32_t end;
 
-	if (body->is_asked || !has_pieces_to_shed(body, spared_pieces))
+	if (body->is_asked || !ram_has_only_copy(body) ||
+	    body->first_kept >= first_needed_piece(body, spared_pieces))
 		return (true);
 	if (!body_is_closed(body) && !close_to_newcomers(body))
 		return (false);
@@ -131,67 +159,37 @@ ram_shed(struct body *body, uint32_t spared_pieces)
 	return (true);
 }
 
-typedef bool room_test(const struct store *, uint64_t bytes);
-
 static void
-shed_in_shard(struct shard *shard, room_test *has_room, uint64_t bytes,
-    const struct body *asking)
+shed_next(struct eviction_queue *queue, const struct body *asking)
 {
-	struct store *store = shard->store;
-	struct eviction_queue *queue =
-	    &store->in_ram[shard_number(shard)].queue;
+	struct body *body = (struct body *)eviction_victim(queue);
 
-	shard_lock(shard);
-	for (size_t tries = MIN(queue->count, MOST_SHED_IN_A_SHARD);
-	     tries > 0 && queue->count > 0 && !has_room(store, bytes);
-	     tries--) {
-		struct body *body = (struct body *)eviction_victim(queue);
-
-		eviction_touch(queue, &body->in_ram.entry);
-		if (body == asking ||
-		    (body->readers == NULL && !body_is_arriving(body)))
-			continue;
-		body->references++;
+	eviction_touch(queue, &body->in_ram.entry);
+	body->references++;
+	body_recount(body); /* it may no longer be spared */
+	if (body != asking && body->idle_bytes < body->ram_bytes)
 		(void)ram_shed(body, 1);
-		body_release(body);
-	}
-	shard_unlock(shard);
+	body_release(body);
 }
 
-/* The body that is asking for the room, if any, is not shed. */
-static bool
-shed_until(struct store *store, room_test *has_room, uint64_t bytes,
-    const struct body *asking)
-{
-	for (size_t i = 0; i < SHARDS && !has_room(store, bytes); i++)
-		if (PEEK(store->in_ram[i].count) > 0)
-			shed_in_shard(
-			    &store->shards[i], has_room, bytes, asking);
-	return (has_room(store, bytes));
-}
-
+/* Downloads that have their share shed each other, but not the one asking. */
 bool
 ram_make_room(struct store *store, uint64_t bytes, const struct body *asking)
 {
-	return (store_has_room(store, bytes) ||
-	    shed_until(store, ram_has_free, bytes, asking));
-}
+	(void)evict_for(store, bytes, 0);
+	for (int i = 0; i < SHARDS && !ram_fits_download(store, bytes); i++) {
+		struct ring *ring = &store->in_ram[i];
+		size_t tries = MIN(PEEK(ring->count), MOST_SHED_IN_A_SHARD);
 
-bool
-ram_is_open_to_downloads(const struct store *store, uint64_t bytes)
-{
-	return ((double)(TALLIED(store->download_bytes) + bytes) <=
-	    DOWNLOADS_RAM_SHARE * (double)ram_limit_bytes(store));
-}
-
-/* Once downloads have their share, they get room only from each other. */
-bool
-ram_make_room_for_download(struct body *body, uint64_t bytes)
-{
-	struct store *store = body->shard->store;
-
-	return (shed_until(store, ram_is_open_to_downloads, bytes, body) &&
-	    ram_make_room(store, bytes, body));
+		if (tries == 0)
+			continue;
+		shard_lock(&store->shards[i]);
+		while (tries-- > 0 && ring->queue.count > 0 &&
+		    !ram_fits_download(store, bytes))
+			shed_next(&ring->queue, asking);
+		shard_unlock(&store->shards[i]);
+	}
+	return (ram_has_free(store, bytes));
 }
 
 void

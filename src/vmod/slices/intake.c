@@ -68,6 +68,7 @@ begin_body(struct slice *slice, struct body_plan plan)
 	if (slice->body == NULL)
 		return (false);
 	slice->is_filling = true;
+	body_set_awaited(slice->body, true);
 	plan.expected_bytes = span.end - span.from;
 	body_start(slice->body, &slice->holder, &plan);
 	return (true);

@@ -5,7 +5,7 @@
 
 #include "vmod/slices/pump.h"
 
-#include "core/footprint.h"
+#include "core/eviction/ram.h"
 #include "vmod/admission/hit.h"
 #include "vmod/memory.h"
 #include "vmod/slices/intake.h"
@@ -14,12 +14,6 @@
 
 /* Small enough to stay in the processor's cache until it is copied. */
 #define READ_BYTES (128 << 10)
-
-/*
- * A stream whose rest fits the buffer runs to its end, as in stock Varnish. The
- * others share this much of it, so that small objects keep some.
- */
-#define STREAMS_BUFFER_SHARE 0.75
 
 /*
  * A probe or a seek leaves at once. So for a moment after its first wait, a
@@ -45,7 +39,6 @@ struct pump {
 	struct body_plan plan;
 
 	uint64_t transit_bytes; /* transit_buffer, or 0 */
-	uint64_t room_end; /* RAM had room for the bytes up to here */
 	uint64_t lacking_end; /* of a slice ahead that was found lacking */
 	double moved_at;
 	double thrifty_until;
@@ -77,7 +70,6 @@ static void
 stop_keeper(struct pump *pump)
 {
 	follower_attach(&pump->keeper, NULL);
-	follower_hold(&pump->keeper, 0);
 	slices_remove_reader(pump->slices, &pump->keeper.reader);
 	pump->stream->is_kept = false;
 }
@@ -86,7 +78,7 @@ stop_keeper(struct pump *pump)
 static enum keeping
 run_keeper(struct pump *pump)
 {
-	struct span *unkept = &pump->keeper.reader.unread;
+	const struct span *unkept = &pump->keeper.reader.unread;
 	enum keeping keeping = KEEPING_DONE;
 
 	if (!pump->stream->is_kept)
@@ -106,9 +98,8 @@ run_keeper(struct pump *pump)
 			slice_leave(slice);
 		}
 		if (keeping == KEEPING_DONE) {
-			unkept->from = span.end;
-			follower_hold(
-			    &pump->keeper, pump->keeper.reader.held_end);
+			slices_move_reader(pump->slices, &pump->keeper.reader,
+			    (struct span){span.end, unkept->end});
 			pump->kept_at = account_now();
 		}
 	}
@@ -119,15 +110,18 @@ run_keeper(struct pump *pump)
 	return (KEEPING_DONE);
 }
 
-/* How far the stream may go for this follower, if RAM has room. */
+/*
+ * How far the stream may go for this follower, while downloads have room. If
+ * its rest fits that room it runs to its end, as in stock Varnish.
+ */
 static uint64_t
-find_lead_end(
-    const struct pump *pump, struct follower *follower, bool is_thrifty)
+find_lead_end(const struct pump *pump, const struct follower *follower,
+    uint64_t room_bytes, bool is_thrifty)
 {
 	uint64_t from = follower_needs_from(follower);
 	uint64_t buffer_bytes = memory_buffer_bytes();
-	uint64_t share_bytes = (uint64_t)(STREAMS_BUFFER_SHARE *
-	    (double)buffer_bytes / streams_count());
+	uint64_t share_bytes =
+	    downloads_share_bytes(buffer_bytes) / streams_count();
 	uint64_t read_bytes =
 	    follower->reader.unread.from - follower->first_offset;
 
@@ -138,24 +132,9 @@ find_lead_end(
 	if (is_thrifty)
 		return (
 		    from + MIN(MAX(read_bytes, FIRST_LEAD_BYTES), share_bytes));
-	if (followers_claimed_bytes() + follower->lack.end <=
-	    buffer_bytes + follower->claimed_bytes + from)
-		follower_hold(follower, follower->lack.end);
-	return (MAX(from + share_bytes, follower->reader.held_end));
-}
-
-static bool
-has_room(struct pump *pump)
-{
-	uint64_t offset = pump->stream->coming.from;
-
-	if (offset >= pump->room_end) {
-		slices_unlock(pump->slices);
-		if (store_has_room(memory_store(), PIECE_BYTES))
-			pump->room_end = offset + PIECE_BYTES;
-		slices_lock(pump->slices);
-	}
-	return (offset < pump->room_end);
+	if (follower->lack.end <= pump->stream->coming.from + room_bytes)
+		return (follower->lack.end);
+	return (from + share_bytes);
 }
 
 /* Another stream may have brought the rest meanwhile. */
@@ -187,7 +166,7 @@ static enum pace
 find_pace(struct pump *pump, enum keeping keeping)
 {
 	struct stream *stream = pump->stream;
-	bool is_roomy = has_room(pump);
+	int64_t room_bytes = store_download_room_bytes(memory_store());
 	double now = account_now();
 	bool is_awaited = stream->awaits_client || now < stream->awaited_until;
 	bool is_thrifty = now < pump->thrifty_until;
@@ -205,10 +184,11 @@ find_pace(struct pump *pump, enum keeping keeping)
 		needed_end = MAX(needed_end, follower->lack.end);
 		if (offset < from + follower->least_lead_bytes ||
 		    pump->transit_bytes == LEAD_UNLIMITED ||
-		    (is_roomy &&
-			offset < find_lead_end(pump, follower, is_thrifty))) {
-			follower_hold(follower,
-			    MAX(follower->reader.held_end, offset + 1));
+		    (room_bytes >= (int64_t)PIECE_BYTES &&
+			offset < find_lead_end(
+				     pump, follower, room_bytes, is_thrifty))) {
+			follower->reader.held_end =
+			    MAX(follower->reader.held_end, offset + 1);
 			reads = true;
 		} else if (follower == &pump->keeper && keeping == KEEPING_SOON)
 			return (PACE_WAIT);

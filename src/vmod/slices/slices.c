@@ -4,15 +4,39 @@
 
 #include "vmod/slices/slices.h"
 
+#include "core/eviction/ram.h"
 #include "core/footprint.h"
 #include "core/hash.h"
 #include "vmod/memory.h"
 
 /*
- * Slices that have ended. The store's lock may not be taken under ours, and the
- * store still uses a holder after its hook, so slices_unlock() frees them.
+ * Slices that have ended. holder_leave() waits for the store's hook, which
+ * takes our lock, so slices_unlock() frees them.
  */
 static struct slice *_Atomic ended;
+
+/*
+ * Then new slices are not cached. A client holds what it finds cached, so each
+ * one that paused on them would add to RAM, without a bound.
+ */
+static bool
+downloads_have_all_ram(void)
+{
+	uint64_t buffer_bytes = memory_buffer_bytes();
+
+	return (-store_download_room_bytes(memory_store()) >
+	    (int64_t)(buffer_bytes - downloads_share_bytes(buffer_bytes)));
+}
+
+/* Has the store count it as a download's, or as idle. */
+static void
+show_need(const struct slice *slice)
+{
+	body_set_awaited(slice->body,
+	    slice->only_passes ||
+		slices_find_need(slice->slices, slice_span(slice)) !=
+		    NEED_NONE);
+}
 
 /* NOLINTBEGIN(clang-analyzer-*): cannot follow uthash's links */
 struct slice *
@@ -39,6 +63,7 @@ slices_add(struct slices *slices, uint64_t offset)
 	slice->index = offset / slices->slice_bytes;
 	slice->serial = slices->next_serial++;
 	slice->users = 1;
+	slice->only_passes = downloads_have_all_ram();
 	HASH_ADD(hh, slices->table, index, sizeof slice->index, slice);
 	if (slice->hh.tbl == NULL) {
 		free(slice);
@@ -66,8 +91,10 @@ slice_set_state(struct slice *slice, enum slice_state next)
 	if (slice->state == SLICE_PARTIAL)
 		VTAILQ_REMOVE(&slices->partial, slice, list);
 	slice->state = next;
-	if (next != SLICE_ENDED)
+	if (next == SLICE_WHOLE) {
+		show_need(slice);
 		return;
+	}
 	HASH_DEL(slices->table, slice);
 	if (slice->users == 0)
 		free_later(slice);
@@ -231,17 +258,46 @@ slices_may_ask_ranges(const struct slices *slices)
 	return (account_now() >= slices->ranges_fail_until);
 }
 
+/* For the slices that a reader has come to need, or needs no longer. */
+static void
+show_needs(const struct slices *slices, struct span span)
+{
+	for (; span.from < span.end;
+	     span.from = slices_span_at(slices, span.from).end) {
+		const struct slice *slice = slices_find(slices, span.from);
+
+		if (slice != NULL && slice->state == SLICE_WHOLE)
+			show_need(slice);
+	}
+}
+
 void
 slices_add_reader(struct slices *slices, struct slice_reader *reader)
 {
 	reader->first_new_serial = slices->next_serial;
 	VTAILQ_INSERT_TAIL(&slices->readers, reader, list);
+	show_needs(slices, reader->unread);
+}
+
+void
+slices_move_reader(
+    struct slices *slices, struct slice_reader *reader, struct span unread)
+{
+	struct span old = reader->unread;
+
+	reader->unread = unread;
+	if (unread.from >= old.from && unread.end == old.end)
+		old.end = unread.from;
+	else
+		show_needs(slices, unread);
+	show_needs(slices, old);
 }
 
 void
 slices_remove_reader(struct slices *slices, struct slice_reader *reader)
 {
 	VTAILQ_REMOVE(&slices->readers, reader, list);
+	show_needs(slices, reader->unread);
 }
 
 enum need

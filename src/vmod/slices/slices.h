@@ -11,8 +11,8 @@
  * Any number of streams put bytes, and the first to bring a byte stores it.
  * Each reader says what it has yet to read, and that is not evicted.
  *
- * Calls need the lock of the slices unless they say otherwise. No lock of the
- * store is taken under it.
+ * Calls need the lock of the slices unless they say otherwise. Of the store's
+ * calls, only those that never wait for its hook are made under it.
  */
 
 #ifndef ADMIT_VMOD_SLICES_SLICES_H
@@ -70,6 +70,7 @@ struct slice {
 	enum early_read early_read;
 	bool is_filling; /* its body: false once that is finished or aborted */
 	bool is_being_put;
+	bool only_passes; /* it is never idle, so it is shed once it is read */
 	atomic_bool is_unread; /* since it was fetched */
 	atomic_bool is_tallied; /* as admitted, rejected or refreshed */
 };
@@ -118,6 +119,8 @@ void slices_lock(struct slices *);
 void slices_unlock(struct slices *);
 
 void slices_add_reader(struct slices *, struct slice_reader *);
+void slices_move_reader(
+    struct slices *, struct slice_reader *, struct span unread);
 void slices_remove_reader(struct slices *, struct slice_reader *);
 
 /*

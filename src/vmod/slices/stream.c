@@ -19,18 +19,11 @@
 /* An ended stream counts for as long as its followers have its bytes to read.
  */
 static atomic_uint live_streams;
-static _Atomic uint64_t claimed_bytes;
 
 unsigned
 streams_count(void)
 {
 	return (live_streams);
-}
-
-uint64_t
-followers_claimed_bytes(void)
-{
-	return (claimed_bytes);
 }
 
 bool
@@ -50,18 +43,6 @@ uint64_t
 follower_needs_from(const struct follower *follower)
 {
 	return (MAX(follower->reader.unread.from, follower->lack.from));
-}
-
-void
-follower_hold(struct follower *follower, uint64_t end)
-{
-	uint64_t from = follower_needs_from(follower);
-	uint64_t bytes = end - MIN(end, from);
-
-	follower->reader.held_end = end;
-	if (bytes != follower->claimed_bytes)
-		claimed_bytes += bytes - follower->claimed_bytes;
-	follower->claimed_bytes = bytes;
 }
 
 static struct stream *
@@ -201,7 +182,6 @@ follower_close(struct follower *follower)
 		    slices_span_at(slices, follower->reader.unread.from - 1)
 			.end);
 	follower_attach(follower, NULL);
-	follower_hold(follower, 0);
 	slices_remove_reader(slices, &follower->reader);
 	slices_drop_partial(slices, is_coming);
 	slices_unlock(slices);
@@ -213,7 +193,7 @@ void
 follower_seek(struct follower *follower, struct span span)
 {
 	slices_lock(follower->slices);
-	follower->reader.unread = span;
+	slices_move_reader(follower->slices, &follower->reader, span);
 	follower->first_offset = span.from;
 	slices_unlock(follower->slices);
 }
@@ -360,8 +340,8 @@ void
 follower_advance(struct follower *follower, uint64_t offset)
 {
 	slices_lock(follower->slices);
-	follower->reader.unread.from = offset;
-	follower_hold(follower, follower->reader.held_end);
+	slices_move_reader(follower->slices, &follower->reader,
+	    (struct span){offset, follower->reader.unread.end});
 	wake_stream(follower);
 	slices_unlock(follower->slices);
 }

@@ -26,7 +26,6 @@ struct follower {
 	VTAILQ_ENTRY(follower) list; /* of that stream */
 	struct span lack; /* when it last chose a stream */
 	uint64_t first_offset;
-	uint64_t claimed_bytes; /* of the buffer: those up to its held_end */
 	uint64_t least_lead_bytes; /* which it gets also when RAM is full */
 
 	/* 0 while it reads. Else its stream stays open, and so long idle. */
@@ -62,10 +61,9 @@ struct stream {
 struct stream *stream_new(struct slices *, struct span);
 void stream_release(struct stream *);
 
-/* These four need the lock. */
+/* These three need the lock. */
 void stream_end(struct stream *);
 void follower_attach(struct follower *, struct stream *);
-void follower_hold(struct follower *, uint64_t end);
 
 /* Its first byte that is unread and was not cached: a lead counts from it. */
 uint64_t follower_needs_from(const struct follower *);
@@ -111,9 +109,8 @@ struct slice *follower_await(struct follower *, uint64_t *arrived_bytes);
 /* It has read up to here. */
 void follower_advance(struct follower *, uint64_t offset);
 
-/* How many streams share the buffer, and what their followers have claimed. */
+/* How many streams share the buffer. */
 unsigned streams_count(void);
-uint64_t followers_claimed_bytes(void);
 
 /* Whether some answer for these slices is arriving. */
 bool streams_are_flowing(struct slices *);
