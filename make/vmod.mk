@@ -127,6 +127,7 @@ MODULE_TESTS = \
 	tests/vtc/drive/reloads_lose_and_grant_nothing.vtc \
 	tests/vtc/drive/running_store_is_taken_over.vtc \
 	tests/vtc/drive/size_is_the_stores_by_default.vtc \
+	tests/vtc/drive/unlimited_malloc_needs_no_size.vtc \
 	tests/vtc/drive/writes_past_the_module_are_judged.vtc \
 	tests/vtc/stevedore/banned_object_is_not_an_evicted_one.vtc \
 	tests/vtc/stevedore/bodies_are_charged_what_is_written.vtc \

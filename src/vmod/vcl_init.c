@@ -7,6 +7,8 @@
 
 #include "vmod/vcl_config.h"
 
+#include "account/machine.h"
+#include "core/memory_plan.h"
 #include "vmod/in_use.h"
 #include "vmod/memory.h"
 #include "vmod/registry.h"
@@ -18,6 +20,9 @@
 
 /* The rest of a store must stay free to take new objects. */
 #define LARGEST_PINNED_SHARE 0.9
+
+/* For a malloc storage with no limit: half of what the memory plan may take. */
+#define UNLIMITED_MACHINE_SHARE (MEMORY_MACHINE_SHARE / 2)
 
 #define LEAST_TRANSIT_BUFFER_BYTES (1 << 20)
 
@@ -87,6 +92,9 @@ fit_size(VCL_STEVEDORE storage, struct settings *settings)
 	double storage_bytes = storage_size_bytes(storage);
 	char line[MESSAGE_BYTES];
 
+	if (!isfinite(storage_bytes) && isnan(settings->size_bytes))
+		settings->size_bytes =
+		    floor(UNLIMITED_MACHINE_SHARE * machine_memory_bytes());
 	if (!isfinite(storage_bytes) || settings->size_bytes <= storage_bytes)
 		return;
 	if (!isnan(settings->size_bytes)) {
