@@ -94,9 +94,21 @@ VSC_%.c VSC_%.h: %.vsc
 # Varnish's vcl_path ignores the prefix, and distcheck must stay out of it.
 AM_DISTCHECK_CONFIGURE_FLAGS = ADMIT_VCLDIR="$$dc_install_base/vcl"
 admit_vcldir = $(ADMIT_VCLDIR)
+admit_vcl_link = $(admit_vcldir)/../admit.vcl
 dist_admit_vcl_DATA = vcl/admit.vcl vcl/classes.vcl vcl/minimal.vcl \
 	vcl/shard-edge.vcl vcl/shard-node.vcl vcl/two-tiers.vcl \
 	vcl/video.vcl vcl/webtracereplay.vcl
+
+# With vcc_unsafe_path off, no include may have a slash in its name.
+install-data-hook:
+	if [ "$$(basename '$(admit_vcldir)')" = admit ]; then \
+		ln -sf admit/admit.vcl '$(DESTDIR)$(admit_vcl_link)'; \
+	fi
+
+uninstall-hook:
+	if [ -h '$(DESTDIR)$(admit_vcl_link)' ]; then \
+		rm '$(DESTDIR)$(admit_vcl_link)'; \
+	fi
 
 EXTRA_DIST += tests/run-vtc $(MODULE_TESTS) $(FULL_MODULE_TESTS)
 TESTS += $(MODULE_TESTS)
@@ -148,6 +160,7 @@ FULL_MODULE_TESTS = \
 	tests/vtc/admission/named_storage_keeps_the_budget.vtc \
 	tests/vtc/admission/ranges_of_one_viewer_count_once.vtc \
 	tests/vtc/drive/examples_do_what_they_say.vtc \
+	tests/vtc/drive/include_needs_no_unsafe_path.vtc \
 	tests/vtc/stevedore/another_filter_may_lengthen_the_body.vtc \
 	tests/vtc/stevedore/answer_with_no_ttl_leaves_the_copy_alone.vtc \
 	tests/vtc/stevedore/any_shortage_of_workspace_fails_cleanly.vtc \
