@@ -161,6 +161,7 @@ FULL_MODULE_TESTS = \
 	tests/vtc/admission/ranges_of_one_viewer_count_once.vtc \
 	tests/vtc/drive/examples_do_what_they_say.vtc \
 	tests/vtc/drive/include_needs_no_unsafe_path.vtc \
+	tests/vtc/drive/other_storages_keep_their_turn.vtc \
 	tests/vtc/stevedore/another_filter_may_lengthen_the_body.vtc \
 	tests/vtc/stevedore/answer_with_no_ttl_leaves_the_copy_alone.vtc \
 	tests/vtc/stevedore/any_shortage_of_workspace_fails_cleanly.vtc \

@@ -4,7 +4,10 @@
 
 #include "vmod/vcl_config.h"
 
+#include "vmod/memory.h"
 #include "vmod/registry.h"
+#include "vmod/stevedore/object.h"
+#include "vmod/varnish/storages.h"
 
 static const struct extension *_Atomic extension;
 
@@ -44,6 +47,31 @@ config_choose_drive(const struct vcl_config *config, uint64_t key)
 		return (config->drives[0]);
 	return (config->drives[drive_choose(
 	    key, config->targets, config->drive_count)]);
+}
+
+/*
+ * Varnish takes its storages in turn. A malloc beside a file gets no turn: it
+ * is often Debian's default of 256 MB, and would take half of all objects.
+ */
+static bool
+keeps_its_turn(
+    const struct vcl_config *config, VCL_STEVEDORE storage, VCL_STEVEDORE drive)
+{
+	return (storage != NULL && storage != storage_transient() &&
+	    storage != config->ram && storage != memory_tier() &&
+	    flash_of_storage(storage) == NULL &&
+	    !(storage_kind(storage) == STORAGE_MALLOC &&
+		storage_kind(drive) == STORAGE_FILE));
+}
+
+/* A refresh stays with the module, which may have its bytes already. */
+void
+config_offer_drive(
+    const struct vcl_config *config, struct busyobj *bo, VCL_STEVEDORE drive)
+{
+	if (!keeps_its_turn(config, bo->storage, drive) ||
+	    object_of(bo->stale_oc) != NULL)
+		bo->storage = drive;
 }
 
 bool

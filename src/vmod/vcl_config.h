@@ -31,6 +31,10 @@ bool called_from(
 struct flash *config_choose_drive(const struct vcl_config *, uint64_t key);
 bool config_has_drive(const struct vcl_config *, const struct flash *);
 
+/* Gives a fetch this drive, unless it is the turn of a storage of Varnish's. */
+void config_offer_drive(
+    const struct vcl_config *, struct busyobj *, VCL_STEVEDORE drive);
+
 /* A part of the module that the rest does not depend on: prefetch. */
 struct extension {
 	/* Every event of every VCL. Only WARM can fail, with ctx->msg. */

@@ -115,7 +115,7 @@ vmod_defer(VRT_CTX, struct vmod_priv *priv)
 	fetch->deferred = true;
 	fetch->origin_words = origin_words_of(ctx->bo);
 	fetch->storage = config_choose_drive(priv->priv, fetch->key)->storage;
-	ctx->bo->storage = fetch->storage;
+	config_offer_drive(priv->priv, ctx->bo, fetch->storage);
 }
 
 static const char *
