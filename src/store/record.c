@@ -278,7 +278,7 @@ location_read(struct volume *volume, const struct location *location)
 	size_t done = 0;
 
 	for (int i = 0; chunk == NULL && i < MOST_ALLOCATION_RETRIES; i++) {
-		(void)evict_from_ram(volume->store, PIECE_BYTES);
+		(void)evict_from_ram(volume->store, PIECE_BYTES, 0);
 		chunk = chunk_new(extent_length(entry->extent));
 	}
 	if (chunk == NULL)
