@@ -1,10 +1,10 @@
-"""A real nginx on loopback, as an origin that serves a folder."""
+"""A real nginx on loopback, as an origin that serves a folder or as a cache."""
 
 import contextlib
 import re
 from pathlib import Path
 
-from lab import HOST, free_port, program, request, wait_until
+from lab import HOST, PATIENCE_SECONDS, free_port, program, request, wait_until
 
 TEMPORARY = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
 
@@ -12,7 +12,8 @@ TEMPORARY = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
 class Nginx:
     def __init__(self, lab, directives="", cache="", name="nginx"):
         """With a `cache` directive it has a master, to run the cache's manager."""
-        home = lab.directory / name
+        self._lab = lab
+        self._home = home = lab.directory / name
         self.root = home / "root"
         self.root.mkdir(parents=True)
         self.log = home / "access.log"
@@ -37,7 +38,12 @@ class Nginx:
             }}
             """
         )
-        self.process = lab.spawn(
+        self.start()
+
+    def start(self):
+        """Also after stop(), with the same port and files."""
+        home = self._home
+        self.process = self._lab.spawn(
             [program("nginx"), "-e", home / "error.log", "-c", home / "nginx.conf"]
         )
         wait_until(self._answers, "nginx listens")
@@ -62,5 +68,6 @@ class Nginx:
         return sum(int(re.search(r"\nwrite_bytes: (\d+)", c.read_text())[1]) for c in counts)
 
     def stop(self):
-        self.process.kill()
-        self.process.wait()
+        """A master that was killed would leave its children running."""
+        self.process.terminate()
+        self.process.wait(PATIENCE_SECONDS)
