@@ -33,6 +33,7 @@ endif
 
 EXTRA_DIST += \
 	$(LIVE_TESTS) \
+	bench/caches.py \
 	bench/flood_cost.py \
 	bench/overhead.py \
 	bench/paired.py \
@@ -43,6 +44,7 @@ EXTRA_DIST += \
 	tests/data/released-interface.txt \
 	tests/data/shop.vcl \
 	tests/live/budget.py \
+	tests/support/caches.py \
 	tests/support/cgroup.py \
 	tests/support/downloads.py \
 	tests/support/film_case.py \
@@ -71,6 +73,11 @@ bench-slices: all
 bench-variants: all
 	@$(srcdir)/scripts/install-packages nginx-light
 	@$(TEST_ENV) python3 $(srcdir)/bench/variants.py
+
+BENCHMARKS += bench-caches
+bench-caches: all
+	@$(srcdir)/scripts/install-packages nginx-light trafficserver
+	@$(TEST_ENV) python3 $(srcdir)/bench/caches.py $(BENCH_FLAGS)
 
 bench-floods: all
 	@$(TEST_ENV) python3 $(srcdir)/bench/flood_cost.py
