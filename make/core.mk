@@ -22,8 +22,11 @@ libcore_la_SOURCES = \
 	src/core/model/cache.c src/core/model/cache.h \
 	src/core/model/endings.c src/core/model/endings.h \
 	src/core/model/entry.h \
+	src/core/model/file_space.c src/core/model/file_space.h \
+	src/core/model/log.c src/core/model/log.h \
 	src/core/model/model.c src/core/model/model.h \
 	src/core/model/shadow.c src/core/model/shadow.h \
+	src/core/model/ssd.c src/core/model/ssd.h \
 	src/core/packing.h \
 	src/core/policy/pannier.c src/core/policy/pannier.h \
 	src/core/policy/policy.h \
@@ -32,11 +35,13 @@ libcore_la_SOURCES = \
 	src/core/policy/value/changes.h \
 	src/core/policy/value/forecast.c src/core/policy/value/forecast.h \
 	src/core/policy/value/history.c \
+	src/core/policy/value/lap.c src/core/policy/value/lap.h \
 	src/core/policy/value/popularity.c src/core/policy/value/popularity.h \
 	src/core/policy/value/survival.c src/core/policy/value/survival.h \
 	src/core/policy/value/threshold.c src/core/policy/value/threshold.h \
 	src/core/policy/value/value.c src/core/policy/value/value.h \
 	src/core/policy/value/value_learn.c \
+	src/core/policy/value/value_stored.c \
 	src/core/relaxed.h \
 	src/core/settings.c src/core/settings.h \
 	src/core/terms.h
@@ -45,11 +50,13 @@ admit_LDADD += libcore.la
 
 CORE_TESTS = \
 	tests/unit/core/budget_test \
+	tests/unit/core/carry_test \
 	tests/unit/core/drive_choice_test \
 	tests/unit/core/history_test \
 	tests/unit/core/memory_plan_test \
 	tests/unit/core/model_test \
 	tests/unit/core/policies_test \
+	tests/unit/core/ssd_test \
 	tests/unit/core/survival_test \
 	tests/unit/core/threads_test \
 	tests/unit/core/tiers_test \
@@ -66,6 +73,8 @@ DRIVE_RIG = tests/support/drive_rig.c tests/support/drive_rig.h \
 	tests/support/exact_lru.h
 tests_unit_core_budget_test_SOURCES = tests/unit/core/budget_test.c $(DRIVE_RIG)
 tests_unit_core_budget_test_LDADD = $(CORE_TEST_LIBS)
+tests_unit_core_carry_test_SOURCES = tests/unit/core/carry_test.c $(DRIVE_RIG)
+tests_unit_core_carry_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_history_test_SOURCES = tests/unit/core/history_test.c $(DRIVE_RIG)
 tests_unit_core_history_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_policies_test_SOURCES = tests/unit/core/policies_test.c $(DRIVE_RIG)
@@ -79,6 +88,7 @@ tests_unit_core_value_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_drive_choice_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_memory_plan_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_model_test_LDADD = $(CORE_TEST_LIBS)
+tests_unit_core_ssd_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_survival_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_settings_test_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_ghost_test_LDADD = $(CORE_TEST_LIBS)
@@ -88,6 +98,9 @@ tests_unit_core_ghost_portable_test_SOURCES = tests/unit/core/ghost_test.c \
 	src/core/ghost/ghost.c
 tests_unit_core_ghost_portable_test_CPPFLAGS = $(AM_CPPFLAGS) -DGHOST_PORTABLE
 tests_unit_core_ghost_portable_test_LDADD = $(CHECK_LIBS) -lm
+
+check_PROGRAMS += tests/support/wear_of_writes
+tests_support_wear_of_writes_LDADD = libcore.la
 
 EXTRA_PROGRAMS += bench/core_bench
 CLEANFILES += bench/core_bench

@@ -30,6 +30,7 @@ man_MANS += man/admit-simulate.1
 
 SIMULATE_TESTS = \
 	tests/cli/simulate.py \
+	tests/cli/simulate_ample.py \
 	tests/cli/simulate_model.py \
 	tests/cli/simulate_peers.py \
 	tests/cli/simulate_sweep.py \

@@ -16,6 +16,9 @@
 /* Keeps a wild clock from overflowing the count of ticks. */
 #define LAST_TICKS 0x1p62
 
+/* Padding to blocks is allowed as if so much had been written at the start. */
+#define FIRST_ALIGNED_BYTES (128 << 20)
+
 /* Saves the ghost for whichever policy is active: a reload may change that. */
 #define HISTORY_KEEPER POLICY_VALUE
 
@@ -311,30 +314,56 @@ drive_may_pad(struct drive *drive, uint64_t padding_bytes, double now)
 	return (true);
 }
 
+/* Padding takes the place of bodies, so it is held to a part of the log too. */
+static double
+aligning_allowance_bytes(struct drive *drive, double income_bytes)
+{
+	struct active_policy policy = active_policy(drive);
+	double log_bytes = fmin(PEEK(drive->size_bytes), FIRST_ALIGNED_BYTES);
+
+	if (policy.functions->is_saving == NULL ||
+	    !policy.functions->is_saving(policy.state))
+		log_bytes += (double)PEEK(drive->context.budget.spent_bytes);
+	return (fmin(income_bytes, log_bytes) / ALIGNING_INCOME_PARTS);
+}
+
 bool
 drive_may_align(struct drive *drive, uint64_t padding_bytes, double now)
 {
 	struct balance balance = drive_balance(drive, now);
-	double allowed_bytes =
-	    fmin((balance.rate_bytes_per_second * age_of(drive, now) +
-		     balance.burst_bytes) /
-			ALIGNING_INCOME_PARTS -
-		    (double)drive->aligning_bytes,
-		balance_credit_bytes(&balance));
+	double income_bytes = balance.burst_bytes +
+	    balance.rate_bytes_per_second * age_of(drive, now);
 
-	if ((double)padding_bytes > allowed_bytes)
+	if ((double)padding_bytes > balance_credit_bytes(&balance) ||
+	    (double)(drive->aligning_bytes + padding_bytes) >
+		aligning_allowance_bytes(drive, income_bytes))
 		return (false);
 	drive->aligning_bytes += padding_bytes;
 	return (true);
 }
 
+/* It takes no step, which may be long: the caller holds a lock. */
 bool
 drive_carries(struct drive *drive, const struct stored_body *body, double now)
 {
-	return (body->was_hit &&
-	    (double)footprint_of(body->body_bytes) <=
-		budget_peek_credit_bytes(
-		    &drive->context.budget, age_of(drive, now)));
+	struct active_policy policy = active_policy(drive);
+	struct budget *budget = &drive->context.budget;
+	double age = age_of(drive, now);
+	struct carry_request request = {
+	    .body = body,
+	    .footprint_bytes = footprint_of(body->body_bytes),
+	    .tick = tick_at(drive, age),
+	    .credit_bytes = budget_peek_credit_bytes(budget, age),
+	    .share = budget_share_credit(budget, body->class_index, age),
+	};
+
+	if (PEEK(drive->dry_run))
+		return (body->was_hit && !body->needs_fetch);
+	return (policy.functions->carries != NULL &&
+	    policy.functions->carries(policy.state, &drive->context, &request) &&
+	    (double)request.footprint_bytes <=
+		fmin(request.share.ceiling_bytes,
+		    fmax(request.credit_bytes, 0) + request.share.floor_bytes));
 }
 
 enum reason

@@ -76,7 +76,8 @@ void drive_evicted(struct drive *, const struct stored_body *, double now);
 
 /*
  * The head of the log has come round to a body. Whether one more lap is worth
- * its write, and there is credit for all of it. It reserves nothing.
+ * its write, and there is credit for all of it. It reserves nothing. A dry run
+ * carries what was hit, which keeps about what stock's LRU would.
  */
 bool drive_carries(struct drive *, const struct stored_body *, double now);
 

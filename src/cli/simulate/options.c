@@ -67,6 +67,7 @@ static const struct option other_flags[] = {
     {"seed", required_argument, NULL, 'S'},
     {"share", required_argument, NULL, 'H'},
     {"sizes", required_argument, NULL, 'z'},
+    {"spare", required_argument, NULL, 'e'},
     {"sweep", no_argument, NULL, 's'},
     {"threads", required_argument, NULL, 'T'},
     {"ttl", required_argument, NULL, 't'},
@@ -270,6 +271,21 @@ take_share(struct options *options, char *text)
 		die_usage("--share %s: %s", host, objection);
 }
 
+/* In percent, with or without the sign. */
+static double
+parse_spare(const char *text)
+{
+	char *end;
+	double percent = strtod(text, &end);
+
+	if (end == text || strcmp(end + (*end == '%'), "") != 0 ||
+	    !(percent >= 1 && percent <= 100))
+		die_usage("--spare: '%s' is not a percentage from 1 to 100, for "
+			  "example 7%%",
+		    text);
+	return (percent / 100);
+}
+
 static void
 take_flag(struct options *options, int code, char **argv)
 {
@@ -281,6 +297,9 @@ take_flag(struct options *options, int code, char **argv)
 		break;
 	case 'c':
 		options->trace.columns = optarg;
+		break;
+	case 'e':
+		options->spare = parse_spare(optarg);
 		break;
 	case 'F':
 		options->trace.format = optarg;
@@ -352,6 +371,7 @@ options_parse(struct options *options, int argc, char **argv)
 	    .rate_bytes_per_second = NAN,
 	    .ttl_seconds = NAN,
 	    .default_ttl_seconds = INFINITY,
+	    .spare = SSD_DEFAULT_SPARE,
 	    .seed = DEFAULT_SEED};
 	while ((code = getopt_long(argc, argv, ":h", flags, NULL)) != -1) {
 		if (code == 'h') {
@@ -391,6 +411,7 @@ options_run_setup(const struct options *options, struct contender contender,
 	    .settings = options->given,
 	    .ttl_seconds = options->ttl_seconds,
 	    .default_ttl_seconds = options->default_ttl_seconds,
+	    .spare = options->spare,
 	    .same_store = options->same_store,
 	    .seed = options->seed,
 	};

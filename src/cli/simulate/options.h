@@ -25,6 +25,7 @@ struct options {
 	double lifetime_seconds; /* what turns a rate into TBW */
 	double capacity_bytes; /* and into DWPD */
 	double ttl_seconds, default_ttl_seconds; /* as in struct run_setup */
+	double spare; /* likewise */
 	const char *class_hosts[CLASS_SLOTS]; /* from 1, up to a NULL */
 
 	struct contender contenders[MOST_CONTENDERS];

@@ -16,6 +16,7 @@ const char simulate_usage[] =
 "  --lifetime TIME       how long it must last (3y with --rate or --sweep)\n"
 "  --capacity BYTES      the whole drive, for DWPD (--size)\n"
 "  --written TB          what the drive has taken before (0)\n"
+"  --spare PERCENT       its flash beyond --size, for the flash writes (7%)\n"
 "  --policy LIST         what to run (all that apply): value, pannier,\n"
 "                        probability; the models second-miss, rate-limit,\n"
 "                        dynamic-random; stock; with --ram, first-hit and\n"

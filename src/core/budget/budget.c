@@ -325,10 +325,13 @@ budget_settle(struct budget *budget, uint64_t reserved_bytes,
 	budget->reserved_bytes -= reserved_bytes;
 	budget->written_bytes =
 	    add_saturating(budget->written_bytes, written_bytes);
-	if (reserved_bytes > 0)
+	if (reserved_bytes > 0) {
+		PUBLISH(budget->spent_bytes,
+		    add_saturating(PEEK(budget->spent_bytes), written_bytes));
 		budget->pace_bytes = at_most(budget->pace_bytes +
 			(double)reserved_bytes - (double)written_bytes,
 		    budget->max_rate_bytes_per_second);
+	}
 	return (publish_and_unlock(budget));
 }
 

@@ -53,6 +53,7 @@ struct budget {
 	double pace_bytes; /* max_rate's token bucket, one second deep */
 	double placed_bytes; /* recent demand with place = flash, fading */
 	uint64_t written_bytes;
+	_Atomic uint64_t spent_bytes; /* of those, what this run had reserved */
 	uint64_t reserved_bytes;
 	uint64_t ceiling_bytes;
 	uint64_t aside_bytes;

@@ -1,6 +1,6 @@
 /*
- * What a store's evictions say: how long an unused object stays, and what the
- * space at the end of the LRU was still earning. Under the context's lock.
+ * What evictions from RAM say: how long an unused object stays, and what the
+ * least valuable space was still earning. Under the context's lock.
  */
 
 #ifndef ADMIT_CORE_EVICTION_EVICTION_STATS_H

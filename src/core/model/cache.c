@@ -24,28 +24,30 @@ cache_footprint(const struct cache *cache, uint64_t body_bytes)
 				   stock_footprint_of(body_bytes));
 }
 
+static bool
+is_log(const struct cache *cache, enum shelf shelf)
+{
+	return (shelf == SHELF_FLASH && cache->has_store);
+}
+
 static struct resources
 needs_of(const struct cache *cache, enum shelf shelf, uint64_t body_bytes,
     bool resting)
 {
-	struct resources needs = {.bytes = (int64_t)(shelf == SHELF_FLASH ?
-					  cache_footprint(cache, body_bytes) :
-					  body_bytes + RAM_OVERHEAD_BYTES)};
-
-	if (shelf == SHELF_FLASH && cache->has_store) {
-		needs.memory_bytes =
-		    resting ? RESTING_OVERHEAD_BYTES : RAM_OVERHEAD_BYTES;
-		needs.pieces = (int64_t)pieces_of(body_bytes);
-	}
-	return (needs);
+	if (is_log(cache, shelf))
+		return ((struct resources){.memory_bytes = resting ?
+			RESTING_OVERHEAD_BYTES * (int64_t)pieces_of(body_bytes) :
+			RAM_OVERHEAD_BYTES});
+	return ((struct resources){.bytes = (int64_t)(shelf == SHELF_FLASH ?
+				       stock_footprint_of(body_bytes) :
+				       body_bytes + RAM_OVERHEAD_BYTES)});
 }
 
 static bool
 covers(const struct resources *room, struct resources needs)
 {
 	return (needs.bytes <= room->bytes &&
-	    needs.memory_bytes <= room->memory_bytes &&
-	    needs.pieces <= room->pieces);
+	    needs.memory_bytes <= room->memory_bytes);
 }
 
 static void
@@ -53,22 +55,27 @@ add_resources(struct resources *to, struct resources more, int sign)
 {
 	to->bytes += sign * more.bytes;
 	to->memory_bytes += sign * more.memory_bytes;
-	to->pieces += sign * more.pieces;
 }
 
 bool
-cache_init(struct cache *cache, bool has_store, struct drive *drive)
+cache_init(struct cache *cache, bool has_store, struct drive *drive,
+    struct ssd *ssd, const struct settings *settings)
 {
 	*cache = (struct cache){
 	    .has_store = has_store,
 	    .drive = drive,
+	    .ssd = ssd,
 	    .buckets =
 		(struct entry **)calloc(FIRST_BUCKETS, sizeof(struct entry *)),
 	    .bucket_mask = FIRST_BUCKETS - 1,
 	};
 	for (int shelf = 0; shelf < SHELVES; shelf++)
 		eviction_init(&cache->queues[shelf]);
-	return (cache->buckets != NULL);
+	eviction_init(&cache->log.bodies);
+	cache_resize(cache, settings);
+	return (cache->buckets != NULL &&
+	    (has_store || ssd == NULL ||
+		file_space_init(&cache->file_space, ssd, cache->size_bytes)));
 }
 
 void
@@ -80,6 +87,7 @@ cache_release(struct cache *cache)
 	free(block);
 	free((void *)cache->buckets);
 	free(cache->endings.heap);
+	file_space_release(&cache->file_space);
 }
 
 bool
@@ -89,7 +97,9 @@ cache_can_hold(const struct cache *cache, enum shelf shelf, uint64_t body_bytes)
 
 	/* The first test keeps the second from overflowing. */
 	return (body_bytes < (uint64_t)whole->bytes &&
-	    covers(whole, needs_of(cache, shelf, body_bytes, false)));
+	    covers(whole, needs_of(cache, shelf, body_bytes, false)) &&
+	    (!is_log(cache, shelf) ||
+		footprint_of(body_bytes) <= (uint64_t)whole->bytes));
 }
 
 static void
@@ -104,7 +114,12 @@ static void
 leave_shelf(struct cache *cache, struct entry *entry)
 {
 	give_back(cache, entry, 1);
-	eviction_remove(&cache->queues[entry->shelf], &entry->in_line);
+	if (!entry->resting)
+		eviction_remove(&cache->queues[entry->shelf], &entry->in_line);
+	if (is_log(cache, entry->shelf))
+		eviction_remove(&cache->log.bodies, &entry->in_log);
+	else if (entry->shelf == SHELF_FLASH)
+		file_space_free(&cache->file_space, entry->file_pages);
 }
 
 void
@@ -117,8 +132,8 @@ cache_discard(struct cache *cache, struct entry *entry)
 	cache->count--;
 }
 
-static struct stored_body
-describe(const struct cache *cache, const struct entry *entry)
+struct stored_body
+cache_describe(const struct cache *cache, const struct entry *entry)
 {
 	return ((struct stored_body){
 	    .key = drive_key_of(entry->key),
@@ -126,6 +141,9 @@ describe(const struct cache *cache, const struct entry *entry)
 	    .place = entry->shelf == SHELF_FLASH ? PLACE_FLASH : PLACE_RAM,
 	    .idle_seconds = cache->now - entry->used_at,
 	    .rating = entry->rating,
+	    .class_index = entry->class_index,
+	    .was_hit = entry->was_hit,
+	    .needs_fetch = entry->resting,
 	});
 }
 
@@ -133,12 +151,36 @@ static float
 worth_of(void *arg, const struct eviction_entry *entry)
 {
 	const struct cache *cache = arg;
-	struct stored_body body = describe(cache, (const struct entry *)entry);
+	struct stored_body body = cache_describe(cache, (const struct entry *)entry);
 
 	__builtin_prefetch(entry->newer);
 	return (drive_worth(cache->drive, &body));
 }
 
+void
+cache_evict(struct cache *cache, struct entry *victim)
+{
+	if (cache->drive != NULL) {
+		struct stored_body body = cache_describe(cache, victim);
+
+		if (victim->shelf == SHELF_RAM)
+			cache->going_worth = drive_worth(cache->drive, &body);
+		drive_evicted(cache->drive, &body, cache->now);
+	}
+	cache_discard(cache, victim);
+}
+
+static void
+lay_to_rest(struct cache *cache, struct entry *entry)
+{
+	endings_cancel(&cache->endings, entry);
+	eviction_remove(&cache->queues[SHELF_FLASH], &entry->in_line);
+	give_back(cache, entry, 1);
+	entry->resting = true;
+	give_back(cache, entry, -1);
+}
+
+/* Here the log can be short only of memory, which its objects give up first. */
 static void
 evict(struct cache *cache, enum shelf shelf)
 {
@@ -147,14 +189,12 @@ evict(struct cache *cache, enum shelf shelf)
 		eviction_cheapest(queue, worth_of, cache) :
 		eviction_victim(queue));
 
-	if (cache->drive != NULL) {
-		struct stored_body body = describe(cache, victim);
-
-		if (shelf == SHELF_RAM)
-			cache->going_worth = drive_worth(cache->drive, &body);
-		drive_evicted(cache->drive, &body, cache->now);
-	}
-	cache_discard(cache, victim);
+	if (!is_log(cache, shelf))
+		cache_evict(cache, victim);
+	else if (victim != NULL)
+		lay_to_rest(cache, victim);
+	else
+		cache_evict(cache, log_oldest(&cache->log));
 }
 
 static void
@@ -171,7 +211,7 @@ make_room_in_ram(struct cache *cache, const struct entry *newcomer)
 	const struct resources *left = &cache->left[SHELF_RAM];
 	struct resources needs =
 	    needs_of(cache, SHELF_RAM, newcomer->body_bytes, false);
-	struct stored_body body = describe(cache, newcomer);
+	struct stored_body body = cache_describe(cache, newcomer);
 
 	while (!covers(left, needs)) {
 		if (cache->drive != NULL &&
@@ -198,7 +238,6 @@ cache_resize(struct cache *cache, const struct settings *settings)
 		whole[SHELF_FLASH] = (struct resources){
 		    .bytes = (int64_t)usable_bytes_of(size_bytes),
 		    .memory_bytes = (int64_t)settings->object_memory_bytes,
-		    .pieces = (int64_t)(size_bytes / STORE_BYTES_PER_PIECE),
 		};
 		whole[SHELF_RAM].bytes += (int64_t)settings->buffer_bytes;
 	}
@@ -208,18 +247,36 @@ cache_resize(struct cache *cache, const struct settings *settings)
 		cache->whole[room] = whole[room];
 		make_room(cache, room, (struct resources){0});
 	}
+	log_make_room(cache, 0);
+}
+
+/* It becomes an object on its shelf. */
+static void
+take_up(struct cache *cache, struct entry *entry)
+{
+	entry->resting = false;
+	entry->used_at = cache->now;
+	give_back(cache, entry, -1);
+	eviction_add(&cache->queues[entry->shelf], &entry->in_line);
 }
 
 static void
 enter_shelf(struct cache *cache, struct entry *entry, enum shelf shelf)
 {
-	make_room(
-	    cache, shelf, needs_of(cache, shelf, entry->body_bytes, false));
+	struct resources needs =
+	    needs_of(cache, shelf, entry->body_bytes, false);
+
+	/* What the head drops may free the memory too. */
+	if (is_log(cache, shelf))
+		log_make_room(cache, footprint_of(entry->body_bytes));
+	make_room(cache, shelf, needs);
 	entry->shelf = shelf;
-	entry->resting = false;
-	entry->used_at = cache->now;
-	give_back(cache, entry, -1);
-	eviction_add(&cache->queues[shelf], &entry->in_line);
+	if (is_log(cache, shelf))
+		log_append(cache, entry);
+	else if (shelf == SHELF_FLASH)
+		entry->file_pages =
+		    file_space_write(&cache->file_space, (uint64_t)needs.bytes);
+	take_up(cache, entry);
 }
 
 /* With no memory for more, the chains grow longer. */
@@ -299,16 +356,23 @@ cache_move(struct cache *cache, struct entry *entry, enum shelf shelf)
 void
 cache_renew(struct cache *cache, struct entry *entry, double ends_at)
 {
-	if (entry->resting)
-		cache_move(cache, entry, SHELF_FLASH);
+	bool was_resting = entry->resting;
+
+	if (was_resting) {
+		give_back(cache, entry, 1);
+		take_up(cache, entry);
+	}
 	cache->out_of_memory |= !endings_set(&cache->endings, entry, ends_at);
+	if (was_resting)
+		make_room(cache, SHELF_FLASH, (struct resources){0});
 }
 
 void
 cache_touch(struct cache *cache, struct entry *entry)
 {
 	entry->used_at = cache->now;
-	if (cache->drive == NULL)
+	entry->was_hit = true;
+	if (cache->drive == NULL && !entry->resting)
 		eviction_touch(&cache->queues[entry->shelf], &entry->in_line);
 }
 
@@ -321,15 +385,7 @@ cache_thin_out(struct cache *cache, uint64_t unwanted_bits)
 		LL_FOREACH_SAFE(cache->buckets[i], entry, next)
 	if ((entry->key & unwanted_bits) != 0)
 		cache_discard(cache, entry);
-}
-
-static void
-lay_to_rest(struct cache *cache, struct entry *entry)
-{
-	endings_cancel(&cache->endings, entry);
-	give_back(cache, entry, 1);
-	entry->resting = true;
-	give_back(cache, entry, -1);
+	log_halve(&cache->log);
 }
 
 void
@@ -339,7 +395,7 @@ cache_advance(struct cache *cache, double now)
 
 	cache->now = now;
 	while ((entry = endings_due(&cache->endings, now)) != NULL)
-		if (cache->has_store && entry->shelf == SHELF_FLASH)
+		if (is_log(cache, entry->shelf))
 			lay_to_rest(cache, entry);
 		else
 			cache_discard(cache, entry);

@@ -9,12 +9,13 @@
 #include "core/drive.h"
 #include "core/hash.h"
 #include "core/model/endings.h"
+#include "core/model/file_space.h"
+#include "core/model/log.h"
 
 /* What a shelf can run out of. */
 struct resources {
 	int64_t bytes;
 	int64_t memory_bytes;
-	int64_t pieces;
 };
 
 struct entry_block;
@@ -22,6 +23,7 @@ struct entry_block;
 struct cache {
 	bool has_store; /* the module's, and its buffer */
 	struct drive *drive; /* with none, the least recent is evicted */
+	struct ssd *ssd; /* or NULL */
 	uint64_t size_bytes;
 	double now;
 	bool out_of_memory; /* so some object was not kept */
@@ -30,6 +32,8 @@ struct cache {
 	size_t bucket_mask, count;
 	struct eviction_queue queues[SHELVES];
 	struct resources whole[SHELVES], left[SHELVES];
+	struct log log; /* with the store; it keeps count of its own bytes */
+	struct file_space file_space; /* without */
 	float going_worth; /* in RAM */
 	struct endings endings;
 	struct entry *spare;
@@ -37,7 +41,8 @@ struct cache {
 };
 
 /* False if memory runs out. Release it even then. */
-bool cache_init(struct cache *, bool has_store, struct drive *);
+bool cache_init(struct cache *, bool has_store, struct drive *, struct ssd *,
+    const struct settings *);
 void cache_release(struct cache *);
 
 /* Takes the sizes from the settings, and evicts what no longer fits. */
@@ -57,13 +62,18 @@ struct entry *cache_insert(struct cache *, enum shelf, uint64_t key,
     uint64_t body_bytes, struct rating);
 void cache_move(struct cache *, struct entry *, enum shelf);
 
-/* It has been fetched, and is an object again until that time. */
+/* It has been fetched, and is an object again until that time. If memory
+ * is short for that, it may be laid to rest or discarded at once. */
 void cache_renew(struct cache *, struct entry *, double ends_at);
 
 void cache_touch(struct cache *, struct entry *);
 void cache_discard(struct cache *, struct entry *);
 
-/* Keeps only the keys that have none of these bits. */
+/* Discards it for want of space, and tells the drive. */
+void cache_evict(struct cache *, struct entry *);
+struct stored_body cache_describe(const struct cache *, const struct entry *);
+
+/* Keeps only the keys that have none of these bits, which must be half. */
 void cache_thin_out(struct cache *, uint64_t unwanted_bits);
 
 /* Ends what has expired. */

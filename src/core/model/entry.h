@@ -13,7 +13,7 @@ enum shelf {
 };
 
 struct entry {
-	struct eviction_entry in_line;
+	struct eviction_entry in_line; /* on its shelf, unless it rests */
 	struct entry *next; /* in its bucket, or among the spare */
 	uint64_t key;
 	uint64_t body_bytes;
@@ -23,8 +23,15 @@ struct entry {
 	uint32_t version;
 	uint32_t ending; /* its place among the endings, from 1; or 0 */
 	uint8_t shelf;
+	uint8_t class_index;
+	bool was_hit; /* since it was written or carried over */
 	bool in_tier; /* in RAM, and counted as the tier's */
 	bool resting; /* it has ended, and its body is still on flash */
+	struct eviction_entry in_log;
+	union {
+		uint64_t log_position;
+		uint32_t file_pages;
+	};
 };
 
 #endif

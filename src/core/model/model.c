@@ -20,10 +20,8 @@ model_init(struct model *model, const struct model_setup *setup,
 		model->slice_above_bytes =
 		    (uint64_t)settings->slice_above_bytes;
 	}
-	if (!cache_init(&model->cache, setup->has_store, setup->drive))
-		return (false);
-	cache_resize(&model->cache, settings);
-	return (true);
+	return (cache_init(&model->cache, setup->has_store, setup->drive,
+	    setup->ssd, settings));
 }
 
 void
@@ -32,37 +30,11 @@ model_release(struct model *model)
 	cache_release(&model->cache);
 }
 
-/* With no credit for its padding, the batch waits, and may grow. */
-static void
-write_due_batch(struct model *model, double now)
-{
-	const struct backlog *backlog = &model->backlog;
-	bool is_full = backlog_fills_batch(backlog, model->cache.size_bytes);
-	uint64_t bytes;
-
-	if (!is_full && !backlog_has_waited(backlog, now))
-		return;
-	bytes = backlog_padding_bytes(backlog);
-	if (!is_full && !drive_may_pad(model->setup.drive, bytes, now))
-		return;
-	if (bytes > 0) {
-		if (drive_claim_overhead(model->setup.drive, bytes, now) !=
-		    REASON_ADMITTED)
-			return;
-		drive_settle(model->setup.drive, bytes, bytes, now);
-		model->totals.written_bytes += (double)bytes;
-	}
-	model->backlog = (struct backlog){0};
-}
-
 static void
 write_body(struct model *model, uint64_t body_bytes)
 {
 	model->totals.written_bytes +=
 	    (double)cache_footprint(&model->cache, body_bytes);
-	if (model->setup.drive != NULL)
-		backlog_add(&model->backlog, body_bytes, pieces_of(body_bytes),
-		    model->cache.now);
 }
 
 static enum place
@@ -156,6 +128,7 @@ note_fetch(struct model *model, struct entry *entry,
     const struct model_request *request)
 {
 	entry->version = request->version;
+	entry->class_index = request->class_index;
 	entry->fresh_until = request->now + request->ttl_seconds;
 	cache_renew(&model->cache, entry,
 	    entry->fresh_until + request->grace_seconds +
@@ -270,6 +243,14 @@ serve_slices(struct model *model, const struct model_request *request)
 	return (worst);
 }
 
+static void
+count_extras(struct model_totals *totals, struct log_extras *extras)
+{
+	totals->written_bytes += extras->padding_bytes + extras->carried_bytes;
+	totals->carried_bytes += extras->carried_bytes;
+	*extras = (struct log_extras){0};
+}
+
 enum model_outcome
 model_serve(struct model *model, const struct model_request *request)
 {
@@ -279,7 +260,7 @@ model_serve(struct model *model, const struct model_request *request)
 	struct service service = {.outcome = MODEL_PASS};
 
 	cache_advance(&model->cache, request->now);
-	write_due_batch(model, request->now);
+	log_write_due_batch(&model->cache);
 	if (request->passed) {
 		totals->origin_bytes += (double)asked_bytes;
 	} else if (request->range_bytes > 0 && model->slice_bytes > 0 &&
@@ -289,6 +270,7 @@ model_serve(struct model *model, const struct model_request *request)
 		service = serve_body(model, request);
 		count_bytes(model, service, asked_bytes);
 	}
+	count_extras(totals, &model->cache.log.extras);
 	totals->requests++;
 	totals->asked_bytes += (double)asked_bytes;
 	totals->admitted += service.outcome == MODEL_ADMIT;

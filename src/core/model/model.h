@@ -7,7 +7,6 @@
 #ifndef ADMIT_CORE_MODEL_MODEL_H
 #define ADMIT_CORE_MODEL_MODEL_H
 
-#include "core/batching.h"
 #include "core/model/cache.h"
 
 struct model_request {
@@ -47,12 +46,14 @@ struct model_totals {
 	double asked_bytes, ram_hit_bytes, flash_hit_bytes;
 	double origin_bytes;
 	double written_bytes;
+	double carried_bytes; /* among those */
 };
 
 /* With neither a drive nor a rule, everything is admitted. */
 struct model_setup {
 	bool has_store; /* or else Varnish's file storage */
 	struct drive *drive;
+	struct ssd *ssd; /* gets the writes, or NULL. The size is then fixed */
 
 	/* Another system's. Whether to write the object now. */
 	bool (*rule_admits)(
@@ -65,7 +66,6 @@ struct model {
 	struct model_setup setup;
 	uint64_t slice_bytes, slice_above_bytes;
 	struct cache cache;
-	struct backlog backlog;
 	struct model_totals totals;
 };
 

@@ -12,7 +12,7 @@
 
 #include "core/model/model.h"
 
-/* Each takes about 120 bytes, in each of the two models. */
+/* Each takes about 140 bytes, in each of the two models. */
 #define SHADOW_OBJECTS 50000
 
 /* For all keys. A hot key would sway a count of hits, but hardly these. */

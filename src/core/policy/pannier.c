@@ -87,13 +87,13 @@ count_request(struct policy_context *context, const struct request *request)
 }
 
 static unsigned
-peek_count(struct policy_context *context, const struct request *request)
+peek_count(struct policy_context *context, uint64_t key, uint64_t tick)
 {
 	struct record record;
 
-	if (ghost_peek(&context->ghost, request->candidate->key, &record) &&
+	if (ghost_peek(&context->ghost, key, &record) &&
 	    ghost_limit_includes(&context->limit,
-		request->tick - record_age_ticks(record, request->tick)))
+		tick - record_age_ticks(record, tick)))
 		return (record_count(record));
 	return (1);
 }
@@ -119,7 +119,7 @@ judge(
     void *state, struct policy_context *context, const struct request *request)
 {
 	return (pass_verdict(state, context, request,
-	    request->candidate->uncounted ? peek_count(context, request) :
+	    request->candidate->uncounted ? peek_count(context, request->candidate->key, request->tick) :
 					    count_request(context, request)));
 }
 
@@ -128,6 +128,17 @@ judge_first(
     void *state, struct policy_context *context, const struct request *request)
 {
 	return (pass_verdict(state, context, request, 1));
+}
+
+/* What was hit is offered like a miss, and may spend its class's floor. */
+static bool
+carries(void *state, struct policy_context *context,
+    const struct carry_request *request)
+{
+	return (request->body->was_hit &&
+	    ((double)request->footprint_bytes <= request->share.floor_bytes ||
+		peek_count(context, request->body->key, request->tick) >
+		    find_threshold(state, &context->budget)));
 }
 
 static void
@@ -186,6 +197,7 @@ const struct policy pannier_policy = {
     .uses_ghost = true,
     .judge = judge,
     .judge_first = judge_first,
+    .carries = carries,
     .step = step,
     .aim = aim,
     .restart = restart,

@@ -42,6 +42,15 @@ struct request {
 	struct share_credit share;
 };
 
+/* The head of the log has come round to a body. */
+struct carry_request {
+	const struct stored_body *body;
+	uint64_t footprint_bytes;
+	uint64_t tick;
+	double credit_bytes;
+	struct share_credit share;
+};
+
 struct verdict {
 	bool flash; /* worth the write */
 	bool proven; /* and worth saving up for */
@@ -70,7 +79,12 @@ struct policy {
 	struct verdict (*judge_first)(
 	    void *state, struct policy_context *, const struct request *);
 
-	/* These three may be NULL. With no worth, the least recent goes. */
+	/* These five may be NULL. This one then carries nothing over. */
+	bool (*carries)(
+	    void *state, struct policy_context *, const struct carry_request *);
+	/* Whether it forgoes writes that win no hit, though there is credit. */
+	bool (*is_saving)(const void *state);
+	/* With no worth, the least recent goes. */
 	float (*worth)(const void *state, struct policy_context *,
 	    const struct stored_body *);
 	/* The budget has granted the write. */

@@ -59,6 +59,8 @@ run_start(struct trial *trial)
 			settings.size_bytes += settings.ram_bytes;
 		settings.ram_bytes = 0;
 	}
+	model.ssd =
+	    must_allocate(ssd_new((uint64_t)settings.size_bytes, setup->spare));
 	if (!model_init(&run->model, &model, &settings))
 		die("out of memory");
 	return (run);
@@ -70,7 +72,13 @@ run_finish(struct run *run)
 	if (run->model.cache.out_of_memory)
 		die("out of memory");
 	run->trial.totals = run->model.totals;
+	run->trial.amplification =
+	    ssd_amplification(ssd_writes(run->model.setup.ssd));
+	for (unsigned i = 0; i < CLASS_SLOTS; i++)
+		run->trial.classes[i].written_bytes +=
+		    run->model.cache.log.carried_bytes[i];
 	*run->result = run->trial;
+	ssd_free(run->model.setup.ssd);
 	drive_free(run->model.setup.drive);
 	peer_free(run->model.setup.rule);
 	model_release(&run->model);
@@ -137,6 +145,7 @@ serve(struct run *run, const struct batch *batch, uint32_t index)
 	const struct run_setup *setup = &run->trial.setup;
 	const struct model_totals *totals = &run->model.totals;
 	double before_bytes = totals->written_bytes;
+	double carried_bytes = totals->carried_bytes;
 	struct model_request request = {
 	    .key = batch->objects[index],
 	    .body_bytes = batch->body_bytes[index],
@@ -155,7 +164,9 @@ serve(struct run *run, const struct batch *batch, uint32_t index)
 	class->requests++;
 	class->hits += outcome == MODEL_HIT;
 	if (totals->written_bytes > before_bytes) {
-		class->written_bytes += totals->written_bytes - before_bytes;
+		/* Carrying is charged to the bodies' own classes, at the end. */
+		class->written_bytes += totals->written_bytes - before_bytes -
+		    (totals->carried_bytes - carried_bytes);
 		note_write(&run->trial, before_bytes, totals->written_bytes,
 		    request.now);
 	}

@@ -19,6 +19,7 @@ struct run_setup {
 	double ttl_seconds; /* in place of the log's own, or NAN */
 	double default_ttl_seconds; /* where it has none; may be INFINITY */
 	uint32_t class_hosts[CLASS_SLOTS]; /* by class; 0 for none */
+	double spare; /* the drive's, as a share of its size */
 	bool same_store; /* a model of another rule gets the module's store */
 	uint64_t seed;
 	FILE *decisions; /* or NULL */
@@ -42,6 +43,7 @@ struct trial {
 	struct run_setup setup;
 	struct model_totals totals;
 	struct class_totals classes[CLASS_SLOTS];
+	double amplification; /* flash writes for each byte written */
 	double peak_line_share; /* the highest that written / line has been */
 	struct timeline timeline;
 };
@@ -52,6 +54,12 @@ struct run;
 struct run *run_start(struct trial *);
 void run_feed(struct run *, const struct batch *);
 void run_finish(struct run *);
+
+static inline double
+trial_flash_bytes(const struct trial *trial)
+{
+	return (trial->amplification * trial->totals.written_bytes);
+}
 
 double totals_hit_ratio(const struct model_totals *);
 double totals_byte_hit_ratio(const struct model_totals *);

@@ -88,6 +88,8 @@ result_of(const struct study *study, const struct trial *trial)
 	set_real(result, "hit_ratio", totals_hit_ratio(totals));
 	set_real(result, "byte_hit_ratio", totals_byte_hit_ratio(totals));
 	set_count(result, "written_bytes", totals->written_bytes);
+	set_count(result, "carried_bytes", totals->carried_bytes);
+	set_count(result, "flash_written_bytes", trial_flash_bytes(trial));
 	set_count(result, "origin_bytes", totals->origin_bytes);
 	set_count(result, "hits", hits);
 	set_count(result, "admitted", totals->admitted);
@@ -164,6 +166,7 @@ output_json(FILE *out, const struct study *study)
 	set_real(top, "span_seconds", study->log.span_seconds);
 	set_count(top, "size", options->given.size_bytes);
 	set_count(top, "ram", options->given.ram_bytes);
+	set_real(top, "spare", options->spare);
 	set_budget(top, study, study->rate_bytes_per_second);
 	set_real(top, "lifetime", options->lifetime_seconds);
 	set_real(top, "burst", study->burst_seconds);

@@ -151,6 +151,8 @@ output_report(FILE *out, const struct study *study)
 	plot_byte_hit_ratio(out, study);
 	fputs("</div>\n", out);
 	write_element(
+	    out, "<p class='aside'>", explain_writes(study).text, "</p>\n");
+	write_element(
 	    out, "<p class='aside'>", explain_models(study).text, "</p>\n");
 	fprintf(out, "<p>The %s policy at each budget:</p>\n",
 	    rule_names[study_leader(study).rule]);

@@ -29,9 +29,11 @@ add_cell(struct table *table, const char *heading, const char *format, ...)
 }
 
 static void
-add_outcome(struct table *table, const struct study *study,
-    const struct model_totals *totals)
+add_outcome(
+    struct table *table, const struct study *study, const struct trial *trial)
 {
+	const struct model_totals *totals = &trial->totals;
+
 	add_cell(table, "hits", "%.2f%%", 100 * totals_hit_ratio(totals));
 	if (study->options->given.ram_bytes > 0)
 		add_cell(table, "RAM+flash", "%.1f + %4.1f",
@@ -41,6 +43,7 @@ add_outcome(struct table *table, const struct study *study,
 	    table, "byte hits", "%.2f%%", 100 * totals_byte_hit_ratio(totals));
 	add_cell(
 	    table, "written", "%s", format_bytes(totals->written_bytes).text);
+	add_cell(table, "flash", "%s", format_bytes(trial_flash_bytes(trial)).text);
 	add_cell(
 	    table, "origin", "%s", format_bytes(totals->origin_bytes).text);
 }
@@ -56,7 +59,7 @@ table_of_contenders(struct table *table, const struct study *study)
 		start_row(table);
 		add_cell(table, "policy", "%s",
 		    contender_label(study->options->contenders[i]).text);
-		add_outcome(table, study, &trial->totals);
+		add_outcome(table, study, trial);
 		add_cell(table, "drive life", "%s",
 		    isfinite(life_seconds) ? format_seconds(life_seconds).text :
 					     "-");
@@ -75,7 +78,7 @@ add_budget_row(struct table *table, const struct study *study,
 						  "");
 	add_cell(table, "DWPD", "%s",
 	    format_figure(study_dwpd(study, rate_bytes_per_second)).text);
-	add_outcome(table, study, &trial->totals);
+	add_outcome(table, study, trial);
 }
 
 void

@@ -6,7 +6,7 @@
 #include "cli/simulate/study.h"
 #include "cli/common/units.h"
 
-#define TABLE_COLUMNS 8
+#define TABLE_COLUMNS 9
 #define TABLE_ROWS (1 + MOST_SWEEP_BUDGETS + 1)
 
 /* Row 0 holds the headings and column 0 the labels. */

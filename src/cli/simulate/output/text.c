@@ -84,6 +84,7 @@ print_drive(FILE *out, const struct study *study)
 	table_of_contenders(&table, study);
 	print_table(out, &table);
 	print_hosts(out, study);
+	print_paragraph(out, explain_writes(study));
 	print_paragraph(out, explain_models(study));
 	print_paragraph(out, answer_cost(study));
 	if (study->options->sweep) {

@@ -291,6 +291,25 @@ warn_of_short_log(const struct study *study)
 }
 
 struct paragraph
+explain_writes(const struct study *study)
+{
+	enum rule rule = study_leader(study).rule;
+	double carried_bytes = study_find(study, rule)->totals.carried_bytes;
+	struct paragraph words = {""};
+
+	add(&words,
+	    "Flash is what a drive with %g%% spare makes of the bytes "
+	    "written, with its own copying.",
+	    100 * study->options->spare);
+	if (carried_bytes > 0)
+		add(&words,
+		    " Of the %s policy's writes, %s carry bodies over to "
+		    "another lap of the log.",
+		    rule_names[rule], format_bytes(carried_bytes).text);
+	return (words);
+}
+
+struct paragraph
 explain_models(const struct study *study)
 {
 	static const char *const meanings[RULES] = {

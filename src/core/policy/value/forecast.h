@@ -97,6 +97,25 @@ forecast_prospect(const struct outlook *outlook, struct age_mark within)
 	return ((struct prospect){absent, gap, gap + absent * within.ticks});
 }
 
+/* The same for the time after it has been idle so long. */
+static inline struct prospect
+forecast_prospect_after(
+    const struct outlook *outlook, float idle_ticks, float ticks)
+{
+	struct prospect now = forecast_prospect(outlook, age_mark(idle_ticks));
+	struct prospect then =
+	    forecast_prospect(outlook, age_mark(idle_ticks + ticks));
+	float back, gap;
+
+	if (!(now.absent > then.absent))
+		return ((struct prospect){1, 0, ticks});
+	back = 1 - then.absent / now.absent;
+	gap = (then.gap_ticks - now.gap_ticks) / now.absent - back * idle_ticks;
+	/* Reading between two bins can put it outside the time. */
+	gap = fminf(fmaxf(gap, 0), back * ticks);
+	return ((struct prospect){1 - back, gap, gap + (1 - back) * ticks});
+}
+
 /* Requests a tick that keeping an object earns, once it has been idle so long.
  */
 static inline float

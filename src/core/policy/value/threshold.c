@@ -39,8 +39,6 @@ threshold_note(struct threshold *threshold, double weight,
 	double bytes =
 	    weight * fmin(footprint_bytes, threshold->largest_offer_bytes);
 
-	threshold->fresh_requests += weight;
-	threshold->check.requests += weight;
 	if (new_peak <= old_peak)
 		return;
 

@@ -4,8 +4,9 @@
  *
  * A fading histogram says what each threshold would have written. An object
  * would be written once, when its score first passed the threshold, so it is
- * counted at its best score so far. Each step turns this into a table from
- * credit to threshold, and so a burst raises the price at once.
+ * counted at its best score so far, and anew whenever it could be carried over.
+ * Each step turns this into a table from credit to threshold, and so a burst
+ * raises the price at once.
  */
 
 #ifndef ADMIT_CORE_POLICY_VALUE_THRESHOLD_H
@@ -100,7 +101,15 @@ threshold_rank(const struct threshold *threshold, float credit_bytes)
 		(PEEK(threshold->by_credit[step + 1]) - below));
 }
 
-/* A request that stands for `weight`, and takes its object's peak up. */
+/* A request that stands for so many. */
+static inline void
+threshold_count(struct threshold *threshold, double weight)
+{
+	threshold->fresh_requests += weight;
+	threshold->check.requests += weight;
+}
+
+/* An offer that stands for `weight`, and takes its object's peak up. */
 void threshold_note(struct threshold *, double weight, double footprint_bytes,
     unsigned old_peak, unsigned new_peak);
 

@@ -4,13 +4,6 @@
 
 #include "core/policy/value/value.h"
 
-/*
- * Below these odds an object is junk. All junk ranks alike, so that it has a
- * steady price, and none is worth an eviction.
- */
-#define LEAST_ODDS (1.0F / 64)
-#define LEAST_WASTE 1e-6F
-
 /* A write is priced as if it left at least this share of the credit. */
 #define LEAST_CREDIT_LEFT 0.125F
 
@@ -29,10 +22,10 @@ struct appraisal {
 };
 
 static struct age_mark
-mark_of(const struct tenure *tenure)
+mark_of(const struct span *span)
 {
 	return ((struct age_mark){
-	    PEEK(tenure->bin), PEEK(tenure->fraction), PEEK(tenure->ticks)});
+	    PEEK(span->bin), PEEK(span->fraction), PEEK(span->ticks)});
 }
 
 /* The share of its requests that come within so long of its last fetch. */
@@ -41,7 +34,7 @@ find_share_within(
     const struct value *value, const struct outlook *outlook, double seconds)
 {
 	float ticks = (float)seconds * value->ticks_per_second;
-	struct age_mark reach = mark_of(&value->flash_tenure);
+	struct age_mark reach = mark_of(&value->reach);
 	struct prospect all, soon;
 
 	if (isinf(ticks))
@@ -54,27 +47,6 @@ find_share_within(
 	    all;
 	return ((1 - soon.absent) / (1 - all.absent + LEAST_WASTE) /
 	    (1 + soon.gap_ticks / ticks));
-}
-
-/*
- * What it brings until it earns less than the store's rent, or time is up.
- * False if that is junk, once the hits that it keeps others from are taken off.
- */
-static bool
-find_prospect(const struct value *value, const struct outlook *outlook,
-    const struct tenure *tenure, float gain_per_byte, double longest_seconds,
-    struct prospect *prospect)
-{
-	float longest_ticks = (float)longest_seconds * value->ticks_per_second;
-	float rent = PEEK(tenure->rent) / gain_per_byte; /* in hits a tick */
-	struct age_mark longest = mark_of(&value->horizon);
-
-	if (longest_ticks < longest.ticks)
-		longest = age_mark(longest_ticks);
-	*prospect =
-	    forecast_prospect(outlook, forecast_stay(outlook, rent, longest));
-	return (1 - prospect->absent - rent * prospect->held_ticks >
-	    (rent > 0 ? LEAST_ODDS : 0));
 }
 
 /* Of one more request. A 304 is no hit, but spares the origin's bytes. */
@@ -95,9 +67,9 @@ find_gain(const struct value *value, const struct outlook *outlook,
 		    (float)candidate->body_bytes));
 }
 
-/* It may not return, each gap uses up time, and the next fetch may differ. */
+/* The chance that it comes back only to be fetched with other bytes. */
 static float
-find_waste(const struct value *value, const struct outlook *outlook,
+find_changes(const struct value *value, const struct outlook *outlook,
     const struct candidate *candidate, struct prospect prospect)
 {
 	float changes =
@@ -108,22 +80,32 @@ find_waste(const struct value *value, const struct outlook *outlook,
 		    (1 -
 			find_share_within(
 			    value, outlook, candidate->ttl_seconds));
-	return (LEAST_WASTE + prospect.absent +
-	    prospect.gap_ticks / PEEK(value->horizon.ticks) + changes);
+	return (changes);
 }
 
-/* In RAM an object ends when it expires. */
+/*
+ * In RAM an object stays until it expires or earns less than the rent. It must
+ * be no junk, once the hits that it keeps others from are taken off.
+ */
 static bool
 is_worth_ram(const struct value *value, const struct outlook *outlook,
     const struct candidate *candidate)
 {
 	float gain =
 	    (float)candidate->weight * value_gain(value, candidate->body_bytes);
+	float rent = PEEK(value->ram_rent) / gain * /* in hits a tick */
+	    value_space_bytes(PLACE_RAM, candidate->body_bytes);
+	float life_ticks = value->ticks_per_second *
+	    (float)(candidate->ttl_seconds + candidate->grace_seconds);
+	struct age_mark longest = mark_of(&value->horizon);
 	struct prospect prospect;
 
-	return (find_prospect(value, outlook, &value->ram_tenure,
-	    gain / value_space_bytes(PLACE_RAM, candidate->body_bytes),
-	    candidate->ttl_seconds + candidate->grace_seconds, &prospect));
+	if (life_ticks < longest.ticks)
+		longest = age_mark(life_ticks);
+	prospect =
+	    forecast_prospect(outlook, forecast_stay(outlook, rent, longest));
+	return (1 - prospect.absent - rent * prospect.held_ticks >
+	    (rent > 0 ? LEAST_ODDS : 0));
 }
 
 static struct appraisal
@@ -134,7 +116,9 @@ appraise(const struct value *value, const struct request *request, int class)
 	float gain = find_gain(value, outlook, candidate);
 	struct appraisal appraisal = {
 	    .rating = {gain, 1 + class, candidate->place == PLACE_FLASH}};
+	float gain_per_byte = gain / ((float)candidate->footprint_bytes + 1);
 	struct prospect prospect;
+	float odds;
 
 	if (!(gain > 0))
 		return (appraisal);
@@ -144,51 +128,52 @@ appraise(const struct value *value, const struct request *request, int class)
 		    !PEEK(value->newcomers_return_late))
 			return (appraisal);
 	}
-	if (!find_prospect(value, outlook, &value->flash_tenure,
-		gain / (float)space_of_footprint(candidate->footprint_bytes),
-		INFINITY, &prospect))
+	prospect = forecast_prospect(outlook, mark_of(&value->reach));
+	odds = value_odds(
+	    value, prospect, find_changes(value, outlook, candidate, prospect));
+	if (odds - PEEK(value->toll) / gain_per_byte < PEEK(value->least_odds))
 		return (appraisal);
-	appraisal.score = gain / ((float)candidate->footprint_bytes + 1) *
-	    fmaxf(LEAST_ODDS,
-		(1 - prospect.absent) /
-		    find_waste(value, outlook, candidate, prospect));
-	/* Equal scores are spread, so that a threshold can admit a part. */
-	appraisal.rank = rank_of_score(appraisal.score) +
-	    0x1p-16F * (float)(uint16_t)(candidate->key >> 8);
+	appraisal.score = gain_per_byte * fmaxf(LEAST_ODDS, odds);
+	appraisal.rank = value_rank(appraisal.score, candidate->key);
 	return (appraisal);
 }
 
 static float
-price_at(const struct threshold *threshold, const struct candidate *candidate,
-    double credit_bytes)
+price_at(
+    const struct threshold *threshold, struct offer offer, double credit_bytes)
 {
-	float left = (float)credit_bytes - (float)candidate->footprint_bytes;
+	float left = (float)credit_bytes - (float)offer.footprint_bytes;
 	float least = LEAST_CREDIT_LEFT * (float)credit_bytes;
 
 	/* A passing shortage is the newcomers' to bear. */
-	if (candidate->changed)
+	if (offer.changed)
 		least = fmaxf(least, PEEK(threshold->usual_credit_bytes));
 	return (threshold_rank(threshold, left > least ? left : least));
 }
 
 /* A floor can lower the common price, and a ceiling raise it. */
-static float
-find_price(const struct value *value, const struct request *request)
+float
+value_price(const struct value *value, struct offer offer, double credit_bytes,
+    struct share_credit share)
 {
-	const struct candidate *candidate = request->candidate;
-	struct share_credit share = request->share;
-	float price =
-	    price_at(&value->threshold, candidate, request->credit_bytes);
+	float price = price_at(&value->threshold, offer, credit_bytes);
 
-	if (share.floor_bytes >= (double)candidate->footprint_bytes)
+	if (share.floor_bytes >= (double)offer.footprint_bytes)
 		price = fminf(price,
-		    price_at(&value->floors[candidate->class_index], candidate,
+		    price_at(&value->floors[offer.class_index], offer,
 			share.floor_bytes));
 	if (isfinite(share.ceiling_bytes))
 		price = fmaxf(price,
-		    price_at(&value->ceilings[candidate->class_index],
-			candidate, share.ceiling_bytes));
+		    price_at(&value->ceilings[offer.class_index], offer,
+			share.ceiling_bytes));
 	return (price);
+}
+
+static float
+find_price(const struct value *value, const struct request *request)
+{
+	return (value_price(value, offer_of(request->candidate),
+	    request->credit_bytes, request->share));
 }
 
 static struct verdict
@@ -266,7 +251,7 @@ standing_peak(const struct value *value, const struct request *request,
 {
 	if (is_real_miss(request) &&
 	    (record.stored || request->candidate->changed ||
-		(float)gap_ticks > PEEK(value->flash_tenure.ticks)))
+		(float)gap_ticks > PEEK(value->reach.ticks)))
 		return (0);
 	return (record.peak);
 }
@@ -373,12 +358,22 @@ note_refetch(void *state, uint64_t key, bool changed)
 	changes_note(&value->changes, key, changed);
 }
 
+static bool
+is_saving(const void *state)
+{
+	const struct value *value = state;
+
+	return (PEEK(value->is_saving));
+}
+
 const struct policy value_policy = {
     .state_bytes = sizeof(struct value),
     .uses_ghost = true,
     .prices_shares = true,
     .judge = judge,
     .judge_first = judge_first,
+    .carries = value_carries,
+    .is_saving = is_saving,
     .worth = value_worth,
     .stored = mark_stored,
     .evicted = value_evicted,

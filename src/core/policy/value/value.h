@@ -1,11 +1,12 @@
 /*
- * The default policy: write an object when the hits that this wins are worth
- * more than the going price of a write, and evict what earns least.
+ * The default policy. A write buys a body one lap of the log. It is made, for a
+ * newcomer or to carry a body over, when the hits that it wins in that lap are
+ * worth more than the going price:
  *
  *   score = chance of return x gain / chance of a wasted write
  *
- * for each byte written. The forecast gives the chances, the threshold is the
- * price, and the evictions give the rent: a body stays while it earns that.
+ * for each byte written. The forecast gives the chances, and the threshold is
+ * the price of credit. Where credit is free, the lap still takes its toll.
  */
 
 #ifndef ADMIT_CORE_POLICY_VALUE_VALUE_H
@@ -13,17 +14,20 @@
 
 #include "core/policy/value/changes.h"
 #include "core/policy/value/forecast.h"
+#include "core/policy/value/lap.h"
 #include "core/policy/policy.h"
 #include "core/eviction/eviction_stats.h"
 #include "core/policy/value/popularity.h"
 #include "core/policy/value/threshold.h"
 
-/* The terms on which a store holds an object. */
-struct tenure {
-	_Atomic int bin; /* the stay, as an age_mark */
+/* Longer times are cut to this. */
+#define TICKS_THAT_FIT 0x1p29
+
+/* A length of time, as an age_mark. */
+struct span {
+	_Atomic int bin;
 	_Atomic float fraction;
 	_Atomic float ticks;
-	_Atomic float rent; /* gain per byte and tick */
 };
 
 /* A mean of the latest so many samples. */
@@ -38,7 +42,11 @@ struct value {
 	_Atomic float gain_per_byte;
 	_Atomic bool newcomers_return_late;
 	float ticks_per_second;
-	struct tenure flash_tenure, ram_tenure, horizon;
+	struct span horizon;
+	struct span reach; /* a lap, or the horizon if that is nearer */
+	_Atomic float toll, least_odds; /* of an admission; see lap.h */
+	_Atomic bool is_saving;
+	_Atomic float ram_rent; /* gain per byte and tick */
 	struct threshold threshold;
 	struct threshold floors[CLASS_SLOTS], ceilings[CLASS_SLOTS];
 	struct forecast forecast;
@@ -46,7 +54,9 @@ struct value {
 	struct changes changes;
 
 	/* Under the context's lock. */
-	struct eviction_stats flash_evictions, ram_evictions;
+	struct lap lap;
+	struct ghost_limit stock; /* the objects that stock's LRU would have */
+	struct eviction_stats ram_evictions;
 	struct running_mean gap_ticks, body_bytes;
 	double earlier_ticks; /* of experience, loaded from another run */
 	uint64_t samples, samples_at_step;
@@ -58,7 +68,8 @@ extern const struct policy value_policy;
 void value_refit(struct value *, struct policy_context *);
 
 /*
- * Between value.c, which judges, and value_learn.c.
+ * Between value.c, which judges requests, value_stored.c, which judges bodies,
+ * and value_learn.c.
  */
 
 /* What one request did to the ghost. */
@@ -71,6 +82,31 @@ struct ghost_update {
 	unsigned old_peak;
 };
 
+/* The terms of a write. */
+struct offer {
+	unsigned class_index;
+	uint64_t footprint_bytes;
+	bool changed;
+};
+
+static inline struct offer
+offer_of(const struct candidate *candidate)
+{
+	return ((struct offer){candidate->class_index,
+	    candidate->footprint_bytes, candidate->changed});
+}
+
+/* The rank to beat. */
+float value_price(const struct value *, struct offer, double credit_bytes,
+    struct share_credit);
+
+/* These two under the context's lock. */
+void value_note_offer(struct value *, const struct settings *, struct offer,
+    double weight, unsigned old_peak, unsigned new_peak);
+void value_follow_lap(struct value *, struct policy_context *);
+
+bool value_carries(
+    void *state, struct policy_context *, const struct carry_request *);
 void value_init(void *state, struct policy_context *);
 float value_worth(
     const void *state, struct policy_context *, const struct stored_body *);
@@ -115,7 +151,29 @@ value_space_bytes(enum place place, uint64_t body_bytes)
 {
 	return ((float)(place == PLACE_RAM ?
 		body_bytes + RAM_OVERHEAD_BYTES :
-		space_of_footprint(footprint_of(body_bytes))));
+		footprint_of(body_bytes)));
+}
+
+/* Keeps the odds finite. */
+#define LEAST_WASTE 1e-6F
+
+/*
+ * Hits won for each write wasted, against waiting for the next request. It may
+ * not return in the lap, and the wait for it uses up a part of the lap.
+ */
+static inline float
+value_odds(const struct value *value, struct prospect prospect, float changes)
+{
+	return ((1 - prospect.absent) /
+	    (LEAST_WASTE + changes +
+		prospect.held_ticks / PEEK(value->reach.ticks)));
+}
+
+/* Equal scores are spread, so that a threshold can admit a part. */
+static inline float
+value_rank(float score, uint64_t key)
+{
+	return (rank_of_score(score) + 0x1p-16F * (float)(uint16_t)(key >> 8));
 }
 
 #endif

@@ -1,8 +1,9 @@
-/* The `value` policy off the common path: samples, evictions and the step. */
+/* The `value` policy off the common path: samples and the step. */
 
 #include "config.h"
 
 #include <math.h>
+#include <sys/param.h>
 
 #include "core/policy/value/value.h"
 
@@ -13,13 +14,12 @@
 #define HORIZON_SHARE 0.33
 #define LONGEST_EXPERIENCE_TICKS 0x1p25
 #define LONGEST_EXPERIENCE_BURSTS 20
-#define TICKS_THAT_FIT 0x1p29
 
 /* The slow count tells lasting popularity. It halves in the shorter of: */
-#define LONG_HALF_LIFE_STAYS 16
+#define LONG_HALF_LIFE_LAPS 16
 #define LONG_HALF_LIFE_HORIZONS 6
 
-/* The fast count tells the present. It halves in a stay, or if shorter in: */
+/* The fast count tells the present. It halves in a lap, or if shorter in: */
 #define SHORT_HALF_LIFE_GAPS 0.5
 
 /* Two gaps in a row below this share of the mean gap are a flash crowd. */
@@ -64,14 +64,13 @@ mean_or(const struct running_mean *mean, double guess)
 }
 
 static void
-publish_tenure(struct tenure *tenure, double stay_ticks, double rent)
+publish_span(struct span *span, double ticks)
 {
-	struct age_mark mark = age_mark((float)stay_ticks);
+	struct age_mark mark = age_mark((float)ticks);
 
-	PUBLISH(tenure->bin, mark.bin);
-	PUBLISH(tenure->fraction, mark.fraction);
-	PUBLISH(tenure->ticks, mark.ticks);
-	PUBLISH(tenure->rent, (float)rent);
+	PUBLISH(span->bin, mark.bin);
+	PUBLISH(span->fraction, mark.fraction);
+	PUBLISH(span->ticks, mark.ticks);
 }
 
 static void
@@ -107,8 +106,22 @@ newcomers_return_late(
 		LEAST_LATE_RETURNS);
 }
 
+void
+value_follow_lap(struct value *value, struct policy_context *context)
+{
+	struct lap *lap = &value->lap;
+
+	lap_advance(lap, context->settings.size_bytes,
+	    PEEK(context->budget.spent_bytes), context->tick);
+	publish_span(
+	    &value->reach, fmin(lap_ticks(lap), PEEK(value->horizon.ticks)));
+	PUBLISH(value->toll, (float)lap_toll(lap));
+	PUBLISH(value->least_odds, lap_least_odds(lap).admitted);
+	PUBLISH(value->is_saving, !lap_has_ample_lead(lap));
+}
+
 static struct forecast_spans
-publish_terms(struct value *value, const struct policy_context *context)
+publish_terms(struct value *value, struct policy_context *context)
 {
 	uint64_t now = context->tick;
 	double longest = fmin(TICKS_THAT_FIT,
@@ -119,24 +132,24 @@ publish_terms(struct value *value, const struct policy_context *context)
 	    fmin(longest,
 		TICKS_PER_INTERVAL + value->earlier_ticks +
 		    (double)(now - FIRST_TICK));
-	double stay = eviction_stats_stay_ticks(&value->flash_evictions);
-	double reach = fmin(stay, horizon);
-	double ram_reach =
-	    fmin(reach, eviction_stats_stay_ticks(&value->ram_evictions));
 	double gap = 1 + mean_or(&value->gap_ticks, TICKS_PER_INTERVAL);
+	double ram_stay = eviction_stats_stay_ticks(&value->ram_evictions);
+	double lap, reach;
 
 	publish_gain(value, context->settings.optimize);
-	publish_tenure(&value->horizon, horizon, 0);
-	publish_tenure(&value->flash_tenure, reach,
-	    eviction_stats_price(&value->flash_evictions, now));
-	publish_tenure(&value->ram_tenure, ram_reach,
-	    eviction_stats_price(&value->ram_evictions, now));
+	publish_span(&value->horizon, horizon);
+	value_follow_lap(value, context);
+	lap = lap_ticks(&value->lap);
+	reach = PEEK(value->reach.ticks);
+	ghost_limit_set(&value->stock, context->settings.size_bytes);
+	PUBLISH(value->ram_rent,
+	    (float)eviction_stats_price(&value->ram_evictions, now));
 	PUBLISH(value->newcomers_return_late,
-	    newcomers_return_late(&value->forecast, ram_reach, reach));
+	    newcomers_return_late(
+		&value->forecast, fmin(reach, ram_stay), reach));
 	popularity_set_times(&value->popularity,
-	    fmin(
-		LONG_HALF_LIFE_STAYS * stay, LONG_HALF_LIFE_HORIZONS * horizon),
-	    fmin(stay, SHORT_HALF_LIFE_GAPS * gap), FLASH_CROWD_GAPS * gap);
+	    fmin(LONG_HALF_LIFE_LAPS * lap, LONG_HALF_LIFE_HORIZONS * horizon),
+	    fmin(lap, SHORT_HALF_LIFE_GAPS * gap), FLASH_CROWD_GAPS * gap);
 	return ((struct forecast_spans){
 	    .horizon_ticks = (float)horizon,
 	    .flash_crowd_ticks = (float)(FLASH_CROWD_GAPS * gap),
@@ -192,28 +205,19 @@ value_step(void *state, struct policy_context *context,
 	value->samples_at_step = value->samples;
 }
 
-/* Hits for each write, of an object whose requests come at random. */
-static double
-steady_odds(const struct value *value, double gap_ticks)
-{
-	double absent = exp(-PEEK(value->flash_tenure.ticks) / gap_ticks);
-
-	return ((1 - absent) /
-	    (absent + (1 - absent) * gap_ticks / PEEK(value->horizon.ticks)));
-}
-
-/* The mean gap at which the example is just worth its write and its space. */
+/*
+ * The mean gap at which the example is just worth its write. With requests at
+ * random, its odds are the requests in a lap.
+ */
 static double
 find_longest_gap_ticks(const struct value *value, double threshold)
 {
 	double gain =
 	    value_gain(value, EXAMPLE_BODY_BYTES) / EXAMPLE_BODY_BYTES;
-	double gap_ticks =
-	    fmin(TICKS_THAT_FIT, gain / PEEK(value->flash_tenure.rent));
+	double odds = fmax(threshold / gain,
+	    PEEK(value->toll) / gain + PEEK(value->least_odds));
+	double gap_ticks = PEEK(value->reach.ticks) / odds;
 
-	while (
-	    gap_ticks > 1 && gain * steady_odds(value, gap_ticks) < threshold)
-		gap_ticks *= 0.9;
 	return (gap_ticks < TICKS_THAT_FIT ? gap_ticks : INFINITY);
 }
 
@@ -241,21 +245,62 @@ stop_watching(struct value *value, const struct policy_context *context,
 	    tick - record_age_ticks(record, tick), context->tick);
 }
 
-static void
-note_offer(struct value *value, const struct settings *settings,
-    const struct candidate *candidate, const struct ghost_update *update)
+/* The common threshold, and the class's own. Returns how many. */
+static int
+list_thresholds(struct value *value, const struct settings *settings,
+    unsigned class, struct threshold *thresholds[static 3])
 {
-	unsigned class = candidate->class_index;
-	double bytes = (double)candidate->footprint_bytes;
-	struct threshold *thresholds[] = {&value->threshold,
-	    settings->shares[class].least > 0 ? &value->floors[class] : NULL,
-	    settings->shares[class].most > 0 ? &value->ceilings[class] : NULL};
+	int count = 0;
 
-	for (size_t i = 0; i < sizeof thresholds / sizeof(void *); i++)
-		if (thresholds[i] != NULL)
-			threshold_note(thresholds[i], update->traffic_weight,
-			    bytes > settings->size_bytes ? 0 : bytes,
-			    update->old_peak, update->after.peak);
+	thresholds[count++] = &value->threshold;
+	if (settings->shares[class].least > 0)
+		thresholds[count++] = &value->floors[class];
+	if (settings->shares[class].most > 0)
+		thresholds[count++] = &value->ceilings[class];
+	return (count);
+}
+
+void
+value_note_offer(struct value *value, const struct settings *settings,
+    struct offer offer, double weight, unsigned old_peak, unsigned new_peak)
+{
+	double bytes = (double)offer.footprint_bytes;
+	struct threshold *thresholds[3];
+
+	for (int i =
+		 list_thresholds(value, settings, offer.class_index, thresholds);
+	     i-- > 0;)
+		threshold_note(thresholds[i], weight,
+		    bytes > settings->size_bytes ? 0 : bytes, old_peak,
+		    new_peak);
+}
+
+/*
+ * Stock Varnish writes what its LRU has lost, and what has expired. When it was
+ * last fetched is not known, so a short gap counts for its chance of that.
+ */
+static void
+note_stock_write(struct value *value, const struct policy_context *context,
+    const struct request *request, const struct ghost_update *update)
+{
+	const struct candidate *candidate = request->candidate;
+	double bytes = (double)MAX(candidate->footprint_bytes,
+	    stock_footprint_of(candidate->body_bytes));
+	double gap = update->gap_ticks, chance = 1;
+	double life = context->ticks_per_second *
+	    (candidate->ttl_seconds + candidate->grace_seconds);
+	uint64_t earlier = update->before.kind == RECORD_NONE ?
+	    0 :
+	    request->tick - update->gap_ticks;
+
+	if (bytes > context->settings.size_bytes)
+		return;
+	bytes *= update->traffic_weight;
+	if (earlier != 0 && ghost_limit_includes(&value->stock, earlier) &&
+	    !candidate->changed && gap < life)
+		chance = gap / (gap + life);
+	ghost_limit_note(&value->stock, bytes, earlier, request->tick);
+	lap_note_stock_write(&value->lap, chance * bytes);
 }
 
 static void
@@ -268,9 +313,16 @@ learn_traffic(struct value *value, struct policy_context *context,
 	struct record before = update->before;
 	uint32_t gap_ticks = update->gap_ticks;
 	bool known = before.kind != RECORD_NONE;
+	struct threshold *thresholds[3];
 
 	sampler_count(&context->traffic, TRAFFIC_SAMPLES_PER_STEP);
-	note_offer(value, &context->settings, candidate, update);
+	for (int i = list_thresholds(
+		 value, &context->settings, candidate->class_index, thresholds);
+	     i-- > 0;)
+		threshold_count(thresholds[i], weight);
+	value_note_offer(value, &context->settings, offer_of(candidate), weight,
+	    update->old_peak, update->after.peak);
+	note_stock_write(value, context, request, update);
 	ghost_limit_note(&context->limit, weight * bytes,
 	    known ? request->tick - gap_ticks : 0, request->tick);
 	/* One absurd Content-Length must not set the worth of every hit. */
@@ -312,71 +364,5 @@ value_learn(struct value *value, struct policy_context *context,
 		    context->tick);
 	if (update->traffic_weight > 0)
 		learn_traffic(value, context, request, update);
-	context_unlock(context);
-}
-
-static uint32_t
-ticks_of(const struct policy_context *context, double seconds)
-{
-	return ((uint32_t)fmin(
-	    fmax(0, seconds * context->ticks_per_second), TICKS_THAT_FIT));
-}
-
-/* Gain for each byte and tick. */
-static float
-find_earnings(const struct value *value, struct policy_context *context,
-    const struct stored_body *body)
-{
-	struct rating rating = body->rating;
-	struct record record;
-
-	if (rating.outlook == 0) {
-		ghost_peek(&context->ghost, body->key, &record);
-		rating = (struct rating){
-		    .gain = value_gain(value, body->body_bytes),
-		    .outlook = 1 + forecast_class(value_adopt(record)).index};
-	}
-	return (rating.gain *
-	    forecast_demand(&value->forecast.outlooks[rating.outlook - 1],
-		age_mark((float)body->idle_seconds * value->ticks_per_second)) /
-	    value_space_bytes(body->place, body->body_bytes));
-}
-
-/* What the caller has placed is given the usual stay, whatever it earns. */
-float
-value_worth(const void *state, struct policy_context *context,
-    const struct stored_body *body)
-{
-	const struct value *value = state;
-	const struct tenure *tenure = &value->flash_tenure;
-	float worth = find_earnings(value, context, body);
-
-	if (!body->rating.placed)
-		return (worth);
-	return (fmaxf(worth,
-	    PEEK(tenure->rent) * PEEK(tenure->ticks) /
-		(1 + (float)body->idle_seconds * value->ticks_per_second)));
-}
-
-void
-value_evicted(void *state, struct policy_context *context,
-    const struct stored_body *body, uint64_t tick)
-{
-	struct value *value = state;
-	bool in_ram = body->place == PLACE_RAM;
-	struct eviction eviction = {
-	    .bytes = value_space_bytes(body->place, body->body_bytes),
-	    .idle_ticks = ticks_of(context, body->idle_seconds),
-	};
-
-	eviction.gain_per_tick =
-	    find_earnings(value, context, body) * eviction.bytes;
-	context_lock(context, tick);
-	eviction_stats_add(
-	    in_ram ? &value->ram_evictions : &value->flash_evictions, eviction,
-	    in_ram ?
-		context->settings.ram_bytes + context->settings.buffer_bytes :
-		context->settings.size_bytes,
-	    context->tick);
 	context_unlock(context);
 }
