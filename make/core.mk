@@ -36,6 +36,7 @@ libcore_la_SOURCES = \
 	src/core/policy/value/forecast.c src/core/policy/value/forecast.h \
 	src/core/policy/value/history.c \
 	src/core/policy/value/lap.c src/core/policy/value/lap.h \
+	src/core/policy/value/lead.c src/core/policy/value/lead.h \
 	src/core/policy/value/popularity.c src/core/policy/value/popularity.h \
 	src/core/policy/value/survival.c src/core/policy/value/survival.h \
 	src/core/policy/value/threshold.c src/core/policy/value/threshold.h \

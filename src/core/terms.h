@@ -48,6 +48,7 @@ struct candidate {
 	enum place place; /* the caller's wish */
 	bool uncounted; /* a later range or a prefetch: no sign of popularity */
 	bool duplicate; /* count it, but do not store it */
+	bool in_buffer; /* for drive_decide(): it is a hit there, and no miss */
 	bool changed; /* it was on flash, and now has other bytes */
 };
 

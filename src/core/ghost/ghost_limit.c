@@ -1,8 +1,12 @@
 #include "config.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "core/ghost/ghost_limit.h"
+
+/* An era ends with this part of the limit. Twice as many always cover it. */
+#define ERA_PARTS (GHOST_LIMIT_ERAS / 2.0)
 
 void
 ghost_limit_set(struct ghost_limit *limit, double limit_bytes)
@@ -12,52 +16,69 @@ ghost_limit_set(struct ghost_limit *limit, double limit_bytes)
 		PUBLISH(limit->oldest_tick, 0);
 }
 
+/* Forgets the eras beyond the limit. */
 static void
-advance(struct ghost_limit *limit, uint64_t now)
-{
-	for (int bin = age_bin_last_moved(limit->now, now); bin >= 0; bin--) {
-		double bytes = limit->bytes[bin];
-
-		if (bytes == 0)
-			continue;
-		limit->bytes[bin] = 0;
-		limit->bytes[age_bin(
-		    age_bin_first_tick(bin, limit->now), now)] += bytes;
-	}
-	limit->now = now;
-}
-
-/* Takes the requests within a bin to be evenly spread. */
-static uint64_t
-find_oldest_tick(const struct ghost_limit *limit)
+publish_oldest_tick(struct ghost_limit *limit)
 {
 	double room_bytes = limit->limit_bytes;
-	uint64_t end = limit->now;
 
-	for (int bin = 0; bin < OLDEST_AGE_BIN; bin++) {
-		uint64_t first = age_bin_first_tick(bin, limit->now);
-
-		if (limit->bytes[bin] > room_bytes)
-			return (end -
-			    (uint64_t)((double)(end - first) * room_bytes /
-				limit->bytes[bin]));
-		room_bytes -= limit->bytes[bin];
-		end = first;
+	for (int i = 0; i < limit->count; i++) {
+		room_bytes -= limit->eras[i].bytes;
+		if (room_bytes < 0) {
+			limit->count = i + 1;
+			PUBLISH(limit->oldest_tick, limit->eras[i].first_tick);
+		}
 	}
-	return (0);
+}
+
+/* Room comes from joining the two neighbours that hold least. */
+static void
+begin_era(struct ghost_limit *limit, uint64_t now)
+{
+	struct era *eras = limit->eras;
+	int moved = limit->count;
+
+	if (limit->count < GHOST_LIMIT_ERAS) {
+		limit->count++;
+	} else {
+		moved = 0;
+		for (int i = 1; i + 1 < limit->count; i++)
+			if (eras[i].bytes + eras[i + 1].bytes <
+			    eras[moved].bytes + eras[moved + 1].bytes)
+				moved = i;
+		eras[moved + 1].bytes += eras[moved].bytes;
+	}
+	memmove(eras + 1, eras, (size_t)moved * sizeof *eras);
+	eras[0] = (struct era){now, 0};
+	publish_oldest_tick(limit);
+}
+
+double
+ghost_limit_bytes_since(const struct ghost_limit *limit, uint64_t tick)
+{
+	double bytes = 0;
+
+	for (int i = 0; i < limit->count && limit->eras[i].first_tick > tick; i++)
+		bytes += limit->eras[i].bytes;
+	return (bytes);
 }
 
 void
 ghost_limit_note(
     struct ghost_limit *limit, double bytes, uint64_t earlier, uint64_t now)
 {
+	struct era *era = limit->eras;
+
 	if (isnan(limit->limit_bytes))
 		return;
-	if (now > limit->now) {
-		advance(limit, now);
-		PUBLISH(limit->oldest_tick, find_oldest_tick(limit));
-	}
-	if (earlier != 0)
-		limit->bytes[age_bin(earlier, limit->now)] -= bytes;
-	limit->bytes[age_bin(now, limit->now)] += bytes;
+	if (limit->count == 0 ||
+	    (era->bytes >= limit->limit_bytes / ERA_PARTS &&
+		now > era->first_tick))
+		begin_era(limit, now);
+	era->bytes += bytes;
+	if (earlier < limit->eras[limit->count - 1].first_tick)
+		return;
+	while (era->first_tick > earlier)
+		era++;
+	era->bytes -= bytes;
 }

@@ -70,6 +70,7 @@ ask_drive(struct model *model, const struct model_request *request,
 	    .class_index = request->class_index,
 	    .weight = 1,
 	    .uncounted = standing.counted,
+	    .in_buffer = standing.is_hit && standing.found == PLACE_NOWHERE,
 	    .changed = standing.changed,
 	};
 	struct decision decision;

@@ -9,6 +9,7 @@
 #define ADMIT_CORE_POLICY_POLICY_H
 
 #include "core/budget/budget.h"
+#include "core/ghost/ages.h"
 #include "core/ghost/ghost_limit.h"
 #include "core/footprint.h"
 #include "core/ghost/ghost.h"

@@ -15,6 +15,7 @@
 #include "core/policy/value/changes.h"
 #include "core/policy/value/forecast.h"
 #include "core/policy/value/lap.h"
+#include "core/policy/value/lead.h"
 #include "core/policy/policy.h"
 #include "core/eviction/eviction_stats.h"
 #include "core/policy/value/popularity.h"
@@ -44,7 +45,7 @@ struct value {
 	float ticks_per_second;
 	struct span horizon;
 	struct span reach; /* a lap, or the horizon if that is nearer */
-	_Atomic float toll, least_odds; /* of an admission; see lap.h */
+	_Atomic float toll; /* the least score of a write, or 0 for none */
 	_Atomic bool is_saving;
 	_Atomic float ram_rent; /* gain per byte and tick */
 	struct threshold threshold;
@@ -55,7 +56,7 @@ struct value {
 
 	/* Under the context's lock. */
 	struct lap lap;
-	struct ghost_limit stock; /* the objects that stock's LRU would have */
+	struct lead lead;
 	struct eviction_stats ram_evictions;
 	struct running_mean gap_ticks, body_bytes;
 	double earlier_ticks; /* of experience, loaded from another run */
@@ -154,6 +155,12 @@ value_space_bytes(enum place place, uint64_t body_bytes)
 		footprint_of(body_bytes)));
 }
 
+/*
+ * Below these odds an object is junk. All junk ranks alike, so that it has a
+ * steady price, and none is worth pushing a body out.
+ */
+#define LEAST_ODDS (1.0F / 64)
+
 /* Keeps the odds finite. */
 #define LEAST_WASTE 1e-6F
 
@@ -167,6 +174,15 @@ value_odds(const struct value *value, struct prospect prospect, float changes)
 	return ((1 - prospect.absent) /
 	    (LEAST_WASTE + changes +
 		prospect.held_ticks / PEEK(value->reach.ticks)));
+}
+
+/* Whether the write is worth making where credit is free. */
+static inline bool
+value_pays_toll(const struct value *value, float gain_per_byte, float odds)
+{
+	float toll = PEEK(value->toll);
+
+	return (toll == 0 || (odds > LEAST_ODDS && gain_per_byte * odds > toll));
 }
 
 /* Equal scores are spread, so that a threshold can admit a part. */

@@ -3,7 +3,6 @@
 #include "config.h"
 
 #include <math.h>
-#include <sys/param.h>
 
 #include "core/policy/value/value.h"
 
@@ -16,10 +15,10 @@
 #define LONGEST_EXPERIENCE_BURSTS 20
 
 /* The slow count tells lasting popularity. It halves in the shorter of: */
-#define LONG_HALF_LIFE_LAPS 16
+#define LONG_HALF_LIFE_STAYS 16
 #define LONG_HALF_LIFE_HORIZONS 6
 
-/* The fast count tells the present. It halves in a lap, or if shorter in: */
+/* The fast count tells the present. It halves in a stay, or if shorter in: */
 #define SHORT_HALF_LIFE_GAPS 0.5
 
 /* Two gaps in a row below this share of the mean gap are a flash crowd. */
@@ -42,6 +41,15 @@
 #define LEAST_LATE_RETURNS 16
 #define LEAST_LATE_SHARE (1.0F / 64)
 #define LATE_RAM_STAYS 0.25
+
+/*
+ * Beyond what it pushes out, a write of the mean size must win so many hits.
+ * Fewer would spend several times the writes on the last tenths of a point.
+ */
+#define LEAST_HITS (1.0 / 8)
+
+/* A small store can go round many times between two steps. */
+#define SAMPLES_PER_LAP_UPDATE 32
 
 #define MEAN_SAMPLES 16384
 
@@ -106,18 +114,35 @@ newcomers_return_late(
 		LEAST_LATE_RETURNS);
 }
 
+/*
+ * As the writes near stock's, the toll rises to one hit. More would save
+ * nothing: such a body is most likely written at its next request all the same.
+ */
+static double
+find_toll(const struct value *value, uint64_t usual_bytes)
+{
+	double hit = value_gain(value, usual_bytes) / (double)usual_bytes;
+
+	if (!lap_has_been_full(&value->lap))
+		return (0);
+	return (lead_trust(&value->lead) *
+	    fmax(lap_dropped_score(&value->lap) + LEAST_HITS * hit,
+		pow(LEAST_HITS, lead_in_writes(&value->lead)) * hit));
+}
+
 void
 value_follow_lap(struct value *value, struct policy_context *context)
 {
-	struct lap *lap = &value->lap;
+	double size_bytes = context->settings.size_bytes;
+	double usual_bytes = 1 + mean_or(&value->body_bytes, GAIN_PER_HIT_BYTES);
+	uint64_t spent_bytes = PEEK(context->budget.spent_bytes);
 
-	lap_advance(lap, context->settings.size_bytes,
-	    PEEK(context->budget.spent_bytes), context->tick);
-	publish_span(
-	    &value->reach, fmin(lap_ticks(lap), PEEK(value->horizon.ticks)));
-	PUBLISH(value->toll, (float)lap_toll(lap));
-	PUBLISH(value->least_odds, lap_least_odds(lap).admitted);
-	PUBLISH(value->is_saving, !lap_has_ample_lead(lap));
+	lap_advance(&value->lap, size_bytes, spent_bytes, context->tick);
+	lead_advance(&value->lead, size_bytes, usual_bytes, spent_bytes);
+	publish_span(&value->reach,
+	    fmin(lap_ticks(&value->lap), PEEK(value->horizon.ticks)));
+	PUBLISH(value->toll, (float)find_toll(value, (uint64_t)usual_bytes));
+	PUBLISH(value->is_saving, lead_in_writes(&value->lead) < 1);
 }
 
 static struct forecast_spans
@@ -134,22 +159,21 @@ publish_terms(struct value *value, struct policy_context *context)
 		    (double)(now - FIRST_TICK));
 	double gap = 1 + mean_or(&value->gap_ticks, TICKS_PER_INTERVAL);
 	double ram_stay = eviction_stats_stay_ticks(&value->ram_evictions);
-	double lap, reach;
+	double stay, reach;
 
 	publish_gain(value, context->settings.optimize);
 	publish_span(&value->horizon, horizon);
 	value_follow_lap(value, context);
-	lap = lap_ticks(&value->lap);
+	stay = lap_stay_ticks(&value->lap);
 	reach = PEEK(value->reach.ticks);
-	ghost_limit_set(&value->stock, context->settings.size_bytes);
 	PUBLISH(value->ram_rent,
 	    (float)eviction_stats_price(&value->ram_evictions, now));
 	PUBLISH(value->newcomers_return_late,
 	    newcomers_return_late(
 		&value->forecast, fmin(reach, ram_stay), reach));
 	popularity_set_times(&value->popularity,
-	    fmin(LONG_HALF_LIFE_LAPS * lap, LONG_HALF_LIFE_HORIZONS * horizon),
-	    fmin(lap, SHORT_HALF_LIFE_GAPS * gap), FLASH_CROWD_GAPS * gap);
+	    fmin(LONG_HALF_LIFE_STAYS * stay, LONG_HALF_LIFE_HORIZONS * horizon),
+	    fmin(stay, SHORT_HALF_LIFE_GAPS * gap), FLASH_CROWD_GAPS * gap);
 	return ((struct forecast_spans){
 	    .horizon_ticks = (float)horizon,
 	    .flash_crowd_ticks = (float)(FLASH_CROWD_GAPS * gap),
@@ -214,9 +238,8 @@ find_longest_gap_ticks(const struct value *value, double threshold)
 {
 	double gain =
 	    value_gain(value, EXAMPLE_BODY_BYTES) / EXAMPLE_BODY_BYTES;
-	double odds = fmax(threshold / gain,
-	    PEEK(value->toll) / gain + PEEK(value->least_odds));
-	double gap_ticks = PEEK(value->reach.ticks) / odds;
+	double gap_ticks =
+	    PEEK(value->reach.ticks) * gain / fmax(threshold, PEEK(value->toll));
 
 	return (gap_ticks < TICKS_THAT_FIT ? gap_ticks : INFINITY);
 }
@@ -275,34 +298,6 @@ value_note_offer(struct value *value, const struct settings *settings,
 		    new_peak);
 }
 
-/*
- * Stock Varnish writes what its LRU has lost, and what has expired. When it was
- * last fetched is not known, so a short gap counts for its chance of that.
- */
-static void
-note_stock_write(struct value *value, const struct policy_context *context,
-    const struct request *request, const struct ghost_update *update)
-{
-	const struct candidate *candidate = request->candidate;
-	double bytes = (double)MAX(candidate->footprint_bytes,
-	    stock_footprint_of(candidate->body_bytes));
-	double gap = update->gap_ticks, chance = 1;
-	double life = context->ticks_per_second *
-	    (candidate->ttl_seconds + candidate->grace_seconds);
-	uint64_t earlier = update->before.kind == RECORD_NONE ?
-	    0 :
-	    request->tick - update->gap_ticks;
-
-	if (bytes > context->settings.size_bytes)
-		return;
-	bytes *= update->traffic_weight;
-	if (earlier != 0 && ghost_limit_includes(&value->stock, earlier) &&
-	    !candidate->changed && gap < life)
-		chance = gap / (gap + life);
-	ghost_limit_note(&value->stock, bytes, earlier, request->tick);
-	lap_note_stock_write(&value->lap, chance * bytes);
-}
-
 static void
 learn_traffic(struct value *value, struct policy_context *context,
     const struct request *request, const struct ghost_update *update)
@@ -313,6 +308,7 @@ learn_traffic(struct value *value, struct policy_context *context,
 	struct record before = update->before;
 	uint32_t gap_ticks = update->gap_ticks;
 	bool known = before.kind != RECORD_NONE;
+	uint64_t earlier_tick = known ? request->tick - gap_ticks : 0;
 	struct threshold *thresholds[3];
 
 	sampler_count(&context->traffic, TRAFFIC_SAMPLES_PER_STEP);
@@ -322,9 +318,17 @@ learn_traffic(struct value *value, struct policy_context *context,
 		threshold_count(thresholds[i], weight);
 	value_note_offer(value, &context->settings, offer_of(candidate), weight,
 	    update->old_peak, update->after.peak);
-	note_stock_write(value, context, request, update);
+	lead_note(&value->lead, request,
+	    (struct lead_sample){
+		.weight = weight,
+		.earlier_tick = earlier_tick,
+		.life_ticks = context->ticks_per_second *
+		    (candidate->ttl_seconds + candidate->grace_seconds),
+		.credit_is_free = value_price(value, offer_of(candidate),
+				      request->credit_bytes, request->share) == 0,
+	    });
 	ghost_limit_note(&context->limit, weight * bytes,
-	    known ? request->tick - gap_ticks : 0, request->tick);
+	    earlier_tick, request->tick);
 	/* One absurd Content-Length must not set the worth of every hit. */
 	mean_add(&value->body_bytes,
 	    fmin((double)candidate->body_bytes, context->settings.size_bytes),
@@ -338,6 +342,8 @@ learn_traffic(struct value *value, struct policy_context *context,
 		    budget_balance(&context->budget, request->now);
 
 		value_step(value, context, &balance, request->now);
+	} else if (value->samples % SAMPLES_PER_LAP_UPDATE == 0) {
+		value_follow_lap(value, context);
 	}
 }
 

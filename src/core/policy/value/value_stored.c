@@ -78,19 +78,40 @@ find_next_lap(const struct value *value, struct policy_context *context,
 		0)});
 }
 
+/*
+ * The forecast is slow to see that a fashion is over. So a bet on what stock
+ * would lose needs both hits and writes in hand. With none of the one or the
+ * other, all that is carried is what was hit, and what stock would keep.
+ */
+static bool
+is_covered(const struct value *value, const struct policy_context *context,
+    const struct stored_body *body)
+{
+	double trust = lead_trust(&value->lead);
+	double writes = lead_in_writes(&value->lead);
+
+	if (trust == 1 && writes > 0)
+		return (true);
+	return ((body->was_hit || (trust > 0 && writes > 0)) &&
+	    !lead_is_stale(&value->lead,
+		context->tick - (uint64_t)idle_ticks_of(value, body)));
+}
+
 /* Under the context's lock. 0 if it is not worth even free credit. */
 static float
 find_carry_rank(const struct value *value, struct policy_context *context,
-    const struct stored_body *body)
+    const struct stored_body *body, bool credit_is_free)
 {
 	struct next_lap next = find_next_lap(value, context, body);
+	float score = next.gain_per_byte * next.odds;
 
 	if (body->rating.placed && body->was_hit && !body->needs_fetch)
 		return (TOP_RANK);
-	if (!(next.odds - PEEK(value->toll) / next.gain_per_byte >
-		lap_least_odds(&value->lap).carried))
+	if (!(score > 0) ||
+	    !value_pays_toll(value, next.gain_per_byte, next.odds) ||
+	    (credit_is_free && !is_covered(value, context, body)))
 		return (0);
-	return (value_rank(next.gain_per_byte * next.odds, body->key));
+	return (value_rank(score, body->key));
 }
 
 /* The lap is followed at once, as a run of carries can shorten it by much. */
@@ -101,15 +122,18 @@ value_carries(void *state, struct policy_context *context,
 	struct value *value = state;
 	struct offer offer = {request->body->class_index,
 	    .footprint_bytes = request->footprint_bytes};
+	float price =
+	    value_price(value, offer, request->credit_bytes, request->share);
 	float rank;
 
 	context_lock(context, request->tick);
 	value_follow_lap(value, context);
-	rank = find_carry_rank(value, context, request->body);
+	rank = find_carry_rank(value, context, request->body, price == 0);
 	value_note_offer(value, &context->settings, offer, 1, 0, (unsigned)rank);
+	if (rank > price)
+		lap_note_carry(&value->lap, (double)offer.footprint_bytes);
 	context_unlock(context);
-	return (rank >
-	    value_price(value, offer, request->credit_bytes, request->share));
+	return (rank > price);
 }
 
 void
@@ -128,8 +152,10 @@ value_evicted(void *state, struct policy_context *context,
 		    settings->ram_bytes + settings->buffer_bytes, context->tick);
 	} else {
 		struct next_lap next = find_next_lap(value, context, body);
+		float score = next.gain_per_byte * next.odds;
 
-		lap_note_drop(&value->lap, bytes, next.gain_per_byte * next.odds);
+		/* One above the toll left for another reason, and sets no price. */
+		lap_note_drop(&value->lap, bytes, fminf(score, PEEK(value->toll)));
 	}
 	context_unlock(context);
 }
