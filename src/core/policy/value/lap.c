@@ -52,9 +52,10 @@ lap_ticks(const struct lap *lap)
 }
 
 double
-lap_stay_ticks(const struct lap *lap)
+lap_carried_share(const struct lap *lap)
 {
-	return (lap_ticks(lap) * (1 + lap->carried_bytes / (1 + lap->dropped_bytes)));
+	return (lap->carried_bytes /
+	    (1 + lap->carried_bytes + lap->dropped_bytes));
 }
 
 bool

@@ -27,8 +27,8 @@ void lap_note_drop(struct lap *, double bytes, double score);
 /* INFINITY until something has been written. */
 double lap_ticks(const struct lap *);
 
-/* How long a body stays, with all its laps. Likewise. */
-double lap_stay_ticks(const struct lap *);
+/* Of the bytes that the head lately came to. It is below 1. */
+double lap_carried_share(const struct lap *);
 
 bool lap_has_been_full(const struct lap *);
 

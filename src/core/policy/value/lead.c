@@ -72,7 +72,7 @@ double
 lead_in_writes(const struct lead *lead)
 {
 	return (clamp(
-	    lead->bytes / (AMPLE_WRITES_SHARE * lead->size_bytes), 0, 1));
+	    lead->bytes / (AMPLE_WRITES_SHARE * lead->size_bytes), -1, 1));
 }
 
 double

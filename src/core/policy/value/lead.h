@@ -35,7 +35,7 @@ struct lead_sample {
 
 void lead_note(struct lead *, const struct request *, struct lead_sample);
 
-/* From 0, with no writes in hand, to 1 with plenty. */
+/* From -1, far beyond stock's writes, to 1 with plenty in hand. */
 double lead_in_writes(const struct lead *);
 
 /* From 0, when well behind in hits, to 1 when level or ahead. */

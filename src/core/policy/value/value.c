@@ -131,7 +131,7 @@ appraise(const struct value *value, const struct request *request, int class)
 	prospect = forecast_prospect(outlook, mark_of(&value->reach));
 	odds = value_odds(
 	    value, prospect, find_changes(value, outlook, candidate, prospect));
-	if (!value_pays_toll(value, gain_per_byte, odds))
+	if (!value_pays_toll(PEEK(value->toll), gain_per_byte, odds))
 		return (appraisal);
 	appraisal.score = gain_per_byte * fmaxf(LEAST_ODDS, odds);
 	appraisal.rank = value_rank(appraisal.score, candidate->key);

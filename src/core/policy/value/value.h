@@ -45,7 +45,7 @@ struct value {
 	float ticks_per_second;
 	struct span horizon;
 	struct span reach; /* a lap, or the horizon if that is nearer */
-	_Atomic float toll; /* the least score of a write, or 0 for none */
+	_Atomic float toll; /* the least score of an admission, or 0 for none */
 	_Atomic bool is_saving;
 	_Atomic float ram_rent; /* gain per byte and tick */
 	struct threshold threshold;
@@ -57,6 +57,7 @@ struct value {
 	/* Under the context's lock. */
 	struct lap lap;
 	struct lead lead;
+	float carry_toll;
 	struct eviction_stats ram_evictions;
 	struct running_mean gap_ticks, body_bytes;
 	double earlier_ticks; /* of experience, loaded from another run */
@@ -178,10 +179,8 @@ value_odds(const struct value *value, struct prospect prospect, float changes)
 
 /* Whether the write is worth making where credit is free. */
 static inline bool
-value_pays_toll(const struct value *value, float gain_per_byte, float odds)
+value_pays_toll(float toll, float gain_per_byte, float odds)
 {
-	float toll = PEEK(value->toll);
-
 	return (toll == 0 || (odds > LEAST_ODDS && gain_per_byte * odds > toll));
 }
 

@@ -48,6 +48,9 @@
  */
 #define LEAST_HITS (1.0 / 8)
 
+/* Of the bytes at the tail. From here on, admissions pay for the carrying. */
+#define NOTABLE_CARRIED_SHARE (1.0 / 16)
+
 /* A small store can go round many times between two steps. */
 #define SAMPLES_PER_LAP_UPDATE 32
 
@@ -117,17 +120,24 @@ newcomers_return_late(
 /*
  * As the writes near stock's, the toll rises to one hit. More would save
  * nothing: such a body is most likely written at its next request all the same.
+ * An admission is what stock does too, so it is spared that rise while nothing
+ * is carried or owed, and the whole toll while the bets are losing.
  */
-static double
-find_toll(const struct value *value, uint64_t usual_bytes)
+static void
+publish_tolls(struct value *value, uint64_t usual_bytes)
 {
 	double hit = value_gain(value, usual_bytes) / (double)usual_bytes;
+	double least = lap_dropped_score(&value->lap) + LEAST_HITS * hit;
+	double writes = lead_in_writes(&value->lead);
+	double raised = pow(LEAST_HITS, fmax(0, writes)) * hit;
+	double blame = fmax(-writes,
+	    fmin(1, lap_carried_share(&value->lap) / NOTABLE_CARRIED_SHARE));
 
-	if (!lap_has_been_full(&value->lap))
-		return (0);
-	return (lead_trust(&value->lead) *
-	    fmax(lap_dropped_score(&value->lap) + LEAST_HITS * hit,
-		pow(LEAST_HITS, lead_in_writes(&value->lead)) * hit));
+	value->carry_toll = (float)fmax(least, raised);
+	PUBLISH(value->toll,
+	    lap_has_been_full(&value->lap) ?
+		(float)(lead_trust(&value->lead) * fmax(least, blame * raised)) :
+		0);
 }
 
 void
@@ -141,7 +151,7 @@ value_follow_lap(struct value *value, struct policy_context *context)
 	lead_advance(&value->lead, size_bytes, usual_bytes, spent_bytes);
 	publish_span(&value->reach,
 	    fmin(lap_ticks(&value->lap), PEEK(value->horizon.ticks)));
-	PUBLISH(value->toll, (float)find_toll(value, (uint64_t)usual_bytes));
+	publish_tolls(value, (uint64_t)usual_bytes);
 	PUBLISH(value->is_saving, lead_in_writes(&value->lead) < 1);
 }
 
@@ -164,7 +174,7 @@ publish_terms(struct value *value, struct policy_context *context)
 	publish_gain(value, context->settings.optimize);
 	publish_span(&value->horizon, horizon);
 	value_follow_lap(value, context);
-	stay = lap_stay_ticks(&value->lap);
+	stay = lap_ticks(&value->lap) / (1 - lap_carried_share(&value->lap));
 	reach = PEEK(value->reach.ticks);
 	PUBLISH(value->ram_rent,
 	    (float)eviction_stats_price(&value->ram_evictions, now));

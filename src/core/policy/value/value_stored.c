@@ -107,8 +107,7 @@ find_carry_rank(const struct value *value, struct policy_context *context,
 
 	if (body->rating.placed && body->was_hit && !body->needs_fetch)
 		return (TOP_RANK);
-	if (!(score > 0) ||
-	    !value_pays_toll(value, next.gain_per_byte, next.odds) ||
+	if (!value_pays_toll(value->carry_toll, next.gain_per_byte, next.odds) ||
 	    (credit_is_free && !is_covered(value, context, body)))
 		return (0);
 	return (value_rank(score, body->key));
