@@ -360,7 +360,8 @@ drive_carries(struct drive *drive, const struct stored_body *body, double now)
 	if (PEEK(drive->dry_run))
 		return (body->was_hit && !body->needs_fetch);
 	return (policy.functions->carries != NULL &&
-	    policy.functions->carries(policy.state, &drive->context, &request) &&
+	    policy.functions->carries(
+		policy.state, &drive->context, &request) &&
 	    (double)request.footprint_bytes <=
 		fmin(request.share.ceiling_bytes,
 		    fmax(request.credit_bytes, 0) + request.share.floor_bytes));

@@ -70,7 +70,8 @@ struct stored_body {
 	struct rating rating;
 	unsigned class_index;
 	bool was_hit; /* or refreshed, since it was written or carried over */
-	bool needs_fetch; /* it rests, and no 304 can spare the origin its bytes */
+	bool needs_fetch; /* it rests, and no 304 can spare the origin its bytes
+			   */
 };
 
 /* The account at one moment. */

@@ -280,8 +280,9 @@ parse_spare(const char *text)
 
 	if (end == text || strcmp(end + (*end == '%'), "") != 0 ||
 	    !(percent >= 1 && percent <= 100))
-		die_usage("--spare: '%s' is not a percentage from 1 to 100, for "
-			  "example 7%%",
+		die_usage(
+		    "--spare: '%s' is not a percentage from 1 to 100, for "
+		    "example 7%%",
 		    text);
 	return (percent / 100);
 }

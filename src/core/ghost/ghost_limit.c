@@ -58,7 +58,8 @@ ghost_limit_bytes_since(const struct ghost_limit *limit, uint64_t tick)
 {
 	double bytes = 0;
 
-	for (int i = 0; i < limit->count && limit->eras[i].first_tick > tick; i++)
+	for (int i = 0; i < limit->count && limit->eras[i].first_tick > tick;
+	     i++)
 		bytes += limit->eras[i].bytes;
 	return (bytes);
 }

@@ -3,8 +3,8 @@
  * LRU of that size would hold them. The `ghost` setting is such a limit: older
  * records stay in memory but count as unknown.
  *
- * Time is cut into eras, each with the bytes of the objects that were last asked
- * for in it. After Mimir (Saemundsson et al., SoCC 2014).
+ * Time is cut into eras, each with the bytes of the objects that were last
+ * asked for in it. After Mimir (Saemundsson et al., SoCC 2014).
  */
 
 #ifndef ADMIT_CORE_GHOST_GHOST_LIMIT_H

@@ -36,11 +36,12 @@ needs_of(const struct cache *cache, enum shelf shelf, uint64_t body_bytes,
 {
 	if (is_log(cache, shelf))
 		return ((struct resources){.memory_bytes = resting ?
-			RESTING_OVERHEAD_BYTES * (int64_t)pieces_of(body_bytes) :
+			RESTING_OVERHEAD_BYTES *
+			    (int64_t)pieces_of(body_bytes) :
 			RAM_OVERHEAD_BYTES});
 	return ((struct resources){.bytes = (int64_t)(shelf == SHELF_FLASH ?
-				       stock_footprint_of(body_bytes) :
-				       body_bytes + RAM_OVERHEAD_BYTES)});
+					   stock_footprint_of(body_bytes) :
+					   body_bytes + RAM_OVERHEAD_BYTES)});
 }
 
 static bool
@@ -151,7 +152,8 @@ static float
 worth_of(void *arg, const struct eviction_entry *entry)
 {
 	const struct cache *cache = arg;
-	struct stored_body body = cache_describe(cache, (const struct entry *)entry);
+	struct stored_body body =
+	    cache_describe(cache, (const struct entry *)entry);
 
 	__builtin_prefetch(entry->newer);
 	return (drive_worth(cache->drive, &body));

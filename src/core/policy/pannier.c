@@ -92,8 +92,8 @@ peek_count(struct policy_context *context, uint64_t key, uint64_t tick)
 	struct record record;
 
 	if (ghost_peek(&context->ghost, key, &record) &&
-	    ghost_limit_includes(&context->limit,
-		tick - record_age_ticks(record, tick)))
+	    ghost_limit_includes(
+		&context->limit, tick - record_age_ticks(record, tick)))
 		return (record_count(record));
 	return (1);
 }
@@ -119,8 +119,9 @@ judge(
     void *state, struct policy_context *context, const struct request *request)
 {
 	return (pass_verdict(state, context, request,
-	    request->candidate->uncounted ? peek_count(context, request->candidate->key, request->tick) :
-					    count_request(context, request)));
+	    request->candidate->uncounted ?
+		peek_count(context, request->candidate->key, request->tick) :
+		count_request(context, request)));
 }
 
 static struct verdict

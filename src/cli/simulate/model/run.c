@@ -164,7 +164,8 @@ serve(struct run *run, const struct batch *batch, uint32_t index)
 	class->requests++;
 	class->hits += outcome == MODEL_HIT;
 	if (totals->written_bytes > before_bytes) {
-		/* Carrying is charged to the bodies' own classes, at the end. */
+		/* Carrying is charged to the bodies' own classes, at the end.
+		 */
 		class->written_bytes += totals->written_bytes - before_bytes -
 		    (totals->carried_bytes - carried_bytes);
 		note_write(&run->trial, before_bytes, totals->written_bytes,

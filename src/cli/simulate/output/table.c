@@ -43,7 +43,8 @@ add_outcome(
 	    table, "byte hits", "%.2f%%", 100 * totals_byte_hit_ratio(totals));
 	add_cell(
 	    table, "written", "%s", format_bytes(totals->written_bytes).text);
-	add_cell(table, "flash", "%s", format_bytes(trial_flash_bytes(trial)).text);
+	add_cell(
+	    table, "flash", "%s", format_bytes(trial_flash_bytes(trial)).text);
 	add_cell(
 	    table, "origin", "%s", format_bytes(totals->origin_bytes).text);
 }

@@ -54,8 +54,8 @@ lap_ticks(const struct lap *lap)
 double
 lap_carried_share(const struct lap *lap)
 {
-	return (lap->carried_bytes /
-	    (1 + lap->carried_bytes + lap->dropped_bytes));
+	return (
+	    lap->carried_bytes / (1 + lap->carried_bytes + lap->dropped_bytes));
 }
 
 bool

@@ -71,8 +71,8 @@ lead_note(
 double
 lead_in_writes(const struct lead *lead)
 {
-	return (clamp(
-	    lead->bytes / (AMPLE_WRITES_SHARE * lead->size_bytes), -1, 1));
+	return (
+	    clamp(lead->bytes / (AMPLE_WRITES_SHARE * lead->size_bytes), 0, 1));
 }
 
 double

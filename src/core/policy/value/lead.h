@@ -3,8 +3,8 @@
  * the requests. Under the context's lock.
  *
  * Stock carries nothing over, so carrying is paid for by writes that were saved
- * on it. And each refusal is a bet on the forecast: where credit is free and the
- * bets lose hits, `value` does as stock does until they are made good.
+ * on it. And each refusal is a bet on the forecast: where credit is free and
+ * the bets lose hits, `value` does as stock does until they are made good.
  */
 
 #ifndef ADMIT_CORE_POLICY_VALUE_LEAD_H
@@ -35,7 +35,7 @@ struct lead_sample {
 
 void lead_note(struct lead *, const struct request *, struct lead_sample);
 
-/* From -1, far beyond stock's writes, to 1 with plenty in hand. */
+/* From 0, with no writes in hand, to 1 with plenty. */
 double lead_in_writes(const struct lead *);
 
 /* From 0, when well behind in hits, to 1 when level or ahead. */

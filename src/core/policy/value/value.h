@@ -151,9 +151,8 @@ value_gain(const struct value *value, uint64_t body_bytes)
 static inline float
 value_space_bytes(enum place place, uint64_t body_bytes)
 {
-	return ((float)(place == PLACE_RAM ?
-		body_bytes + RAM_OVERHEAD_BYTES :
-		footprint_of(body_bytes)));
+	return ((float)(place == PLACE_RAM ? body_bytes + RAM_OVERHEAD_BYTES :
+					     footprint_of(body_bytes)));
 }
 
 /*
@@ -181,7 +180,8 @@ value_odds(const struct value *value, struct prospect prospect, float changes)
 static inline bool
 value_pays_toll(float toll, float gain_per_byte, float odds)
 {
-	return (toll == 0 || (odds > LEAST_ODDS && gain_per_byte * odds > toll));
+	return (
+	    toll == 0 || (odds > LEAST_ODDS && gain_per_byte * odds > toll));
 }
 
 /* Equal scores are spread, so that a threshold can admit a part. */

@@ -43,8 +43,9 @@
 #define LATE_RAM_STAYS 0.25
 
 /*
- * Beyond what it pushes out, a write of the mean size must win so many hits.
- * Fewer would spend several times the writes on the last tenths of a point.
+ * Beyond what it pushes out, a write of the mean size must win so many hits,
+ * for itself and for each byte that it causes to be carried. Fewer would spend
+ * several times the writes on the last tenths of a point.
  */
 #define LEAST_HITS (1.0 / 8)
 
@@ -121,22 +122,23 @@ newcomers_return_late(
  * As the writes near stock's, the toll rises to one hit. More would save
  * nothing: such a body is most likely written at its next request all the same.
  * An admission is what stock does too, so it is spared that rise while nothing
- * is carried or owed, and the whole toll while the bets are losing.
+ * is carried, and the whole toll while the bets are losing.
  */
 static void
 publish_tolls(struct value *value, uint64_t usual_bytes)
 {
 	double hit = value_gain(value, usual_bytes) / (double)usual_bytes;
-	double least = lap_dropped_score(&value->lap) + LEAST_HITS * hit;
-	double writes = lead_in_writes(&value->lead);
-	double raised = pow(LEAST_HITS, fmax(0, writes)) * hit;
-	double blame = fmax(-writes,
-	    fmin(1, lap_carried_share(&value->lap) / NOTABLE_CARRIED_SHARE));
+	double carried = lap_carried_share(&value->lap);
+	double least = lap_dropped_score(&value->lap) +
+	    fmin(1, LEAST_HITS / (1 - carried)) * hit;
+	double raised = pow(LEAST_HITS, lead_in_writes(&value->lead)) * hit;
+	double carrying = fmin(1, carried / NOTABLE_CARRIED_SHARE);
 
 	value->carry_toll = (float)fmax(least, raised);
 	PUBLISH(value->toll,
 	    lap_has_been_full(&value->lap) ?
-		(float)(lead_trust(&value->lead) * fmax(least, blame * raised)) :
+		(float)(lead_trust(&value->lead) *
+		    fmax(least, carrying * raised)) :
 		0);
 }
 
@@ -144,7 +146,8 @@ void
 value_follow_lap(struct value *value, struct policy_context *context)
 {
 	double size_bytes = context->settings.size_bytes;
-	double usual_bytes = 1 + mean_or(&value->body_bytes, GAIN_PER_HIT_BYTES);
+	double usual_bytes =
+	    1 + mean_or(&value->body_bytes, GAIN_PER_HIT_BYTES);
 	uint64_t spent_bytes = PEEK(context->budget.spent_bytes);
 
 	lap_advance(&value->lap, size_bytes, spent_bytes, context->tick);
@@ -182,7 +185,8 @@ publish_terms(struct value *value, struct policy_context *context)
 	    newcomers_return_late(
 		&value->forecast, fmin(reach, ram_stay), reach));
 	popularity_set_times(&value->popularity,
-	    fmin(LONG_HALF_LIFE_STAYS * stay, LONG_HALF_LIFE_HORIZONS * horizon),
+	    fmin(
+		LONG_HALF_LIFE_STAYS * stay, LONG_HALF_LIFE_HORIZONS * horizon),
 	    fmin(stay, SHORT_HALF_LIFE_GAPS * gap), FLASH_CROWD_GAPS * gap);
 	return ((struct forecast_spans){
 	    .horizon_ticks = (float)horizon,
@@ -248,8 +252,8 @@ find_longest_gap_ticks(const struct value *value, double threshold)
 {
 	double gain =
 	    value_gain(value, EXAMPLE_BODY_BYTES) / EXAMPLE_BODY_BYTES;
-	double gap_ticks =
-	    PEEK(value->reach.ticks) * gain / fmax(threshold, PEEK(value->toll));
+	double gap_ticks = PEEK(value->reach.ticks) * gain /
+	    fmax(threshold, PEEK(value->toll));
 
 	return (gap_ticks < TICKS_THAT_FIT ? gap_ticks : INFINITY);
 }
@@ -300,8 +304,8 @@ value_note_offer(struct value *value, const struct settings *settings,
 	double bytes = (double)offer.footprint_bytes;
 	struct threshold *thresholds[3];
 
-	for (int i =
-		 list_thresholds(value, settings, offer.class_index, thresholds);
+	for (int i = list_thresholds(
+		 value, settings, offer.class_index, thresholds);
 	     i-- > 0;)
 		threshold_note(thresholds[i], weight,
 		    bytes > settings->size_bytes ? 0 : bytes, old_peak,
@@ -334,11 +338,12 @@ learn_traffic(struct value *value, struct policy_context *context,
 		.earlier_tick = earlier_tick,
 		.life_ticks = context->ticks_per_second *
 		    (candidate->ttl_seconds + candidate->grace_seconds),
-		.credit_is_free = value_price(value, offer_of(candidate),
-				      request->credit_bytes, request->share) == 0,
+		.credit_is_free =
+		    value_price(value, offer_of(candidate),
+			request->credit_bytes, request->share) == 0,
 	    });
-	ghost_limit_note(&context->limit, weight * bytes,
-	    earlier_tick, request->tick);
+	ghost_limit_note(
+	    &context->limit, weight * bytes, earlier_tick, request->tick);
 	/* One absurd Content-Length must not set the worth of every hit. */
 	mean_add(&value->body_bytes,
 	    fmin((double)candidate->body_bytes, context->settings.size_bytes),

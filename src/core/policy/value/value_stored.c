@@ -1,4 +1,5 @@
-/* The `value` policy on the bodies that a store has: which stay, which leave. */
+/* The `value` policy on the bodies that a store has: which stay, which leave.
+ */
 
 #include "config.h"
 
@@ -107,7 +108,8 @@ find_carry_rank(const struct value *value, struct policy_context *context,
 
 	if (body->rating.placed && body->was_hit && !body->needs_fetch)
 		return (TOP_RANK);
-	if (!value_pays_toll(value->carry_toll, next.gain_per_byte, next.odds) ||
+	if (!value_pays_toll(
+		value->carry_toll, next.gain_per_byte, next.odds) ||
 	    (credit_is_free && !is_covered(value, context, body)))
 		return (0);
 	return (value_rank(score, body->key));
@@ -128,7 +130,8 @@ value_carries(void *state, struct policy_context *context,
 	context_lock(context, request->tick);
 	value_follow_lap(value, context);
 	rank = find_carry_rank(value, context, request->body, price == 0);
-	value_note_offer(value, &context->settings, offer, 1, 0, (unsigned)rank);
+	value_note_offer(
+	    value, &context->settings, offer, 1, 0, (unsigned)rank);
 	if (rank > price)
 		lap_note_carry(&value->lap, (double)offer.footprint_bytes);
 	context_unlock(context);
@@ -148,13 +151,16 @@ value_evicted(void *state, struct policy_context *context,
 		eviction_stats_add(&value->ram_evictions,
 		    (struct eviction){bytes, idle_ticks_of(value, body),
 			find_earnings(value, context, body) * bytes},
-		    settings->ram_bytes + settings->buffer_bytes, context->tick);
+		    settings->ram_bytes + settings->buffer_bytes,
+		    context->tick);
 	} else {
 		struct next_lap next = find_next_lap(value, context, body);
 		float score = next.gain_per_byte * next.odds;
 
-		/* One above the toll left for another reason, and sets no price. */
-		lap_note_drop(&value->lap, bytes, fminf(score, PEEK(value->toll)));
+		/* One above the toll left for another reason, and sets no
+		 * price. */
+		lap_note_drop(
+		    &value->lap, bytes, fminf(score, PEEK(value->toll)));
 	}
 	context_unlock(context);
 }
