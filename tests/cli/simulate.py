@@ -115,7 +115,7 @@ class AnswerTest(SimulateTest):
         trace = self.write(ROWS)
         text = run(*DRIVE, trace).stdout
         results = simulate(*DRIVE, trace)["results"]
-        self.assertRegex(text, "policy +hits +byte hits +written +origin +drive life")
+        self.assertRegex(text, "policy +hits +byte hits +written +flash +origin +drive life")
         for r in results:
             label = r["policy"] + r" \*" * r["model"]
             ratios = f"{r['hit_ratio']:.2%} +{r['byte_hit_ratio']:.2%}"

@@ -150,18 +150,66 @@ class ModelTest(SimulateTest):
             self.assertEqual(result["origin_bytes"], 390_000)
             self.assertLess(result["written_bytes"], 200_000)
 
-    def test_resting_bodies_take_space_and_are_evicted_in_their_turn(self):
-        rows = [(20 * t, key, 400_000) for t, key in enumerate([1, 2, 1, 3, 1, 2])]
+    def test_resting_bodies_take_space_until_the_head_comes_round(self):
+        rows = [(20 * t, key, 350_000) for t, key in enumerate([1, 2, 1, 3, 2, 1])]
         flags = ("--size=1MB", "--rate=1MB", "--ttl=10", "--dry-run")
-        words, _ = self.decide(self.write(rows), "value", *flags)
+        words, result = self.decide(self.write(rows), "value", *flags)
         self.assertEqual(words, "admit admit refresh admit refresh admit".split())
+        self.assertEqual(result["carried_bytes"], 0)
+
+    def test_what_was_hit_in_its_lap_is_carried_over_and_charged(self):
+        trace = self.write((t, key, 350_000) for t, key in enumerate([1, 2, 1, 3, 1]))
+        for policy, flags, last, carried in (
+            ("value", ["--dry-run"], "hit", 1),
+            ("pannier", [], "hit", 1),
+            ("probability", [], "admit", 0),
+        ):
+            words, result = self.decide(
+                trace, policy, "--size=1MB", "--rate=9MB", "--burst=1h", *flags
+            )
+            self.assertEqual(words, ["admit", "admit", "hit", "admit", last])
+            self.assertEqual(result["carried_bytes"], carried * footprint(350_000))
+            self.assertEqual(result["written_bytes"] // footprint(350_000), 4)
+
+    def test_a_superseded_body_takes_its_space_until_the_head_comes_round(self):
+        rows = [(0, 1, 250_000), (20, 2, 250_000), (40, 2, 250_001), (60, 3, 250_000)]
+        flags = ("--size=1MB", "--rate=1MB", "--ttl=10", "--dry-run")
+        words, _ = self.decide(self.write([*rows, (80, 1, 250_000)]), "value", *flags)
+        self.assertEqual(words, ["admit"] * 5)
+
+    def test_objects_that_memory_cannot_hold_rest(self):
+        trace = self.write((t, t % 100, 5000) for t in range(200))
+        flags = ("--size=4MB", "--rate=1MB", "--object-memory=32KB", "--dry-run")
+        words, _ = self.decide(trace, "value", *flags)
+        self.assertEqual(set(words[100:]) - {"hit"}, {"refresh"})
 
     def test_small_bodies_share_a_write_only_if_they_come_together(self):
-        flags = ("--size=100MB", "--rate=1MB", "--dry-run")
+        flags = ("--size=7MB", "--rate=1MB", "--dry-run")
         for gap_seconds, least, most in ((0.001, 1000, 1200), (5, 8000, 8200)):
             trace = self.write((key * gap_seconds, key, 1000) for key in range(5000))
             _, result = self.decide(trace, "value", *flags)
             self.assertTrue(least < result["written_bytes"] / 5000 < most, result)
+
+    def test_writes_end_on_blocks_until_that_takes_a_32nd_of_the_store(self):
+        for writes, least, most in ((20, 19 << 16, 20 << 16), (1000, 9 << 20, 10 << 20)):
+            trace = self.write((5 * key, key, 1000) for key in range(writes))
+            _, result = self.decide(trace, "value", "--size=64MB", "--rate=1MB")
+            self.assertTrue(least < result["written_bytes"] < most, result)
+
+    def test_a_log_is_written_once_and_scattered_gaps_cost_the_drive_more(self):
+        trace = self.generate(100_000)
+
+        def amplifications(*flags):
+            flags += ("--size=20MB", "--buffer=1MB", "--rate=1MB", "--policy=value,stock")
+            results = simulate(*flags, trace)["results"]
+            return [r["flash_written_bytes"] / r["written_bytes"] for r in results]
+
+        ours, stock = amplifications()
+        self.assertLess(ours, 1.01)
+        self.assertGreater(stock, 1.1)
+        self.assertLess(amplifications("--spare=28%")[1], stock)
+        for wrong in ("0.07", "101", "7%%", "", "nan"):
+            self.assert_fails(2, "--spare", "--size=1MB", "--spare", wrong, trace)
 
     def test_a_rejected_object_is_kept_until_it_expires(self):
         trace = self.write((t, 1, 100_000) for t in (0, 1.5, 3000, 4000))

@@ -35,7 +35,8 @@ amplification_of(uint64_t size_bytes, double spare, bool at_random)
 	     i++) {
 		if (i == SETTLING_FILLS * pages)
 			before = ssd_writes(ssd);
-		ssd_write(ssd, (at_random ? hash_mix(i) : i) % pages * PAGE_BYTES,
+		ssd_write(ssd,
+		    (at_random ? hash_mix(i) : i) % pages * PAGE_BYTES,
 		    PAGE_BYTES);
 	}
 	after = ssd_writes(ssd);
@@ -59,7 +60,8 @@ END_TEST
 START_TEST(pages_in_order_are_written_once)
 {
 	ck_assert_double_eq(
-	    amplification_of(drives[_i].size_bytes, drives[_i].spare, false), 1);
+	    amplification_of(drives[_i].size_bytes, drives[_i].spare, false),
+	    1);
 }
 END_TEST
 
@@ -85,6 +87,7 @@ main(void)
 	tcase_set_timeout(tests, 60);
 	tcase_add_loop_test(tests, random_pages_wear_as_published, 0, count);
 	tcase_add_loop_test(tests, pages_in_order_are_written_once, 0, count);
-	tcase_add_test(tests, a_part_of_a_page_costs_the_page_and_the_end_is_kept);
+	tcase_add_test(
+	    tests, a_part_of_a_page_costs_the_page_and_the_end_is_kept);
 	return (run_tests(tests));
 }

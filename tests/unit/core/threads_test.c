@@ -51,6 +51,8 @@ serve(void *unused)
 		if (bytes == 0)
 			continue;
 		drive_settle(rig.drive, bytes, bytes, now);
+		(void)drive_carries(rig.drive, &notice, now);
+		(void)drive_may_align(rig.drive, 1, now);
 		drive_evicted(rig.drive, &notice, now);
 		atomic_fetch_add_explicit(
 		    &written_bytes, bytes, memory_order_relaxed);

@@ -242,6 +242,7 @@ START_TEST(extreme_input_leaves_the_policy_working)
 		    .idle_seconds = candidate.ttl_seconds};
 
 		rig_offer(&rig, candidate);
+		(void)drive_carries(rig.drive, &notice, rig.now);
 		drive_evicted(rig.drive, &notice, rig.now);
 		rig_run(&rig, 0.01);
 	}
