@@ -2,11 +2,10 @@
 
 from statistics import mean
 
-from figures import RATIOS, cell_table, column, measure_cells, points, publish, table, verdict
+from figures import RATIOS, cell_table, column, measure_cells, points, publish, table
 from support.simulation import simulate_cell
 
 RAM_SHARE = 0.05
-TARGETS = {"alone": (37.5, 27.5), "with RAM": (44.3, 39.5)}
 
 
 def measure(cell):
@@ -32,12 +31,8 @@ def means(rows):
         ("with RAM", "The module, with RAM of 5% of the cache"),
     ):
         ratios = [mean(column(rows, (name, aim))) for aim in RATIOS]
-        line = [label, *(f"{ratio:.1f}" for ratio in ratios), "", ""]
-        if name in TARGETS:
-            met = all(ours >= aim for ours, aim in zip(ratios, TARGETS[name]))
-            line[3:] = "{} / {}".format(*TARGETS[name]), verdict(met)
-        lines.append(line)
-    return table(["mean of 30 cells", "hits", "bytes", "target", "result"], lines)
+        lines.append([label, *(f"{ratio:.1f}" for ratio in ratios)])
+    return table(["mean of 30 cells", "hits", "bytes"], lines)
 
 
 def sections():

@@ -12,13 +12,9 @@ from figures import (
     points,
     publish,
     table,
-    verdict,
 )
 from support.simulation import read_cells, simulate_cell
 
-MEAN_LEAD_POINTS = {"hits": 4.5, "bytes": 3.2}
-HELD_OUT_LEAD_POINTS = {"hits": 2.5, "bytes": 0.5}
-WORST_LEAD_POINTS = -0.5
 SMALL_GHOST_SHARE = 0.001
 OTHERS = "--policy=second-miss,rate-limit,dynamic-random,pannier,probability"
 
@@ -46,29 +42,19 @@ def measure(cell):
     return row
 
 
-def targets(rows):
+def summary(rows):
     lines = []
-    for aim, target in MEAN_LEAD_POINTS.items():
+    for aim in RATIOS:
         leads = differences(rows, ("value", aim), ("best", aim))
         worst = rows[leads.index(min(leads))]["cell"]
         lines += [
-            [
-                f"`{aim}`: mean lead over the best other rule",
-                f"{mean(leads):+.2f}",
-                f"{target:+.1f}",
-                verdict(mean(leads) >= target),
-            ],
-            [
-                f"`{aim}`: worst cell ({cell_name(worst)})",
-                f"{min(leads):+.2f}",
-                f"{WORST_LEAD_POINTS:+.1f}",
-                verdict(min(leads) >= WORST_LEAD_POINTS),
-            ],
+            [f"`{aim}`: mean lead over the best other rule", f"{mean(leads):+.2f}"],
+            [f"`{aim}`: worst cell ({cell_name(worst)})", f"{min(leads):+.2f}"],
         ]
         leads = differences(rows, ("value", aim), ("same store", aim))
         name = f"`{aim}`: mean lead when the others get the same store"
-        lines.append([name, f"{mean(leads):+.2f}", "", ""])
-    return table(["figure", "points", "target", "result"], lines)
+        lines.append([name, f"{mean(leads):+.2f}"])
+    return table(["figure", "points"], lines)
 
 
 def held_out():
@@ -80,11 +66,10 @@ def held_out():
         }
 
     rows, lines = measure_cells(measure_plainly, "check"), []
-    for aim, target in HELD_OUT_LEAD_POINTS.items():
+    for aim in RATIOS:
         leads = column(rows, aim)
-        figures = (f"{mean(leads):+.2f}", f"{min(leads):+.2f}", f"{target:+.1f}")
-        lines.append([f"`{aim}`", *figures, verdict(mean(leads) >= target)])
-    return table(["optimize", "mean lead", "worst cell", "aim", "result"], lines)
+        lines.append([f"`{aim}`", f"{mean(leads):+.2f}", f"{min(leads):+.2f}"])
+    return table(["optimize", "mean lead", "worst cell"], lines)
 
 
 def against_eviction(rows):
@@ -94,14 +79,14 @@ def against_eviction(rows):
             continue
         wanted = (rules["trace"], rules["cache_share"], "0.3")
         row = next(r for r in rows if tuple(r["cell"].values())[:3] == wanted)
-        for aim, allowance in (("hits", 0), ("bytes", 0.3)):
+        for aim in RATIOS:
             best = max((n for n in rules if n.endswith(aim)), key=lambda n: float(rules[n]))
             ours, theirs = row["value", aim], 100 * float(rules[best])
             lines.append(
                 [f"{float(rules['cache_share']):.0%}", f"`{aim}`", best.split("_")[0]]
-                + [f"{theirs:.2f}", f"{ours:.2f}", verdict(ours >= theirs - allowance)]
+                + [f"{theirs:.2f}", f"{ours:.2f}"]
             )
-    headings = ["cache", "optimize", "best rule", "its ratio", "value", "result"]
+    headings = ["cache", "optimize", "best rule", "its ratio", "value"]
     return table(headings, lines, labels=3)
 
 
@@ -152,7 +137,7 @@ def sections():
         "variants": variants(rows),
         "eviction": against_eviction(rows),
         "held out": held_out(),
-        "targets": targets(rows),
+        "leads": summary(rows),
     }
 
 

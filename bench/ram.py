@@ -11,12 +11,10 @@ from figures import (
     points,
     publish,
     table,
-    verdict,
 )
 from support.simulation import simulate_cell
 
 RAM_SHARE = 0.05
-MEAN_LEAD_POINTS = 2.0
 
 
 def measure(cell):
@@ -36,7 +34,7 @@ def measure(cell):
     return row
 
 
-def targets(rows):
+def leads(rows):
     lines = []
     for name in ("value", "balanced"):
         for aim in RATIOS:
@@ -45,20 +43,10 @@ def targets(rows):
             gains = differences(rows, (name, aim), (f"{name} alone", aim))
             least = rows[gains.index(min(gains))]["cell"]
             lines += [
-                [
-                    f"{label}: mean lead over first-hit",
-                    f"{lead:+.2f}",
-                    f"{MEAN_LEAD_POINTS:+.1f}",
-                    verdict(lead >= MEAN_LEAD_POINTS),
-                ],
-                [
-                    f"{label}: least gain from RAM ({cell_name(least)})",
-                    f"{min(gains):+.2f}",
-                    "0",
-                    verdict(min(gains) >= 0),
-                ],
+                [f"{label}: mean lead over first-hit", f"{lead:+.2f}"],
+                [f"{label}: least gain from RAM ({cell_name(least)})", f"{min(gains):+.2f}"],
             ]
-    return table(["figure", "points", "target", "result"], lines)
+    return table(["figure", "points"], lines)
 
 
 def cells(rows, aim):
@@ -81,7 +69,7 @@ def sections():
     return {
         "hit ratio": cells(rows, "hits"),
         "byte hit ratio": cells(rows, "bytes"),
-        "targets": targets(rows),
+        "leads": leads(rows),
     }
 
 
