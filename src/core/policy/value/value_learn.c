@@ -1,4 +1,4 @@
-/* The `value` policy off the common path: samples, evictions and the step. */
+/* The `value` policy off the common path: samples and the step. */
 
 #include "config.h"
 
@@ -13,7 +13,6 @@
 #define HORIZON_SHARE 0.33
 #define LONGEST_EXPERIENCE_TICKS 0x1p25
 #define LONGEST_EXPERIENCE_BURSTS 20
-#define TICKS_THAT_FIT 0x1p29
 
 /* The slow count tells lasting popularity. It halves in the shorter of: */
 #define LONG_HALF_LIFE_STAYS 16
@@ -43,6 +42,19 @@
 #define LEAST_LATE_SHARE (1.0F / 64)
 #define LATE_RAM_STAYS 0.25
 
+/*
+ * Beyond what it pushes out, a write of the mean size must win so many hits,
+ * for itself and for each byte that it causes to be carried. Fewer would spend
+ * several times the writes on the last tenths of a point.
+ */
+#define LEAST_HITS (1.0 / 8)
+
+/* Of the bytes at the tail. From here on, admissions pay for the carrying. */
+#define NOTABLE_CARRIED_SHARE (1.0 / 16)
+
+/* A small store can go round many times between two steps. */
+#define SAMPLES_PER_LAP_UPDATE 32
+
 #define MEAN_SAMPLES 16384
 
 /* A sample that stands for so many requests. */
@@ -64,14 +76,13 @@ mean_or(const struct running_mean *mean, double guess)
 }
 
 static void
-publish_tenure(struct tenure *tenure, double stay_ticks, double rent)
+publish_span(struct span *span, double ticks)
 {
-	struct age_mark mark = age_mark((float)stay_ticks);
+	struct age_mark mark = age_mark((float)ticks);
 
-	PUBLISH(tenure->bin, mark.bin);
-	PUBLISH(tenure->fraction, mark.fraction);
-	PUBLISH(tenure->ticks, mark.ticks);
-	PUBLISH(tenure->rent, (float)rent);
+	PUBLISH(span->bin, mark.bin);
+	PUBLISH(span->fraction, mark.fraction);
+	PUBLISH(span->ticks, mark.ticks);
 }
 
 static void
@@ -107,8 +118,48 @@ newcomers_return_late(
 		LEAST_LATE_RETURNS);
 }
 
+/*
+ * As the writes near stock's, the toll rises to one hit. More would save
+ * nothing: such a body is most likely written at its next request all the same.
+ * An admission is what stock does too, so it is spared that rise while nothing
+ * is carried, and the whole toll while the bets are losing.
+ */
+static void
+publish_tolls(struct value *value, uint64_t usual_bytes)
+{
+	double hit = value_gain(value, usual_bytes) / (double)usual_bytes;
+	double carried = lap_carried_share(&value->lap);
+	double least = lap_dropped_score(&value->lap) +
+	    fmin(1, LEAST_HITS / (1 - carried)) * hit;
+	double raised = pow(LEAST_HITS, lead_in_writes(&value->lead)) * hit;
+	double carrying = fmin(1, carried / NOTABLE_CARRIED_SHARE);
+
+	value->carry_toll = (float)fmax(least, raised);
+	PUBLISH(value->toll,
+	    lap_has_been_full(&value->lap) ?
+		(float)(lead_trust(&value->lead) *
+		    fmax(least, carrying * raised)) :
+		0);
+}
+
+void
+value_follow_lap(struct value *value, struct policy_context *context)
+{
+	double size_bytes = context->settings.size_bytes;
+	double usual_bytes =
+	    1 + mean_or(&value->body_bytes, GAIN_PER_HIT_BYTES);
+	uint64_t spent_bytes = PEEK(context->budget.spent_bytes);
+
+	lap_advance(&value->lap, size_bytes, spent_bytes, context->tick);
+	lead_advance(&value->lead, size_bytes, usual_bytes, spent_bytes);
+	publish_span(&value->reach,
+	    fmin(lap_ticks(&value->lap), PEEK(value->horizon.ticks)));
+	publish_tolls(value, (uint64_t)usual_bytes);
+	PUBLISH(value->is_saving, lead_in_writes(&value->lead) < 1);
+}
+
 static struct forecast_spans
-publish_terms(struct value *value, const struct policy_context *context)
+publish_terms(struct value *value, struct policy_context *context)
 {
 	uint64_t now = context->tick;
 	double longest = fmin(TICKS_THAT_FIT,
@@ -119,20 +170,20 @@ publish_terms(struct value *value, const struct policy_context *context)
 	    fmin(longest,
 		TICKS_PER_INTERVAL + value->earlier_ticks +
 		    (double)(now - FIRST_TICK));
-	double stay = eviction_stats_stay_ticks(&value->flash_evictions);
-	double reach = fmin(stay, horizon);
-	double ram_reach =
-	    fmin(reach, eviction_stats_stay_ticks(&value->ram_evictions));
 	double gap = 1 + mean_or(&value->gap_ticks, TICKS_PER_INTERVAL);
+	double ram_stay = eviction_stats_stay_ticks(&value->ram_evictions);
+	double stay, reach;
 
 	publish_gain(value, context->settings.optimize);
-	publish_tenure(&value->horizon, horizon, 0);
-	publish_tenure(&value->flash_tenure, reach,
-	    eviction_stats_price(&value->flash_evictions, now));
-	publish_tenure(&value->ram_tenure, ram_reach,
-	    eviction_stats_price(&value->ram_evictions, now));
+	publish_span(&value->horizon, horizon);
+	value_follow_lap(value, context);
+	stay = lap_ticks(&value->lap) / (1 - lap_carried_share(&value->lap));
+	reach = PEEK(value->reach.ticks);
+	PUBLISH(value->ram_rent,
+	    (float)eviction_stats_price(&value->ram_evictions, now));
 	PUBLISH(value->newcomers_return_late,
-	    newcomers_return_late(&value->forecast, ram_reach, reach));
+	    newcomers_return_late(
+		&value->forecast, fmin(reach, ram_stay), reach));
 	popularity_set_times(&value->popularity,
 	    fmin(
 		LONG_HALF_LIFE_STAYS * stay, LONG_HALF_LIFE_HORIZONS * horizon),
@@ -192,28 +243,18 @@ value_step(void *state, struct policy_context *context,
 	value->samples_at_step = value->samples;
 }
 
-/* Hits for each write, of an object whose requests come at random. */
-static double
-steady_odds(const struct value *value, double gap_ticks)
-{
-	double absent = exp(-PEEK(value->flash_tenure.ticks) / gap_ticks);
-
-	return ((1 - absent) /
-	    (absent + (1 - absent) * gap_ticks / PEEK(value->horizon.ticks)));
-}
-
-/* The mean gap at which the example is just worth its write and its space. */
+/*
+ * The mean gap at which the example is just worth its write. With requests at
+ * random, its odds are the requests in a lap.
+ */
 static double
 find_longest_gap_ticks(const struct value *value, double threshold)
 {
 	double gain =
 	    value_gain(value, EXAMPLE_BODY_BYTES) / EXAMPLE_BODY_BYTES;
-	double gap_ticks =
-	    fmin(TICKS_THAT_FIT, gain / PEEK(value->flash_tenure.rent));
+	double gap_ticks = PEEK(value->reach.ticks) * gain /
+	    fmax(threshold, PEEK(value->toll));
 
-	while (
-	    gap_ticks > 1 && gain * steady_odds(value, gap_ticks) < threshold)
-		gap_ticks *= 0.9;
 	return (gap_ticks < TICKS_THAT_FIT ? gap_ticks : INFINITY);
 }
 
@@ -241,21 +282,34 @@ stop_watching(struct value *value, const struct policy_context *context,
 	    tick - record_age_ticks(record, tick), context->tick);
 }
 
-static void
-note_offer(struct value *value, const struct settings *settings,
-    const struct candidate *candidate, const struct ghost_update *update)
+/* The common threshold, and the class's own. Returns how many. */
+static int
+list_thresholds(struct value *value, const struct settings *settings,
+    unsigned class, struct threshold *thresholds[static 3])
 {
-	unsigned class = candidate->class_index;
-	double bytes = (double)candidate->footprint_bytes;
-	struct threshold *thresholds[] = {&value->threshold,
-	    settings->shares[class].least > 0 ? &value->floors[class] : NULL,
-	    settings->shares[class].most > 0 ? &value->ceilings[class] : NULL};
+	int count = 0;
 
-	for (size_t i = 0; i < sizeof thresholds / sizeof(void *); i++)
-		if (thresholds[i] != NULL)
-			threshold_note(thresholds[i], update->traffic_weight,
-			    bytes > settings->size_bytes ? 0 : bytes,
-			    update->old_peak, update->after.peak);
+	thresholds[count++] = &value->threshold;
+	if (settings->shares[class].least > 0)
+		thresholds[count++] = &value->floors[class];
+	if (settings->shares[class].most > 0)
+		thresholds[count++] = &value->ceilings[class];
+	return (count);
+}
+
+void
+value_note_offer(struct value *value, const struct settings *settings,
+    struct offer offer, double weight, unsigned old_peak, unsigned new_peak)
+{
+	double bytes = (double)offer.footprint_bytes;
+	struct threshold *thresholds[3];
+
+	for (int i = list_thresholds(
+		 value, settings, offer.class_index, thresholds);
+	     i-- > 0;)
+		threshold_note(thresholds[i], weight,
+		    bytes > settings->size_bytes ? 0 : bytes, old_peak,
+		    new_peak);
 }
 
 static void
@@ -268,11 +322,28 @@ learn_traffic(struct value *value, struct policy_context *context,
 	struct record before = update->before;
 	uint32_t gap_ticks = update->gap_ticks;
 	bool known = before.kind != RECORD_NONE;
+	uint64_t earlier_tick = known ? request->tick - gap_ticks : 0;
+	struct threshold *thresholds[3];
 
 	sampler_count(&context->traffic, TRAFFIC_SAMPLES_PER_STEP);
-	note_offer(value, &context->settings, candidate, update);
-	ghost_limit_note(&context->limit, weight * bytes,
-	    known ? request->tick - gap_ticks : 0, request->tick);
+	for (int i = list_thresholds(
+		 value, &context->settings, candidate->class_index, thresholds);
+	     i-- > 0;)
+		threshold_count(thresholds[i], weight);
+	value_note_offer(value, &context->settings, offer_of(candidate), weight,
+	    update->old_peak, update->after.peak);
+	lead_note(&value->lead, request,
+	    (struct lead_sample){
+		.weight = weight,
+		.earlier_tick = earlier_tick,
+		.life_ticks = context->ticks_per_second *
+		    (candidate->ttl_seconds + candidate->grace_seconds),
+		.credit_is_free =
+		    value_price(value, offer_of(candidate),
+			request->credit_bytes, request->share) == 0,
+	    });
+	ghost_limit_note(
+	    &context->limit, weight * bytes, earlier_tick, request->tick);
 	/* One absurd Content-Length must not set the worth of every hit. */
 	mean_add(&value->body_bytes,
 	    fmin((double)candidate->body_bytes, context->settings.size_bytes),
@@ -286,6 +357,8 @@ learn_traffic(struct value *value, struct policy_context *context,
 		    budget_balance(&context->budget, request->now);
 
 		value_step(value, context, &balance, request->now);
+	} else if (value->samples % SAMPLES_PER_LAP_UPDATE == 0) {
+		value_follow_lap(value, context);
 	}
 }
 
@@ -312,71 +385,5 @@ value_learn(struct value *value, struct policy_context *context,
 		    context->tick);
 	if (update->traffic_weight > 0)
 		learn_traffic(value, context, request, update);
-	context_unlock(context);
-}
-
-static uint32_t
-ticks_of(const struct policy_context *context, double seconds)
-{
-	return ((uint32_t)fmin(
-	    fmax(0, seconds * context->ticks_per_second), TICKS_THAT_FIT));
-}
-
-/* Gain for each byte and tick. */
-static float
-find_earnings(const struct value *value, struct policy_context *context,
-    const struct stored_body *body)
-{
-	struct rating rating = body->rating;
-	struct record record;
-
-	if (rating.outlook == 0) {
-		ghost_peek(&context->ghost, body->key, &record);
-		rating = (struct rating){
-		    .gain = value_gain(value, body->body_bytes),
-		    .outlook = 1 + forecast_class(value_adopt(record)).index};
-	}
-	return (rating.gain *
-	    forecast_demand(&value->forecast.outlooks[rating.outlook - 1],
-		age_mark((float)body->idle_seconds * value->ticks_per_second)) /
-	    value_space_bytes(body->place, body->body_bytes));
-}
-
-/* What the caller has placed is given the usual stay, whatever it earns. */
-float
-value_worth(const void *state, struct policy_context *context,
-    const struct stored_body *body)
-{
-	const struct value *value = state;
-	const struct tenure *tenure = &value->flash_tenure;
-	float worth = find_earnings(value, context, body);
-
-	if (!body->rating.placed)
-		return (worth);
-	return (fmaxf(worth,
-	    PEEK(tenure->rent) * PEEK(tenure->ticks) /
-		(1 + (float)body->idle_seconds * value->ticks_per_second)));
-}
-
-void
-value_evicted(void *state, struct policy_context *context,
-    const struct stored_body *body, uint64_t tick)
-{
-	struct value *value = state;
-	bool in_ram = body->place == PLACE_RAM;
-	struct eviction eviction = {
-	    .bytes = value_space_bytes(body->place, body->body_bytes),
-	    .idle_ticks = ticks_of(context, body->idle_seconds),
-	};
-
-	eviction.gain_per_tick =
-	    find_earnings(value, context, body) * eviction.bytes;
-	context_lock(context, tick);
-	eviction_stats_add(
-	    in_ram ? &value->ram_evictions : &value->flash_evictions, eviction,
-	    in_ram ?
-		context->settings.ram_bytes + context->settings.buffer_bytes :
-		context->settings.size_bytes,
-	    context->tick);
 	context_unlock(context);
 }
