@@ -43,7 +43,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/varnish/attributes.c src/vmod/varnish/attributes.h \
 	src/vmod/varnish/compat.h \
 	src/vmod/varnish/connection.c src/vmod/varnish/connection.h \
-	src/vmod/varnish/file_space.c src/vmod/varnish/file_space.h \
+	src/vmod/varnish/lent_space.c src/vmod/varnish/lent_space.h \
 	src/vmod/varnish/headers.c src/vmod/varnish/headers.h \
 	src/vmod/varnish/objcores.c src/vmod/varnish/objcores.h \
 	src/vmod/varnish/outlet.c src/vmod/varnish/outlet.h \

@@ -25,9 +25,6 @@
 /* The same for a write too small to have paid for them. */
 #define LAST_WRITE_BYTES (2 * FOOTPRINT_PAGE_BYTES)
 
-/* The journal lists a piece for each so many bytes of the store. */
-#define STORE_BYTES_PER_PIECE 4400
-
 /* About what stays in RAM for a live object, and for a body that rests. */
 #define RAM_OVERHEAD_BYTES 1024
 #define RESTING_OVERHEAD_BYTES 57
@@ -74,15 +71,6 @@ footprint_beyond(uint64_t body_bytes, uint64_t placed_bytes)
 	return (body_bytes > placed_bytes ?
 		footprint_of(body_bytes) - footprint_of(placed_bytes) :
 		0);
-}
-
-/* What it keeps others from having: the smallest fill the journal first. */
-static inline uint64_t
-space_of_footprint(uint64_t footprint_bytes)
-{
-	return (footprint_bytes > STORE_BYTES_PER_PIECE ?
-		footprint_bytes :
-		STORE_BYTES_PER_PIECE);
 }
 
 /* Varnish's own file storage takes whole pages, and one more for headers. */

@@ -163,7 +163,7 @@ cheapest_ring(struct search *search)
 }
 
 static void
-conclude(const struct search *search, struct victim *victim)
+conclude(struct victim *victim)
 {
 	struct body *body = victim->body;
 
@@ -188,7 +188,7 @@ remove_victims(const struct search *search, struct shard *shard,
 			victims[i].holder, 0, ENDING_EVICTED);
 	shard_lock(shard);
 	for (unsigned i = 0; i < count; i++)
-		conclude(search, &victims[i]);
+		conclude(&victims[i]);
 	shard_unlock(shard);
 	for (unsigned i = 0; i < count; i++) {
 		struct volume *volume = victims[i].volume;

@@ -16,7 +16,7 @@
 #include "core/model/shadow.h"
 #include "store/store.h"
 #include "vmod/classes.h"
-#include "vmod/varnish/file_space.h"
+#include "vmod/varnish/lent_space.h"
 #include "vmod/varnish/storages.h"
 
 #include "VSC_admit.h"
@@ -70,7 +70,7 @@ struct flash {
 	uint64_t granted_bytes, surplus_bytes;
 
 	/* For the volume's thread. */
-	struct file_space space;
+	struct lent_space space;
 	struct worker *writer;
 	double complained_at;
 

@@ -108,7 +108,7 @@ vacate(void *arg, uint64_t offset, uint64_t length)
 	struct flash *flash = arg;
 
 	return (
-	    file_space_vacate(&flash->space, flash->writer, offset, length));
+	    lent_space_vacate(&flash->space, flash->writer, offset, length));
 }
 
 static void
@@ -217,7 +217,7 @@ work(struct worker *wrk, void *arg)
 	if (flash->writer == NULL) {
 		flash->writer = wrk;
 		volume_recover(flash->volume,
-		    is_file(flash) ? file_space_claim(&flash->space) : 0);
+		    is_file(flash) ? lent_space_claim(&flash->space) : 0);
 	}
 	(void)volume_work(flash->volume, NAP_SECONDS);
 }
@@ -227,7 +227,7 @@ take_file(struct flash *flash)
 {
 	int fd = storage_fd(flash->storage);
 
-	file_space_close(&flash->space, flash->storage);
+	lent_space_close(&flash->space, flash->storage);
 	if (!store_file_keep_secret(fd, account_ledger_path(flash->account),
 		flash->secret, VOLUME_SECRET_BYTES))
 		warn(flash,

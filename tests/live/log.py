@@ -8,7 +8,7 @@ from unittest import mock
 
 from lab import ADMIT, BUILD, SOURCE, Lab, LabError, admit_vcl, drive, free_port, wait_until
 from support.films import Film, Films, bytes_of, view
-from support.rig import wait_until_written, write_trace
+from support.rig import thread_named, wait_until_written, write_trace
 
 KB, MB = 1 << 10, 1 << 20
 AMPLE = {"rate": "1GB", "max_rate": "10GB"}
@@ -24,11 +24,7 @@ class LogTest(unittest.TestCase):
 
     def watch_writes(self):
         """Returns a function that ends the watch and gives (offset, length)."""
-        (writer,) = (
-            thread
-            for thread in self.cache.child_threads()
-            if open(f"/proc/{thread}/comm").read() == "admit-write\n"
-        )
+        writer = thread_named(self.cache, "admit-write")
         path = self.lab.directory / "writes"
         strace = self.lab.spawn(
             ["strace", "-s0", "-etrace=pwrite64", "-o", path, "-p", writer],
@@ -163,7 +159,7 @@ class LogTest(unittest.TestCase):
         self.assertGreater(self.count("store_write_bytes"), 4000 * KB)
         hits = 0
         for key in reversed(range(200, 540)):
-            response = self.cache.get(f"/{key}", {})
+            response = self.cache.get(f"/{key}")
             self.assertTrue(response.body == bodies[key], key)
             hits += response.hit
         self.assertGreater(hits, 200)

@@ -88,14 +88,19 @@ def repeating(*steps):
     check()
 
 
-@contextlib.contextmanager
-def thread_paused(cache, name):
-    """Stops one thread of the child for the block. A signal would stop all."""
+def thread_named(cache, name):
     (thread,) = (
         number
         for number in cache.child_threads()
         if Path(f"/proc/{number}/comm").read_text().strip() == name
     )
+    return thread
+
+
+@contextlib.contextmanager
+def thread_paused(cache, name):
+    """Stops one thread of the child for the block. A signal would stop all."""
+    thread = thread_named(cache, name)
     ptrace = ctypes.CDLL(None, use_errno=True).ptrace
     if ptrace(PTRACE_SEIZE, thread, None, None) != 0:
         raise unittest.SkipTest(f"ptrace: {os.strerror(ctypes.get_errno())}")

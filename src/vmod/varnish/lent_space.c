@@ -4,7 +4,7 @@
 
 #include "vmod/varnish/private.h"
 
-#include "vmod/varnish/file_space.h"
+#include "vmod/varnish/lent_space.h"
 #include "vmod/varnish/objcores.h"
 #include "vmod/varnish/statistics.h"
 
@@ -14,10 +14,10 @@
 /* An object that was in use or still arriving is sought again after so long. */
 #define SWEEP_SECONDS 0.5
 
-static struct file_space *_Atomic closed;
+static struct lent_space *_Atomic closed;
 
 static struct file_state *
-file_of(const struct file_space *space)
+file_of(const struct lent_space *space)
 {
 	return (layout_of(space->storage)->state);
 }
@@ -30,7 +30,7 @@ allocate_elsewhere(VCL_STEVEDORE storage, size_t bytes)
 }
 
 static uint64_t
-bytes_in_region(const struct file_space *space, uint64_t region, uint64_t from,
+bytes_in_region(const struct lent_space *space, uint64_t region, uint64_t from,
     uint64_t end)
 {
 	from = MAX(from, region * space->region_bytes);
@@ -39,7 +39,7 @@ bytes_in_region(const struct file_space *space, uint64_t region, uint64_t from,
 }
 
 static void
-count_lent(struct file_space *space, uint64_t offset, uint64_t length, int sign)
+count_lent(struct lent_space *space, uint64_t offset, uint64_t length, int sign)
 {
 	for (uint64_t i = offset / space->region_bytes;
 	     i * space->region_bytes < offset + length; i++)
@@ -52,7 +52,7 @@ static void
 release(struct segment *segment)
 {
 	const struct file_segment *owner = segment->owner;
-	struct file_space *space =
+	struct lent_space *space =
 	    owner->magic == FILE_SEGMENT_MAGIC ? closed : NULL;
 
 	while (space != NULL && file_of(space) != owner->file)
@@ -66,7 +66,7 @@ release(struct segment *segment)
 }
 
 void
-file_space_close(struct file_space *space, VCL_STEVEDORE storage)
+lent_space_close(struct lent_space *space, VCL_STEVEDORE storage)
 {
 	struct storage_layout *layout = layout_of(storage);
 
@@ -84,7 +84,7 @@ VTAILQ_HEAD(segments, segment);
 
 /* Allocates all that is free, and keeps that out of Varnish's totals. */
 static uint64_t
-drain(const struct file_space *space, struct segments *segments)
+drain(const struct lent_space *space, struct segments *segments)
 {
 	struct file_state *file = file_of(space);
 	struct storage_counters before = *file->counters;
@@ -114,7 +114,7 @@ take_back_all(const struct segments *segments)
 
 /* What was freed at the very moment of the claim, if any. */
 static void
-collect(const struct file_space *space)
+collect(const struct lent_space *space)
 {
 	struct segments free_space = VTAILQ_HEAD_INITIALIZER(free_space);
 
@@ -123,7 +123,7 @@ collect(const struct file_space *space)
 }
 
 uint64_t
-file_space_claim(struct file_space *space)
+lent_space_claim(struct lent_space *space)
 {
 	struct segments free_space = VTAILQ_HEAD_INITIALIZER(free_space);
 	uint64_t size_bytes = file_of(space)->size_bytes,
@@ -142,7 +142,7 @@ file_space_claim(struct file_space *space)
 }
 
 static bool
-lies_in(const struct file_space *space, uint64_t region,
+lies_in(const struct lent_space *space, uint64_t region,
     const struct segment *segment)
 {
 	const struct file_segment *owner =
@@ -156,7 +156,7 @@ lies_in(const struct file_space *space, uint64_t region,
 /* It reads the object's headers from the file, so it holds no lock. */
 static bool
 has_bytes_in(
-    const struct file_space *space, uint64_t region, const struct objcore *oc)
+    const struct lent_space *space, uint64_t region, const struct objcore *oc)
 {
 	const struct plain_object *object = oc->stobj->priv;
 	const struct segment *segment;
@@ -186,7 +186,7 @@ try_to_hold(struct objcore *oc)
 
 /* Nothing joins the list any more but the fetches that were under way. */
 static void
-sweep(const struct file_space *space, struct worker *wrk, uint64_t region)
+sweep(const struct lent_space *space, struct worker *wrk, uint64_t region)
 {
 	struct lru_layout *lru = layout_of(space->storage)->lru;
 	size_t room = 0, count = 0;
@@ -220,7 +220,7 @@ sweep(const struct file_space *space, struct worker *wrk, uint64_t region)
 }
 
 bool
-file_space_vacate(struct file_space *space, struct worker *wrk, uint64_t offset,
+lent_space_vacate(struct lent_space *space, struct worker *wrk, uint64_t offset,
     uint64_t length)
 {
 	if (!space->is_lent)

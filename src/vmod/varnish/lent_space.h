@@ -3,8 +3,8 @@
  * What that has handed out comes back as its objects leave.
  */
 
-#ifndef ADMIT_VMOD_VARNISH_FILE_SPACE_H
-#define ADMIT_VMOD_VARNISH_FILE_SPACE_H
+#ifndef ADMIT_VMOD_VARNISH_LENT_SPACE_H
+#define ADMIT_VMOD_VARNISH_LENT_SPACE_H
 
 #include <stdatomic.h>
 
@@ -16,11 +16,11 @@ struct segment;
 #define FILE_REGIONS 32
 
 /* It starts as zeros, and is kept for the life of the process. */
-struct file_space {
+struct lent_space {
 	VCL_STEVEDORE storage;
 	struct segment *(*allocate)(VCL_STEVEDORE, size_t);
 	void (*release)(struct segment *);
-	struct file_space *next;
+	struct lent_space *next;
 
 	atomic_bool is_lent;
 	uint64_t region_bytes;
@@ -30,14 +30,14 @@ struct file_space {
 };
 
 /* From now on, fetches that are under way get the rest from Transient. */
-void file_space_close(struct file_space *, VCL_STEVEDORE);
+void lent_space_close(struct lent_space *, VCL_STEVEDORE);
 
 /* Then, before the file is written. Returns where its objects end. It may be
  * slow. */
-uint64_t file_space_claim(struct file_space *);
+uint64_t lent_space_claim(struct lent_space *);
 
 /* Evicts the objects that lie there. True once they have all gone. */
-bool file_space_vacate(
-    struct file_space *, struct worker *, uint64_t offset, uint64_t length);
+bool lent_space_vacate(
+    struct lent_space *, struct worker *, uint64_t offset, uint64_t length);
 
 #endif
