@@ -42,6 +42,8 @@ struct budget {
 	_Atomic double rate_bytes_per_second;
 	_Atomic double quota_bytes;
 	_Atomic uint64_t committed_bytes; /* written + reserved */
+	_Atomic uint64_t
+	    spent_bytes; /* written under this run's reservations */
 
 	OWN_CACHE_LINE pthread_mutex_t lock;
 	double size_bytes;
@@ -53,7 +55,6 @@ struct budget {
 	double pace_bytes; /* max_rate's token bucket, one second deep */
 	double placed_bytes; /* recent demand with place = flash, fading */
 	uint64_t written_bytes;
-	_Atomic uint64_t spent_bytes; /* of those, what this run had reserved */
 	uint64_t reserved_bytes;
 	uint64_t ceiling_bytes;
 	uint64_t aside_bytes;

@@ -65,7 +65,7 @@ cache_init(struct cache *cache, bool has_store, struct drive *drive,
 	*cache = (struct cache){
 	    .has_store = has_store,
 	    .drive = drive,
-	    .ssd = ssd,
+	    .log = {.drive = drive, .ssd = ssd},
 	    .buckets =
 		(struct entry **)calloc(FIRST_BUCKETS, sizeof(struct entry *)),
 	    .bucket_mask = FIRST_BUCKETS - 1,
@@ -76,7 +76,8 @@ cache_init(struct cache *cache, bool has_store, struct drive *drive,
 	cache_resize(cache, settings);
 	return (cache->buckets != NULL &&
 	    (has_store || ssd == NULL ||
-		file_space_init(&cache->file_space, ssd, cache->size_bytes)));
+		file_space_init(
+		    &cache->file_space, ssd, (uint64_t)settings->size_bytes)));
 }
 
 void
@@ -133,37 +134,22 @@ cache_discard(struct cache *cache, struct entry *entry)
 	cache->count--;
 }
 
-struct stored_body
-cache_describe(const struct cache *cache, const struct entry *entry)
-{
-	return ((struct stored_body){
-	    .key = drive_key_of(entry->key),
-	    .body_bytes = entry->body_bytes,
-	    .place = entry->shelf == SHELF_FLASH ? PLACE_FLASH : PLACE_RAM,
-	    .idle_seconds = cache->now - entry->used_at,
-	    .rating = entry->rating,
-	    .class_index = entry->class_index,
-	    .was_hit = entry->was_hit,
-	    .needs_fetch = entry->resting,
-	});
-}
-
 static float
 worth_of(void *arg, const struct eviction_entry *entry)
 {
 	const struct cache *cache = arg;
 	struct stored_body body =
-	    cache_describe(cache, (const struct entry *)entry);
+	    entry_describe((const struct entry *)entry, cache->now);
 
 	__builtin_prefetch(entry->newer);
 	return (drive_worth(cache->drive, &body));
 }
 
-void
-cache_evict(struct cache *cache, struct entry *victim)
+static void
+evict_entry(struct cache *cache, struct entry *victim)
 {
 	if (cache->drive != NULL) {
-		struct stored_body body = cache_describe(cache, victim);
+		struct stored_body body = entry_describe(victim, cache->now);
 
 		if (victim->shelf == SHELF_RAM)
 			cache->going_worth = drive_worth(cache->drive, &body);
@@ -192,11 +178,22 @@ evict(struct cache *cache, enum shelf shelf)
 		eviction_victim(queue));
 
 	if (!is_log(cache, shelf))
-		cache_evict(cache, victim);
+		evict_entry(cache, victim);
 	else if (victim != NULL)
 		lay_to_rest(cache, victim);
 	else
-		cache_evict(cache, log_oldest(&cache->log));
+		evict_entry(cache, log_oldest(&cache->log));
+}
+
+static void
+make_room_in_log(struct cache *cache, uint64_t bytes)
+{
+	uint64_t start = cache->log.head;
+	struct entry *victim;
+
+	while ((victim = log_next_drop(
+		    &cache->log, bytes, start, cache->now)) != NULL)
+		evict_entry(cache, victim);
 }
 
 static void
@@ -213,7 +210,7 @@ make_room_in_ram(struct cache *cache, const struct entry *newcomer)
 	const struct resources *left = &cache->left[SHELF_RAM];
 	struct resources needs =
 	    needs_of(cache, SHELF_RAM, newcomer->body_bytes, false);
-	struct stored_body body = cache_describe(cache, newcomer);
+	struct stored_body body = entry_describe(newcomer, cache->now);
 
 	while (!covers(left, needs)) {
 		if (cache->drive != NULL &&
@@ -235,7 +232,7 @@ cache_resize(struct cache *cache, const struct settings *settings)
 	    [SHELF_RAM] = {.bytes = (int64_t)settings->ram_bytes},
 	};
 
-	cache->size_bytes = size_bytes;
+	cache->log.size_bytes = size_bytes;
 	if (cache->has_store) {
 		whole[SHELF_FLASH] = (struct resources){
 		    .bytes = (int64_t)usable_bytes_of(size_bytes),
@@ -249,7 +246,7 @@ cache_resize(struct cache *cache, const struct settings *settings)
 		cache->whole[room] = whole[room];
 		make_room(cache, room, (struct resources){0});
 	}
-	log_make_room(cache, 0);
+	make_room_in_log(cache, 0);
 }
 
 /* It becomes an object on its shelf. */
@@ -270,11 +267,11 @@ enter_shelf(struct cache *cache, struct entry *entry, enum shelf shelf)
 
 	/* What the head drops may free the memory too. */
 	if (is_log(cache, shelf))
-		log_make_room(cache, footprint_of(entry->body_bytes));
+		make_room_in_log(cache, footprint_of(entry->body_bytes));
 	make_room(cache, shelf, needs);
 	entry->shelf = shelf;
 	if (is_log(cache, shelf))
-		log_append(cache, entry);
+		log_append(&cache->log, entry, cache->now);
 	else if (shelf == SHELF_FLASH)
 		entry->file_pages =
 		    file_space_write(&cache->file_space, (uint64_t)needs.bytes);
@@ -394,6 +391,7 @@ void
 cache_advance(struct cache *cache, double now)
 {
 	struct entry *entry;
+	uint64_t padding_bytes;
 
 	cache->now = now;
 	while ((entry = endings_due(&cache->endings, now)) != NULL)
@@ -401,4 +399,8 @@ cache_advance(struct cache *cache, double now)
 			lay_to_rest(cache, entry);
 		else
 			cache_discard(cache, entry);
+	if (log_pays_for_batch(&cache->log, now, &padding_bytes)) {
+		make_room_in_log(cache, padding_bytes);
+		log_end_batch(&cache->log, padding_bytes);
+	}
 }

@@ -7,7 +7,6 @@
 #define ADMIT_CORE_MODEL_CACHE_H
 
 #include "core/drive.h"
-#include "core/hash.h"
 #include "core/model/endings.h"
 #include "core/model/file_space.h"
 #include "core/model/log.h"
@@ -23,8 +22,6 @@ struct entry_block;
 struct cache {
 	bool has_store; /* the module's, and its buffer */
 	struct drive *drive; /* with none, the least recent is evicted */
-	struct ssd *ssd; /* or NULL */
-	uint64_t size_bytes;
 	double now;
 	bool out_of_memory; /* so some object was not kept */
 
@@ -69,14 +66,10 @@ void cache_renew(struct cache *, struct entry *, double ends_at);
 void cache_touch(struct cache *, struct entry *);
 void cache_discard(struct cache *, struct entry *);
 
-/* Discards it for want of space, and tells the drive. */
-void cache_evict(struct cache *, struct entry *);
-struct stored_body cache_describe(const struct cache *, const struct entry *);
-
 /* Keeps only the keys that have none of these bits, which must be half. */
 void cache_thin_out(struct cache *, uint64_t unwanted_bits);
 
-/* Ends what has expired. */
+/* Ends what has expired, and the log's batch if that is due. */
 void cache_advance(struct cache *, double now);
 
 /* NULL if nothing is kept of it. Keys should differ in their low bits. */
@@ -88,13 +81,6 @@ cache_find(const struct cache *cache, uint64_t key)
 	while (entry != NULL && entry->key != key)
 		entry = entry->next;
 	return (entry);
-}
-
-/* Stands in for Varnish's hash. */
-static inline uint64_t
-drive_key_of(uint64_t key)
-{
-	return (hash_mix(key + 1));
 }
 
 #endif

@@ -3,6 +3,7 @@
 #ifndef ADMIT_CORE_MODEL_ENTRY_H
 #define ADMIT_CORE_MODEL_ENTRY_H
 
+#include "core/hash.h"
 #include "core/terms.h"
 
 /* An object is on one shelf. */
@@ -33,5 +34,27 @@ struct entry {
 		uint32_t file_pages;
 	};
 };
+
+/* Stands in for Varnish's hash. */
+static inline uint64_t
+drive_key_of(uint64_t key)
+{
+	return (hash_mix(key + 1));
+}
+
+static inline struct stored_body
+entry_describe(const struct entry *entry, double now)
+{
+	return ((struct stored_body){
+	    .key = drive_key_of(entry->key),
+	    .body_bytes = entry->body_bytes,
+	    .place = entry->shelf == SHELF_FLASH ? PLACE_FLASH : PLACE_RAM,
+	    .idle_seconds = now - entry->used_at,
+	    .rating = entry->rating,
+	    .class_index = entry->class_index,
+	    .was_hit = entry->was_hit,
+	    .needs_fetch = entry->resting,
+	});
+}
 
 #endif

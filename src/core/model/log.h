@@ -8,7 +8,9 @@
 #define ADMIT_CORE_MODEL_LOG_H
 
 #include "core/batching.h"
+#include "core/drive.h"
 #include "core/model/entry.h"
+#include "core/model/ssd.h"
 
 /* The bytes that no request asked for. */
 struct log_extras {
@@ -16,6 +18,9 @@ struct log_extras {
 };
 
 struct log {
+	struct drive *drive; /* with none, nothing is carried or padded */
+	struct ssd *ssd; /* or NULL */
+	uint64_t size_bytes;
 	struct eviction_queue bodies; /* in the order written */
 	uint64_t head; /* all bytes so far; it does not start again each lap */
 	struct backlog backlog;
@@ -23,16 +28,19 @@ struct log {
 	double carried_bytes[CLASS_SLOTS];
 };
 
-struct cache;
-
-/* Carries or drops bodies until so much lies free ahead of the head. */
-void log_make_room(struct cache *, uint64_t bytes);
+/*
+ * Carries bodies over until it comes to one that must be dropped, or gives NULL
+ * when so many bytes lie free ahead. `start` is the head at the first call.
+ */
+struct entry *log_next_drop(
+    struct log *, uint64_t bytes, uint64_t start, double now);
 
 /* There must be room. */
-void log_append(struct cache *, struct entry *);
+void log_append(struct log *, struct entry *, double now);
 
-/* Ends a batch that is full or has waited, with its padding. */
-void log_write_due_batch(struct cache *);
+/* True if a batch has waited and its padding is paid for. Then make room. */
+bool log_pays_for_batch(struct log *, double now, uint64_t *padding_bytes);
+void log_end_batch(struct log *, uint64_t padding_bytes);
 
 /* For a sample that has lost half its keys, and will lose half its space. */
 void log_halve(struct log *);

@@ -261,7 +261,6 @@ model_serve(struct model *model, const struct model_request *request)
 	struct service service = {.outcome = MODEL_PASS};
 
 	cache_advance(&model->cache, request->now);
-	log_write_due_batch(&model->cache);
 	if (request->passed) {
 		totals->origin_bytes += (double)asked_bytes;
 	} else if (request->range_bytes > 0 && model->slice_bytes > 0 &&

@@ -38,26 +38,27 @@ struct running_mean {
 };
 
 struct value {
+	struct threshold threshold;
+	struct threshold floors[CLASS_SLOTS], ceilings[CLASS_SLOTS];
+	struct forecast forecast;
+
 	/* A hit gains gain_per_hit + gain_per_byte x the body's size. */
 	_Atomic float gain_per_hit;
 	_Atomic float gain_per_byte;
 	_Atomic bool newcomers_return_late;
+	_Atomic bool is_saving;
 	float ticks_per_second;
 	struct span horizon;
 	struct span reach; /* a lap, or the horizon if that is nearer */
 	_Atomic float toll; /* the least score of an admission, or 0 for none */
-	_Atomic bool is_saving;
+	float carry_toll; /* under the context's lock */
 	_Atomic float ram_rent; /* gain per byte and tick */
-	struct threshold threshold;
-	struct threshold floors[CLASS_SLOTS], ceilings[CLASS_SLOTS];
-	struct forecast forecast;
 	struct popularity popularity;
 	struct changes changes;
 
 	/* Under the context's lock. */
 	struct lap lap;
 	struct lead lead;
-	float carry_toll;
 	struct eviction_stats ram_evictions;
 	struct running_mean gap_ticks, body_bytes;
 	double earlier_ticks; /* of experience, loaded from another run */
