@@ -1,6 +1,7 @@
-"""Holds the two predictions against live runs, and fails if one is too far off.
+"""Holds the predictions against live runs, and fails if one is too far off.
 
 recorded: admit record on stock Varnish, then admit simulate, with expiry.
+small: admit simulate against the module, on small objects in a full store.
 estimated: the module's own estimate of stock Varnish, on real traces.
 """
 
@@ -38,10 +39,10 @@ EXACT_LIFETIMES = """
 """
 
 
-def compare(name, live, predicted, most_share):
+def compare(name, live, predicted, most_share, most_points=MOST_POINTS):
     gaps = [100 * (predicted[r] - live[r]) for r in ("hit_ratio", "byte_hit_ratio")]
     share = predicted["written_bytes"] / live["written_bytes"] - 1
-    near = max(map(abs, gaps)) <= MOST_POINTS and abs(share) <= most_share
+    near = max(map(abs, gaps)) <= most_points and abs(share) <= most_share
     return [
         name,
         *(f"{live['hit_ratio']:.1%}", f"{gaps[0]:+.1f}"),
@@ -80,6 +81,23 @@ def recorded(lab):
     return [compare(f"recorded: {r['policy']}", live[r["policy"]], r, 0.05) for r in results]
 
 
+def small(lab):
+    trace = lab.directory / "trace"
+    traffic = f"-n 200000 --duration {SECONDS} --drift 30 --daily 0 --median-size 4KB --max-size 64KB"
+    subprocess.run([ADMIT, "generate", *traffic.split(), "-o", trace], check=True)
+    size, budget = 16 << 20, BUDGET | {"rate": 1_500_000}
+    cache = lab.varnish(
+        admit_vcl(drive(**budget)), lab.origin(trace).port, {"flash": f"file,{size}"}, PARAMETERS
+    )
+    live = lab.replay(cache.port, "--quiet", "--speedup", 1, trace)
+    wait_until_written(cache)
+    live["written_bytes"] = cache.counter("ADMIT.flash.store_write_bytes")
+    flags = [f"--{name}={value}" for name, value in budget.items()]
+    (predicted,) = simulate("--size", size, *flags, "--policy=value", trace)["results"]
+    name = f"small objects, {cache.counter('ADMIT.flash.laps')} laps"
+    return [compare(name, live, predicted, 0.05, most_points=0.5)]
+
+
 def estimated(lab):
     lines = []
     for name, store_bytes in (("nasa_1995_08_01", 10 << 20), ("bu_proxy_1995", 30 << 20)):
@@ -104,7 +122,7 @@ def estimated(lab):
     return lines
 
 
-PARTS = {part.__name__: part for part in (recorded, estimated)}
+PARTS = {part.__name__: part for part in (recorded, small, estimated)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -137,7 +137,7 @@ def write_sizes(lab):
     assert replay.report()["broken"] == 0
     full = [new - old for new, old in zip(counts(), before)]
     print(
-        f"Mean write, the journal's included: {filling[0] / filling[1] / 1024:.0f} KB "
+        f"Mean write: {filling[0] / filling[1] / 1024:.0f} KB "
         f"into an empty store, {full[0] / full[1] / 1024:.0f} KB into a full one"
     )
 

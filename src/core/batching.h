@@ -92,9 +92,9 @@ backlog_padding_bytes(const struct backlog *backlog)
 
 /*
  * Some drives map 64 KB at a time. A full batch ends on such a block, and
- * leaves its last bytes to the next. Any other is padded to one, while this
- * part of the income pays for that, unless the store is too small to spare the
- * space.
+ * leaves its last bytes to the next. Any other is padded to one if
+ * drive_may_align() agrees, which allows this part of what is earned and
+ * written, unless the store is too small to spare the space.
  */
 #define WRITE_BLOCK_BYTES (64 << 10)
 #define ALIGNING_INCOME_PARTS 32

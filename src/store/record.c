@@ -83,9 +83,11 @@ record_describe(struct volume *volume, const struct record *record)
 {
 	double now = volume->store->hooks.now();
 	struct remembered was = record->remembered;
+	const struct record *label;
 
 	if (record->has_pieces)
 		return (body_describe(record->pieces->body, PLACE_FLASH, now));
+	label = index_find(volume, name_of_record(record), NUMBER_OF_LABEL);
 	return ((struct stored_body){
 	    .key = record->key,
 	    .body_bytes = index_body_bytes(volume, name_of_record(record)),
@@ -97,6 +99,7 @@ record_describe(struct volume *volume, const struct record *record)
 		    was.outlook, was.placed},
 	    .class_index = was.class_index,
 	    .was_hit = was.was_hit,
+	    .needs_fetch = label == NULL || !label->is_recovered,
 	});
 }
 

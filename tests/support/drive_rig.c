@@ -15,6 +15,7 @@ struct object {
 	struct eviction_entry in_line;
 	struct rating rating;
 	enum place place;
+	bool was_hit;
 };
 
 struct settings
@@ -110,7 +111,8 @@ static struct stored_body
 describe(const struct rig *rig, const struct object *object)
 {
 	return ((struct stored_body){object->entry.key, object->body_bytes,
-	    object->place, rig->now - object->used_at, object->rating});
+	    object->place, rig->now - object->used_at, object->rating,
+	    .was_hit = object->was_hit});
 }
 
 static float
@@ -137,6 +139,31 @@ remove_object(
 	free(object);
 }
 
+/* Flash is a log, but one whose gaps are free at once. */
+static struct object *
+next_to_leave(struct rig *rig, enum place place)
+{
+	struct eviction_queue *queue = &store_at(rig, place)->queue;
+
+	if (place == PLACE_RAM)
+		return (object_of(eviction_cheapest(queue, worth_of, rig)));
+	for (size_t left = queue->count;; left--) {
+		struct object *oldest = object_of(eviction_victim(queue));
+		struct stored_body body = describe(rig, oldest);
+		uint64_t bytes = footprint_of(oldest->body_bytes);
+
+		if (left == 0 || !drive_carries(rig->drive, &body, rig->now))
+			return (oldest);
+		ck_assert_int_eq(
+		    drive_claim_carry(rig->drive, 0, bytes, rig->now),
+		    REASON_ADMITTED);
+		drive_settle(rig->drive, bytes, bytes, rig->now);
+		rig->written_bytes += (double)bytes;
+		oldest->was_hit = false;
+		eviction_touch(queue, &oldest->in_line);
+	}
+}
+
 static void
 store_object(
     struct rig *rig, enum place place, const struct candidate *candidate)
@@ -153,9 +180,7 @@ store_object(
 	    .rating = rig->last.rating, .place = place};
 	store->used_bytes += space_bytes(place, candidate->body_bytes);
 	while (store->used_bytes > size_bytes && store->lru.oldest != NULL)
-		remove_object(rig, place,
-		    object_of(eviction_cheapest(&store->queue, worth_of, rig)),
-		    true);
+		remove_object(rig, place, next_to_leave(rig, place), true);
 	lru_insert(&store->lru, &object->entry);
 	eviction_add(&store->queue, &object->in_line);
 }
@@ -173,6 +198,7 @@ hit_in(struct rig *rig, enum place place, const struct candidate *candidate)
 		return (false);
 	}
 	object->used_at = rig->now;
+	object->was_hit = true;
 	rig->last = drive_hit(rig->drive, candidate, place, rig->now);
 	object->rating = rig->last.rating;
 	settle(rig);

@@ -1,4 +1,4 @@
-/* A drive on a fake clock, with LRU stores behind it and traffic to send. */
+/* A drive on a fake clock, with a log and RAM behind it and traffic to send. */
 
 #ifndef ADMIT_TESTS_SUPPORT_DRIVE_RIG_H
 #define ADMIT_TESTS_SUPPORT_DRIVE_RIG_H

@@ -57,6 +57,7 @@ judge(struct vsl_log *log, const struct object *object, struct body *body,
 	struct decision decision;
 
 	candidate.uncounted = uncounted;
+	candidate.in_buffer = home == HOME_BUFFER;
 	if (!moves)
 		candidate.place = home == HOME_RAM ? PLACE_RAM : PLACE_NOWHERE;
 	decision =
