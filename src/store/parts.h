@@ -110,6 +110,7 @@ struct pending {
 	struct chunk *chunk; /* while it is pending */
 	struct entry entry; /* the writer's copy, which needs no lock */
 	uint32_t granted_bytes;
+	bool is_new; /* or else carried over */
 	bool is_listed; /* a later run is to find it */
 	bool is_queued; /* this and the links are under the volume's lock */
 	struct pending *prev, *next;

@@ -202,6 +202,7 @@ record_queue(struct volume *volume, struct record *record,
 	pending->chunk = chunk;
 	pending->entry = entry_of(record);
 	pending->granted_bytes = granted_bytes;
+	pending->is_new = is_new;
 	pending->is_listed = record->is_indexed;
 	volume_lock(volume);
 	volume_enqueue(volume, pending);

@@ -59,11 +59,11 @@ struct log {
 
 	/* The stored records, in the order in which the head will meet them. */
 	struct ring_block *oldest, *newest;
-	uint64_t ring_count, ring_bytes;
+	uint64_t ring_bytes;
 
 	/* For tail.c. */
 	enum verdict verdict; /* on the oldest, if that could not yet go */
-	uint64_t carried_count; /* since one was last dropped */
+	uint64_t carried_bytes; /* since a newcomer was last written */
 
 	/* What has been written to the head's segment. */
 	uint64_t summary_count;

@@ -13,6 +13,14 @@
 /* So that a block fits the allocator's class of 16 KB. */
 #define BLOCK_RECORDS 292
 
+/*
+ * Carrying that makes room for no newcomer would go round and round. After so
+ * many laps of it, what is merely worthy is dropped. After more, a pin is too,
+ * and a body that is in use stops the head.
+ */
+#define LAPS_FOR_THE_WORTHY 1
+#define LAPS_FOR_THE_NEEDED 2
+
 struct ring_block {
 	struct ring_block *next;
 	uint32_t first, end;
@@ -40,7 +48,6 @@ ring_push(struct volume *volume)
 		log->newest = block;
 		count_block(volume, 1);
 	}
-	log->ring_count++;
 	return (&block->records[block->end++]);
 }
 
@@ -58,7 +65,6 @@ ring_pop(struct volume *volume)
 	struct log *log = volume->log;
 	struct ring_block *block = log->oldest;
 
-	log->ring_count--;
 	log->verdict = VERDICT_NONE;
 	if (++block->first == block->end) {
 		log->oldest = block->next;
@@ -78,11 +84,10 @@ ring_free(struct volume *volume)
 		ring_pop(volume);
 }
 
-/* Then carrying more would only go round and round. */
 static bool
-has_carried_all(const struct log *log)
+has_carried(const struct volume *volume, unsigned laps)
 {
-	return (log->carried_count >= log->ring_count);
+	return (volume->log->carried_bytes >= laps * volume->size_bytes);
 }
 
 static bool
@@ -108,9 +113,9 @@ is_worth_a_lap(struct volume *volume, const struct record *record)
 	if (volume->recovering || record->extent.offset >= volume->size_bytes)
 		return (false);
 	if (is_pinned(record) && volume_can_hold(volume, 0))
-		return (true);
+		return (!has_carried(volume, LAPS_FOR_THE_NEEDED));
 	if (!record->is_indexed || record->mac == 0 ||
-	    has_carried_all(volume->log))
+	    has_carried(volume, LAPS_FOR_THE_WORTHY))
 		return (false);
 	if (record->number > 0) {
 		const struct record *first = index_find(volume, name, 0);
@@ -175,6 +180,7 @@ queue(struct volume *volume, struct record *record, struct pending *pending,
 	if (!record->has_pieces)
 		record->remembered.was_hit = false;
 	TALLY(volume->report.carried_bytes, bytes);
+	volume->log->carried_bytes += bytes;
 	record_queue(volume, record, pending, chunk, bytes);
 }
 
@@ -235,12 +241,9 @@ pass_oldest(struct volume *volume)
 	if (log->verdict == VERDICT_CARRY) {
 		if (!carry(volume, shard, record))
 			return (PROGRESS_WAITS);
-		log->carried_count++;
-	} else if (drop(volume, shard, record)) {
-		log->carried_count = 0;
-	} else if (has_carried_all(log)) {
-		return (PROGRESS_STUCK);
-	} else {
+	} else if (!drop(volume, shard, record)) {
+		if (has_carried(volume, LAPS_FOR_THE_NEEDED))
+			return (PROGRESS_STUCK);
 		log->verdict = is_second_try ? VERDICT_CARRY : VERDICT_DROP;
 		return (is_second_try ? PROGRESS_MADE : PROGRESS_WAITS);
 	}

@@ -89,6 +89,8 @@ advance(struct volume *volume, uint64_t bytes, bool stored)
 			break;
 		if (stored && pending->is_listed)
 			log_note_stored(log, &pending->entry);
+		if (stored && pending->is_new)
+			log->carried_bytes = 0;
 		record_conclude(
 		    volume, pending, stored ? ring_push(volume) : NULL);
 	}
@@ -253,7 +255,7 @@ lay_out(struct volume *volume)
 	bool goes_on = true;
 
 	while (goes_on && progress == PROGRESS_MADE) {
-		uint64_t carried_bytes = TALLIED(volume->report.carried_bytes);
+		uint64_t carried_bytes = log->carried_bytes;
 
 		volume_lock(volume);
 		take_pieces(volume);
@@ -267,8 +269,7 @@ lay_out(struct volume *volume)
 			progress = begin_segment(volume);
 		else if (batch->count > 0)
 			progress = tail_clear(volume, padded_end(volume));
-		goes_on |=
-		    carried_bytes != TALLIED(volume->report.carried_bytes);
+		goes_on |= carried_bytes != log->carried_bytes;
 	}
 	return (progress);
 }

@@ -118,8 +118,59 @@ START_TEST(many_small_pins_outlast_laps_of_large_bodies)
 }
 END_TEST
 
+START_TEST(a_reader_behind_many_small_pins_does_not_stop_the_head)
+{
+	struct object *pinned[500], *read;
+
+	for (int i = 0; i < 500; i++)
+		pinned[i] = put(i, 100, PINNED);
+	read = put(500, MB, PAID);
+	ck_assert(object_use(read));
+	lay_to_rest(1000, 20, MB);
+	ck_assert_uint_eq(volume_report(rig.volume).no_room, 0);
+	object_release(read);
+	expect_on_flash_and_drop(read);
+	for (int i = 0; i < 500; i++)
+		expect_on_flash_and_drop(pinned[i]);
+}
+END_TEST
+
+static void
+expect_few_laps(void *unused, struct fake_write write)
+{
+	(void)unused, (void)write;
+	ck_assert_uint_lt(volume_report(rig.volume).laps, 6);
+}
+
+/* The first length has the most padding: its groups just begin a page. */
+START_TEST(a_store_of_nothing_but_pins_comes_to_rest)
+{
+	static const uint64_t lengths[] = {1008, 250 * KB, MB};
+	static struct object *pinned[40000];
+	uint64_t length = lengths[_i], count = 0, whole = 0;
+
+	start_anew(40 * MB);
+	volume_set_limits(rig.volume,
+	    &(struct volume_limits){.size_bytes = device.device.size_bytes,
+		.memory_bytes = 256 * MB,
+		.pin_bytes = {[1] = device.device.size_bytes}});
+	device.before_write = expect_few_laps;
+	rig.aligns = true;
+	lay_to_rest(100000, 5, MB);
+	for (; volume_can_hold(rig.volume, length); count++)
+		pinned[count] = put(count, length, PINNED);
+	rig_flush(&rig);
+	for (uint64_t i = 0; i < count; i++) {
+		whole += object_is_whole(pinned[i]);
+		rig_drop(&rig, pinned[i]);
+	}
+	ck_assert_uint_ge(whole, _i == 0 ? count * 9 / 10 : count);
+}
+END_TEST
+
 START_TEST(a_store_of_nothing_but_worthy_bodies_still_comes_to_rest)
 {
+	device.before_write = expect_few_laps;
 	for (uint64_t key = 0; key < 170; key++) {
 		struct object *object = put(key, 100 * KB, PAID);
 
@@ -216,6 +267,10 @@ main(void)
 	tcase_add_test(tests, many_small_pins_outlast_laps_of_large_bodies);
 	tcase_add_test(
 	    tests, a_store_of_nothing_but_worthy_bodies_still_comes_to_rest);
+	tcase_add_test(
+	    tests, a_reader_behind_many_small_pins_does_not_stop_the_head);
+	tcase_add_loop_test(
+	    tests, a_store_of_nothing_but_pins_comes_to_rest, 0, 3);
 	tcase_add_test(tests, a_download_that_fills_the_store_is_never_cut);
 	tcase_add_test(tests, damage_is_not_carried_over);
 	tcase_add_test(tests, a_failing_drive_keeps_what_it_has);
