@@ -325,6 +325,12 @@ extent_length(struct extent extent)
 	return ((uint32_t)extent.length_less_one + 1);
 }
 
+static inline uint64_t
+extent_end(struct extent extent)
+{
+	return (extent.offset + extent_length(extent));
+}
+
 static inline bool
 record_is_dead(const struct record *record)
 {

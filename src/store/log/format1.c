@@ -103,8 +103,7 @@ read_piece(const uint8_t **cursor, uint64_t from, uint64_t end)
 	for (unsigned i = 0; i < count; i++) {
 		struct extent extent = extent_of_bits(unpack(cursor, 8));
 
-		is_inside &= extent.offset >= from &&
-		    extent.offset + extent_length(extent) <= end;
+		is_inside &= extent.offset >= from && extent_end(extent) <= end;
 		length += extent_length(extent);
 		least = MIN(least, extent.offset);
 		if (piece != NULL)
@@ -202,9 +201,8 @@ sort_out(struct format1 *format1)
 		}
 		pieces[kept++] = piece;
 		for (unsigned j = 0; j < piece->count; j++)
-			format1->used_bytes = MAX(format1->used_bytes,
-			    piece->extents[j].offset +
-				extent_length(piece->extents[j]));
+			format1->used_bytes = MAX(
+			    format1->used_bytes, extent_end(piece->extents[j]));
 	}
 	format1->count = kept;
 	qsort(pieces, kept, sizeof(struct old_piece *), by_offset);

@@ -35,6 +35,7 @@ struct recovery {
 
 	/* While the records between these offsets are taken, in order. */
 	uint64_t from, end;
+	struct page_header last; /* of the pages that were taken */
 	uint32_t summary_lap;
 	size_t summary_count, summary_taken;
 	struct entry summary[MOST_SUMMARY_ENTRIES];
@@ -211,7 +212,7 @@ take(struct recovery *recovery, const struct entry *entry, uint32_t lap)
 	struct volume *volume = recovery->volume;
 	struct log *log = volume->log;
 	uint64_t offset = entry->extent.offset;
-	uint64_t end = offset + extent_length(entry->extent);
+	uint64_t end = extent_end(entry->extent);
 
 	if (offset < recovery->from || end > recovery->end ||
 	    end > volume->device->size_bytes ||
@@ -239,7 +240,7 @@ take_summary(struct recovery *recovery, uint64_t from, uint64_t end)
 
 		if (entry->extent.offset >= end)
 			break;
-		if (entry->extent.offset + extent_length(entry->extent) <= from)
+		if (extent_end(entry->extent) <= from)
 			take(recovery, entry, recovery->summary_lap);
 	}
 }
@@ -250,13 +251,16 @@ take_page(struct recovery *recovery, const uint8_t *page,
 {
 	if (header->lap <= recovery->summary_lap)
 		return;
+	/* An older page may list a remainder where the last has padding. */
+	if (header->lap < recovery->last.lap)
+		recovery->from = MAX(recovery->from, recovery->last.end);
+	recovery->last = *header;
 	take_summary(recovery, header->offset, header->end);
 	for (unsigned i = 0; header->summary_pages == 0 && i < header->count;
 	     i++) {
 		struct entry entry = page_entry(page, i);
 
-		if (entry.extent.offset > header->offset &&
-		    entry.extent.offset < header->end)
+		if (entry.extent.offset < header->end)
 			take(recovery, &entry, header->lap);
 	}
 }
@@ -291,6 +295,7 @@ static void
 take_records(struct recovery *recovery, uint64_t from, uint64_t end)
 {
 	recovery->from = from;
+	recovery->last.lap = 0;
 	for (uint64_t i = from / SEGMENT_BYTES;
 	     i < recovery->segment_count && i * SEGMENT_BYTES < end; i++) {
 		struct segment *segment = &recovery->segments[i];

@@ -4,7 +4,9 @@
  * the same batch if it can.
  *
  * A full batch is written up to a whole block of the drive's. Its last bytes
- * are the remainder, which begins the next.
+ * are the remainder, which begins the next. Only that one lists their pieces,
+ * or a crash between the two would leave records of bytes that were never
+ * written.
  */
 
 #include "config.h"
@@ -41,7 +43,7 @@ struct batch {
 	bool ends_segment; /* the queue's first piece does not fit */
 	double begun_at;
 
-	unsigned count, packed_count, group_count; /* of pieces */
+	unsigned count, group_count; /* of pieces */
 	struct pending *pieces[MOST_BATCH_ENTRIES];
 	unsigned page_count, summary_pages;
 	struct page_header pages[MOST_BATCH_PAGES];
@@ -83,9 +85,8 @@ advance(struct volume *volume, uint64_t bytes, bool stored)
 	log->head += bytes;
 	for (; done < batch->count; done++) {
 		struct pending *pending = batch->pieces[done];
-		struct extent extent = pending->entry.extent;
 
-		if (stored && extent.offset + extent_length(extent) > log->head)
+		if (stored && extent_end(pending->entry.extent) > log->head)
 			break;
 		if (stored && pending->is_listed)
 			log_note_stored(log, &pending->entry);
@@ -94,7 +95,7 @@ advance(struct volume *volume, uint64_t bytes, bool stored)
 		record_conclude(
 		    volume, pending, stored ? ring_push(volume) : NULL);
 	}
-	batch->packed_count = batch->count -= done;
+	batch->count -= done;
 	memmove(batch->pieces, batch->pieces + done,
 	    batch->count * sizeof(struct pending *));
 	batch->length = batch->count > 0 ? batch->length - bytes : 0;
@@ -104,7 +105,7 @@ advance(struct volume *volume, uint64_t bytes, bool stored)
 	batch->taken = (struct backlog){0};
 }
 
-/* The remainder's group is on the drive, so the next must begin after it. */
+/* The last page ends after the remainder, so the next must begin there. */
 static void
 give_up(struct volume *volume)
 {
@@ -254,16 +255,17 @@ lay_out(struct volume *volume)
 	enum progress progress = PROGRESS_MADE;
 	bool goes_on = true;
 
+	/* A remainder's pieces are the first of the group that follows it. */
+	if (batch->count > 0 && batch->page_count == 0) {
+		(void)add_page(log);
+		batch->group_count = batch->count;
+	}
 	while (goes_on && progress == PROGRESS_MADE) {
 		uint64_t carried_bytes = log->carried_bytes;
 
 		volume_lock(volume);
 		take_pieces(volume);
 		volume_unlock(volume);
-		/* Each write has a page, for the note. */
-		if (batch->count > 0 &&
-		    batch->page_count == batch->summary_pages)
-			(void)add_page(log);
 		goes_on = batch->count == 0 && batch->ends_segment;
 		if (goes_on)
 			progress = begin_segment(volume);
@@ -274,27 +276,30 @@ lay_out(struct volume *volume)
 	return (progress);
 }
 
-/* Copies the pieces that are new in the batch, and lists each in its group's
- * page. */
+/* Copies the pieces, and lists those that a write of this length completes. */
 static void
-pack(struct volume *volume)
+pack(struct volume *volume, uint64_t length)
 {
 	const struct log *log = volume->log;
 	struct batch *batch = log->batch;
 	struct page_header *page = batch->pages;
 
-	for (; batch->packed_count < batch->count; batch->packed_count++) {
-		struct pending *pending = batch->pieces[batch->packed_count];
+	for (unsigned i = 0; i < batch->count; i++) {
+		struct pending *pending = batch->pieces[i];
 		struct entry *entry = &pending->entry;
-		uint8_t *to = batch->bytes + (entry->extent.offset - log->head);
+		const uint8_t *bytes = pending->chunk->bytes;
+		uint64_t offset = entry->extent.offset;
 
 		while (page + 1 < batch->pages + batch->page_count &&
-		    page[1].offset < entry->extent.offset)
+		    page[1].offset < offset)
 			page++;
-		memcpy(to, pending->chunk->bytes, extent_length(entry->extent));
+		if (offset > batch->pages[0].offset)
+			memcpy(batch->bytes + (offset - log->head), bytes,
+			    extent_length(entry->extent));
 		if (entry->mac == 0)
-			entry->mac = entry_mac(volume, entry, to);
-		if (pending->is_listed)
+			entry->mac = entry_mac(volume, entry, bytes);
+		if (pending->is_listed &&
+		    extent_end(entry->extent) <= log->head + length)
 			page_add(batch->bytes + (page->offset - log->head),
 			    page->count++, entry);
 	}
@@ -382,7 +387,7 @@ write_batch(struct volume *volume)
 		volume->arg, granted_bytes, granted_bytes - own_bytes))
 		return (PROGRESS_WAITS);
 	batch->granted_bytes = kept_bytes;
-	pack(volume);
+	pack(volume, length);
 	seal_pages(volume, length);
 	if (write_bytes(volume, length))
 		advance(volume, length, true);

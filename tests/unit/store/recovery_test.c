@@ -83,6 +83,43 @@ START_TEST(a_restart_anywhere_in_a_lap_loses_nothing)
 }
 END_TEST
 
+static void
+expect_whole_or_absent(void *unused, struct fake_write write)
+{
+	struct fake_device image;
+	struct store_rig next;
+	struct object *object;
+
+	(void)unused, (void)write;
+	fake_device_init(&image, device.device.size_bytes);
+	memcpy(image.bytes, device.bytes, device.device.size_bytes);
+	rig_start(&next, &image);
+	object = rig_revive(&next, 1);
+	ck_assert(object == NULL || object_is_whole(object));
+	rig_drop(&next, object);
+	rig_stop(&next);
+	fake_device_destroy(&image);
+}
+
+/* The process dies between two writes, and the drive loses nothing. */
+START_TEST(a_crash_while_a_body_is_carried_over_does_not_cut_it)
+{
+	struct object *object = put(1, MB, PAID);
+
+	/* Its label lies apart, as after a change of headers. */
+	lay_to_rest(10, 3, MB);
+	rig_drop(&rig, put(1, object->content.length, LABELLED));
+	body_touch(object->holder.body, 0);
+	rig_never_carries = false;
+	lay_to_rest(100, 100, 100 * KB);
+	device.before_write = expect_whole_or_absent;
+	lay_to_rest(200, 40, 100 * KB);
+	ck_assert_uint_eq(volume_report(rig.volume).carried, 1);
+	rig_never_carries = true;
+	expect_on_flash_and_drop(object);
+}
+END_TEST
+
 START_TEST(recovery_reads_little_of_a_full_store)
 {
 	start_anew(512 * MB);
@@ -287,6 +324,8 @@ main(void)
 	tcase_add_checked_fixture(tests, start, stop);
 	tcase_add_loop_test(
 	    tests, a_restart_anywhere_in_a_lap_loses_nothing, 0, 3);
+	tcase_add_test(
+	    tests, a_crash_while_a_body_is_carried_over_does_not_cut_it);
 	tcase_add_test(tests, recovery_reads_little_of_a_full_store);
 	tcase_add_loop_test(tests,
 	    a_store_that_grows_loses_nothing_until_it_is_full_again, 0, 2);
