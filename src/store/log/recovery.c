@@ -21,9 +21,9 @@
 
 struct segment {
 	uint32_t lap; /* of its first page; 0 if it has none */
-	uint32_t
-	    summary_lap; /* of the pieces that its summary lists, likewise */
+	uint32_t summary_lap; /* likewise, of what its summary lists */
 	uint64_t summary_at;
+	bool is_entered_midway; /* perhaps, so its first page says nothing */
 };
 
 struct recovery {
@@ -73,19 +73,11 @@ read_first_pages(struct recovery *recovery)
 	}
 }
 
-/* The head can enter the first and the last midway, and the one of a journal.
- */
 static bool
-needs_search(const struct recovery *recovery, uint64_t index)
+needs_search(const struct segment *segment)
 {
-	const struct volume *volume = recovery->volume;
-	const struct format1 *format1 = volume->log->format1;
-
-	return (recovery->segments[index].lap >
-		recovery->segments[index].summary_lap ||
-	    index == 0 || index == (volume->size_bytes - 1) / SEGMENT_BYTES ||
-	    (format1 != NULL &&
-		index == format1->journal_bytes / SEGMENT_BYTES));
+	return (
+	    segment->lap > segment->summary_lap || segment->is_entered_midway);
 }
 
 /* Goes from group to group, and where a page is missing, from page to page. */
@@ -124,18 +116,26 @@ static void
 find_newest(struct recovery *recovery)
 {
 	const struct page_header *newest = &recovery->newest;
+	struct segment *segments = recovery->segments;
 	struct log *log = recovery->volume->log;
+	uint64_t last = MIN(recovery->segment_count - 1,
+	    (recovery->volume->size_bytes - 1) / SEGMENT_BYTES);
 
 	read_first_pages(recovery);
+	segments[0].is_entered_midway = segments[last].is_entered_midway = true;
 	for (uint64_t i = 0; i < recovery->segment_count; i++)
-		if (needs_search(recovery, i))
+		if (needs_search(&segments[i]))
 			search(recovery, i, note_newest);
 	if (newest->lap == 0 || newest->format1_bytes > 0)
 		log->format1 = format1_read(&recovery->reader,
 		    newest->lap > 0 ? newest->format1_bytes : UINT64_MAX);
-	if (log->format1 != NULL)
-		search(recovery, log->format1->journal_bytes / SEGMENT_BYTES,
-		    note_newest);
+	if (log->format1 != NULL) {
+		uint64_t index = MIN(recovery->segment_count - 1,
+		    log->format1->journal_bytes / SEGMENT_BYTES);
+
+		segments[index].is_entered_midway = true;
+		search(recovery, index, note_newest);
+	}
 }
 
 /* The first place from here on at which a later run will look for a page. */
@@ -306,7 +306,7 @@ take_records(struct recovery *recovery, uint64_t from, uint64_t end)
 		    !read_summary(recovery, segment->summary_at))
 			recovery->summary_count = segment->summary_lap = 0;
 		recovery->summary_lap = segment->summary_lap;
-		if (needs_search(recovery, i))
+		if (needs_search(segment))
 			search(recovery, i, take_page);
 		take_summary(recovery, UINT64_MAX, UINT64_MAX);
 	}
@@ -340,7 +340,7 @@ volume_recover(struct volume *volume, uint64_t occupied_bytes)
 	struct log *log = volume->log;
 
 	log->lap = 1;
-	if (recovery != NULL && segments != NULL) {
+	if (recovery != NULL && segments != NULL && count > 0) {
 		memset(recovery, 0, offsetof(struct recovery, summary));
 		recovery->volume = recovery->reader.volume = volume;
 		recovery->segments = segments;

@@ -5,9 +5,11 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
+#include <xxhash.h>
 
 #include "account/ledger/ledger_copy.h"
 #include "core/hash.h"
+#include "core/packing.h"
 #include "support/store_case.h"
 
 #define LABELLED ((struct offer){.labelled = true})
@@ -314,6 +316,37 @@ START_TEST(format_1_gives_way_to_the_head_and_no_sooner)
 }
 END_TEST
 
+/* It lists one piece, of which a byte is at each of the two offsets. */
+static void
+write_journal_page(uint64_t offset, uint64_t first, uint64_t second)
+{
+	uint8_t *page = device.bytes + offset, *cursor = page + 8;
+
+	memcpy(page, "ADMITJNL", 8);
+	pack(&cursor, 1, 4);
+	pack(&cursor, 25 + 2 * 8, 4);
+	cursor = page + 32 + VOLUME_NOTE_BYTES + 24;
+	pack(&cursor, 2, 1);
+	pack(&cursor, first, 8);
+	pack(&cursor, second, 8);
+	cursor = page + PAGE - 8;
+	pack(&cursor, XXH3_64bits_withSeed(page, PAGE - 8, offset / PAGE), 8);
+}
+
+/* The head begins after the journal, and at once passes the only old piece. */
+START_TEST(what_follows_a_long_journal_is_found_once_format_1_is_gone)
+{
+	stop();
+	fake_device_init(&device, 2200 * MB);
+	write_journal_page(0, 34 * MB, 2200 * MB - 1);
+	write_journal_page(33 * MB, 34 * MB, 2200 * MB - 1);
+	rig_start(&rig, &device);
+	lay_to_rest(1, 5, MB);
+	restart();
+	ck_assert_uint_eq(count_resting(1, 5, MB), 5);
+}
+END_TEST
+
 int
 main(void)
 {
@@ -341,5 +374,7 @@ main(void)
 	tcase_add_test(tests, the_example_of_format_1_opens_whole);
 	tcase_add_test(tests, a_journal_among_other_bytes_gives_no_account);
 	tcase_add_test(tests, format_1_gives_way_to_the_head_and_no_sooner);
+	tcase_add_test(
+	    tests, what_follows_a_long_journal_is_found_once_format_1_is_gone);
 	return (run_tests(tests));
 }
