@@ -44,13 +44,11 @@ find_label(const struct body *body)
 static struct chunk *
 read_label(struct volume *volume, struct record *record)
 {
-	struct chunk *chunk = record_borrow(record);
 	struct location location;
 
-	if (chunk == NULL)
-		record_locate(volume, record, &location);
+	record_locate(volume, record, &location);
 	shard_unlock(shard_of(volume->store, record->key));
-	return (chunk != NULL ? chunk : location_read(volume, &location));
+	return (location_read(volume, &location));
 }
 
 /* This run has had an object for the body, which may since have been banned. */

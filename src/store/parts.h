@@ -64,11 +64,13 @@ struct entry {
 	struct extent extent;
 };
 
-/* Where to read it. Only format 1 has a piece in several places. */
+/* Only format 1 has a piece in several places. */
 #define MOST_EXTENTS (PIECE_BYTES / FOOTPRINT_PAGE_BYTES + 1)
 
+/* Where a record's bytes are: in a chunk, or else in these extents. */
 struct location {
 	struct entry entry;
+	struct chunk *chunk; /* a reference */
 	unsigned count;
 	struct extent extents[MOST_EXTENTS];
 };

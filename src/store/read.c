@@ -110,7 +110,7 @@ get_piece(struct body_reader *reader, bool is_needed)
 		shard_unlock(body->shard);
 
 		announce(body->volume, &ahead);
-		TALLY(body->volume->report.reads, 1);
+		TALLY(body->volume->report.reads, location.chunk == NULL);
 		chunk = location_read(body->volume, &location);
 		if (chunk == NULL && errno == ENOMEM)
 			return (NULL);

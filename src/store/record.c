@@ -255,29 +255,32 @@ record_borrow(const struct record *record)
 	return (NULL);
 }
 
-/* For a stored record. */
 void
 record_locate(const struct volume *volume, const struct record *record,
     struct location *location)
 {
-	assert(record->state == RECORD_STORED);
 	location->entry = entry_of(record);
+	location->chunk = record_borrow(record);
+	assert(location->chunk != NULL || record->state == RECORD_STORED);
 	location->count = 1;
 	location->extents[0] = record->extent;
 	if (record->is_format_1)
 		format1_locate(volume->log->format1, location);
 }
 
-/* Checked, if the MAC is known. On NULL, errno says why. */
+/* Its chunk, or a new one, checked if the MAC is known. On NULL, see errno. */
 struct chunk *
 location_read(struct volume *volume, const struct location *location)
 {
 	const struct entry *entry = &location->entry;
-	struct chunk *chunk = chunk_new(extent_length(entry->extent));
 	struct device *device = volume->device;
+	struct chunk *chunk;
 	int error = 0;
 	size_t done = 0;
 
+	if (location->chunk != NULL)
+		return (location->chunk);
+	chunk = chunk_new(extent_length(entry->extent));
 	for (int i = 0; chunk == NULL && i < MOST_ALLOCATION_RETRIES; i++) {
 		(void)evict_from_ram(volume->store, PIECE_BYTES, 0);
 		chunk = chunk_new(extent_length(entry->extent));

@@ -10,37 +10,30 @@
 
 #include "store/parts.h"
 
-/* The bytes that the index has for a piece: in RAM, or else at the location. */
-struct earlier {
-	struct chunk *chunk;
-	struct location location;
-};
-
 /* Under no lock. The MAC only spares a read: equal bytes are the proof. */
 static bool
-is_same(struct volume *volume, struct earlier *earlier,
+is_same(struct volume *volume, struct location *earlier,
     const struct chunk *chunk, uint64_t mac)
 {
-	struct entry *entry = &earlier->location.entry;
+	struct entry *entry = &earlier->entry;
 
 	if (earlier->chunk == NULL && (entry->mac == 0 || entry->mac == mac)) {
 		entry->mac = 0;
-		earlier->chunk = location_read(volume, &earlier->location);
+		earlier->chunk = location_read(volume, earlier);
 	}
 	return (earlier->chunk != NULL &&
 	    memcmp(chunk->bytes, earlier->chunk->bytes,
 		extent_length(entry->extent)) == 0);
 }
 
-/* Whether it is the record that was compared, though it may have moved since.
- */
+/* Whether it is the record that was compared, which may have moved since. */
 static bool
-is_still(const struct record *record, const struct earlier *earlier)
+is_still(const struct record *record, const struct location *earlier)
 {
 	if (record->state == RECORD_PENDING)
 		return (
 		    ((const struct pending *)record)->chunk == earlier->chunk);
-	return (record->extent.offset == earlier->location.entry.extent.offset);
+	return (record->extent.offset == earlier->entry.extent.offset);
 }
 
 /* It releases the shard's lock meanwhile. A record that differs is outdated. */
@@ -51,7 +44,7 @@ compare_piece(struct body *body, uint32_t index)
 	struct body_name name = name_of_record(&body->node);
 	struct record *record = index_find(volume, name, index);
 	struct piece *piece = body->pieces[index];
-	struct earlier earlier;
+	struct location earlier;
 	struct chunk *chunk;
 	uint64_t mac;
 	bool same;
@@ -62,16 +55,13 @@ compare_piece(struct body *body, uint32_t index)
 		record_unindex(volume, record);
 		return;
 	}
-	earlier.chunk = record_borrow(record);
-	earlier.location.entry = entry_of(record);
-	if (record->state == RECORD_STORED) {
-		record_locate(volume, record, &earlier.location);
+	record_locate(volume, record, &earlier);
+	if (record->state == RECORD_STORED)
 		PUBLISH(piece->was_read, earlier.chunk != NULL);
-	}
 	chunk = piece_borrow(piece);
 
 	shard_unlock(body->shard);
-	mac = entry_mac(volume, &earlier.location.entry, chunk->bytes);
+	mac = entry_mac(volume, &earlier.entry, chunk->bytes);
 	same = is_same(volume, &earlier, chunk, mac);
 	shard_lock(body->shard);
 

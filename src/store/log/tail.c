@@ -192,20 +192,19 @@ carry(struct volume *volume, struct shard *shard, struct record *record)
 	unsigned class_index = record->has_pieces ?
 	    record->pieces->body->class_index :
 	    record->remembered.class_index;
-	struct chunk *chunk = record_borrow(record);
 	struct pending *pending;
 	struct location location;
+	struct chunk *chunk;
 	bool waits;
 
 	record_locate(volume, record, &location);
 	shard_unlock(shard);
 	if (!volume->hooks.grant_carry(volume->arg, class_index, bytes)) {
-		chunk_release(chunk);
+		chunk_release(location.chunk);
 		return (false);
 	}
 	pending = allocate(sizeof *pending);
-	if (pending != NULL && chunk == NULL)
-		chunk = location_read(volume, &location);
+	chunk = location_read(volume, &location);
 	waits = pending == NULL || (chunk == NULL && errno == ENOMEM);
 
 	shard_lock(shard);
