@@ -25,14 +25,6 @@
 /* With no page among the first so many, there is no journal. */
 #define PROBED_BYTES (1 << 20)
 
-struct old_piece {
-	struct entry
-	    entry; /* with the least of its offsets, and all of its length */
-	uint64_t sequence;
-	unsigned count;
-	struct extent extents[];
-};
-
 struct journal_header {
 	uint64_t record_bytes, sequence, oldest_needed;
 };
@@ -216,15 +208,16 @@ format1_read(struct page_reader *reader, uint64_t most_journal_bytes)
 	struct format1 *format1 = calloc(1, sizeof *format1);
 	uint64_t end =
 	    round_down(volume->device->size_bytes / JOURNAL_PARTS, PAGE);
-	uint64_t oldest_needed = format1 == NULL ?
-	    0 :
-	    survey(reader, format1,
-		MIN(MAX(end, LEAST_JOURNAL_BYTES), most_journal_bytes));
+	uint64_t oldest_needed;
 	struct journal_header header;
 	const uint8_t *page;
 	size_t room = 0;
 
-	for (uint64_t at = 0; format1 != NULL &&
+	if (format1 == NULL)
+		return (NULL);
+	oldest_needed = survey(reader, format1,
+	    MIN(MAX(end, LEAST_JOURNAL_BYTES), most_journal_bytes));
+	for (uint64_t at = 0;
 	     format1->memory_bytes < volume->memory_limit_bytes / 2 &&
 	     (page = page_read(reader, &at, PAGE)) != NULL &&
 	     at < format1->journal_bytes;
@@ -242,7 +235,7 @@ format1_read(struct page_reader *reader, uint64_t most_journal_bytes)
 		}
 		read_records(volume, format1, page, &header);
 	}
-	if (format1 == NULL || format1->pieces == NULL) {
+	if (format1->pieces == NULL) {
 		free(format1);
 		return (NULL);
 	}
@@ -262,12 +255,6 @@ format1_free(struct volume *volume)
 		free(format1->pieces[--format1->count]);
 	free(format1->pieces);
 	free(format1);
-}
-
-struct entry
-format1_entry(const struct format1 *format1, size_t index)
-{
-	return (format1->pieces[index]->entry);
 }
 
 /* Adds the extents for the location's entry. */

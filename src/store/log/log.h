@@ -101,6 +101,13 @@ void log_free(struct volume *);
 void log_note_stored(struct log *, const struct entry *);
 
 /* format1.c */
+struct old_piece {
+	struct entry entry; /* with its least offset, and all of its length */
+	uint64_t sequence;
+	unsigned count;
+	struct extent extents[];
+};
+
 struct format1 {
 	uint64_t journal_bytes, used_bytes; /* both from the device's start */
 	uint64_t memory_bytes;
@@ -111,7 +118,6 @@ struct format1 {
 
 struct format1 *format1_read(struct page_reader *, uint64_t most_journal_bytes);
 void format1_free(struct volume *);
-struct entry format1_entry(const struct format1 *, size_t index);
 void format1_locate(const struct format1 *, struct location *);
 
 #endif

@@ -14,8 +14,7 @@
 
 #include "store/log/log.h"
 
-/* A page may linger where a lap has skipped. Two bits of a record count laps.
- */
+/* A page may linger where a lap has skipped. A record has two bits for this. */
 #define MOST_LAPS_BEHIND 2
 #define LAP_MASK 3
 
@@ -35,14 +34,10 @@ struct recovery {
 
 	/* While the records between these offsets are taken, in order. */
 	uint64_t from, end;
-	struct page_header last; /* of the pages that were taken */
 	uint32_t summary_lap;
 	size_t summary_count, summary_taken;
 	struct entry summary[MOST_SUMMARY_ENTRIES];
 };
-
-typedef void page_function(
-    struct recovery *, const uint8_t *page, const struct page_header *);
 
 static void
 read_first_pages(struct recovery *recovery)
@@ -80,34 +75,35 @@ needs_search(const struct segment *segment)
 	    segment->lap > segment->summary_lap || segment->is_entered_midway);
 }
 
-/* Goes from group to group, and where a page is missing, from page to page. */
-static void
-search(struct recovery *recovery, uint64_t index, page_function *function)
+/*
+ * A segment's next page from header->end on, or NULL. So it goes from group to
+ * group, and where a page is missing, from page to page.
+ */
+static const uint8_t *
+next_page(struct recovery *recovery, uint64_t index, struct page_header *header)
 {
-	uint64_t offset = index * SEGMENT_BYTES, end = offset + SEGMENT_BYTES;
-	struct page_header header;
+	uint64_t end = (index + 1) * SEGMENT_BYTES;
 	const uint8_t *page;
 
-	while (offset < end &&
-	    (page = page_read(&recovery->reader, &offset, PAGE)) != NULL &&
-	    offset < end)
-		if (page_open(recovery->volume, page, offset, &header)) {
-			function(recovery, page, &header);
-			offset = header.end;
-		} else
-			offset += PAGE;
+	for (uint64_t at = MAX(header->end, index * SEGMENT_BYTES); at < end &&
+	     (page = page_read(&recovery->reader, &at, PAGE)) != NULL &&
+	     at < end;
+	     at += PAGE)
+		if (page_open(recovery->volume, page, at, header))
+			return (page);
+	return (NULL);
 }
 
 static void
-note_newest(struct recovery *recovery, const uint8_t *page,
-    const struct page_header *header)
+seek_newest(struct recovery *recovery, uint64_t index)
 {
-	struct page_header *newest = &recovery->newest;
+	struct page_header *newest = &recovery->newest, header = {0};
 
-	(void)page;
-	if (header->lap > newest->lap ||
-	    (header->lap == newest->lap && header->offset > newest->offset))
-		*newest = *header;
+	while (next_page(recovery, index, &header) != NULL)
+		if (header.lap > newest->lap ||
+		    (header.lap == newest->lap &&
+			header.offset > newest->offset))
+			*newest = header;
 }
 
 /* A cached body can look like a journal, so the log says whether it began on
@@ -125,7 +121,7 @@ find_newest(struct recovery *recovery)
 	segments[0].is_entered_midway = segments[last].is_entered_midway = true;
 	for (uint64_t i = 0; i < recovery->segment_count; i++)
 		if (needs_search(&segments[i]))
-			search(recovery, i, note_newest);
+			seek_newest(recovery, i);
 	if (newest->lap == 0 || newest->format1_bytes > 0)
 		log->format1 = format1_read(&recovery->reader,
 		    newest->lap > 0 ? newest->format1_bytes : UINT64_MAX);
@@ -134,7 +130,7 @@ find_newest(struct recovery *recovery)
 		    log->format1->journal_bytes / SEGMENT_BYTES);
 
 		segments[index].is_entered_midway = true;
-		search(recovery, index, note_newest);
+		seek_newest(recovery, index);
 	}
 }
 
@@ -194,8 +190,7 @@ add_record(struct volume *volume, const struct entry *entry, uint32_t lap)
 	    .mac = entry->mac,
 	    .extent = entry->extent};
 	shard_lock(shard);
-	/* They come oldest first, unless the head has gone ahead to new space.
-	 */
+	/* They come oldest first, unless the head has gone to new space. */
 	rival = index_find(volume, entry->name, entry->number);
 	if (rival == NULL || rival->is_format_1 ||
 	    (rival->is_recovered && rival->laps_behind >= record->laps_behind))
@@ -245,23 +240,28 @@ take_summary(struct recovery *recovery, uint64_t from, uint64_t end)
 	}
 }
 
+/* Those that are newer than the segment's summary. */
 static void
-take_page(struct recovery *recovery, const uint8_t *page,
-    const struct page_header *header)
+take_groups(struct recovery *recovery, uint64_t index)
 {
-	if (header->lap <= recovery->summary_lap)
-		return;
-	/* An older page may list a remainder where the last has padding. */
-	if (header->lap < recovery->last.lap)
-		recovery->from = MAX(recovery->from, recovery->last.end);
-	recovery->last = *header;
-	take_summary(recovery, header->offset, header->end);
-	for (unsigned i = 0; header->summary_pages == 0 && i < header->count;
-	     i++) {
-		struct entry entry = page_entry(page, i);
+	struct page_header header = {0}, last = {0};
+	const uint8_t *page;
 
-		if (entry.extent.offset < header->end)
-			take(recovery, &entry, header->lap);
+	for (; (page = next_page(recovery, index, &header)) != NULL;
+	     last = header) {
+		if (header.lap <= recovery->summary_lap)
+			continue;
+		/* An older page may list a remainder that is now padding. */
+		if (header.lap < last.lap)
+			recovery->from = MAX(recovery->from, last.end);
+		take_summary(recovery, header.offset, header.end);
+		for (unsigned i = 0;
+		     header.summary_pages == 0 && i < header.count; i++) {
+			struct entry entry = page_entry(page, i);
+
+			if (entry.extent.offset < header.end)
+				take(recovery, &entry, header.lap);
+		}
 	}
 }
 
@@ -295,7 +295,6 @@ static void
 take_records(struct recovery *recovery, uint64_t from, uint64_t end)
 {
 	recovery->from = from;
-	recovery->last.lap = 0;
 	for (uint64_t i = from / SEGMENT_BYTES;
 	     i < recovery->segment_count && i * SEGMENT_BYTES < end; i++) {
 		struct segment *segment = &recovery->segments[i];
@@ -307,7 +306,7 @@ take_records(struct recovery *recovery, uint64_t from, uint64_t end)
 			recovery->summary_count = segment->summary_lap = 0;
 		recovery->summary_lap = segment->summary_lap;
 		if (needs_search(segment))
-			search(recovery, i, take_page);
+			take_groups(recovery, i);
 		take_summary(recovery, UINT64_MAX, UINT64_MAX);
 	}
 }
@@ -319,11 +318,11 @@ take_format1(struct volume *volume)
 	struct log *log = volume->log;
 
 	for (size_t i = 0; i < log->format1->count; i++) {
-		struct entry entry = format1_entry(log->format1, i);
+		const struct entry *entry = &log->format1->pieces[i]->entry;
 
 		if (log->lap == 1 ||
-		    (log->lap == 2 && entry.extent.offset >= log->head))
-			log->format1_records += add_record(volume, &entry, 0);
+		    (log->lap == 2 && entry->extent.offset >= log->head))
+			log->format1_records += add_record(volume, entry, 0);
 	}
 	if (log->format1_records == 0)
 		format1_free(volume);
