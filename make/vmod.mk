@@ -5,7 +5,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/admission/calls.c \
 	src/vmod/admission/decide.c src/vmod/admission/decide.h \
 	src/vmod/admission/fetch.c src/vmod/admission/fetch.h \
-	src/vmod/admission/grant.c src/vmod/admission/grant.h \
+	src/vmod/admission/grant.c \
 	src/vmod/admission/hit.c src/vmod/admission/hit.h \
 	src/vmod/admission/lengths.c src/vmod/admission/lengths.h \
 	src/vmod/admission/log_line.c src/vmod/admission/log_line.h \

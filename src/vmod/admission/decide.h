@@ -12,6 +12,10 @@ enum step step_begin_body(struct fetch *);
 enum step step_judge(struct fetch *);
 enum step step_leave(struct fetch *);
 
+/* grant.c: these hand the store its credit as a body arrives. */
+enum step step_review(struct fetch *);
+enum step step_grant(struct fetch *);
+
 /* Undoes the attempt, and begins one for this drive. Returns its first step. */
 enum step sort_anew(struct fetch *, struct flash *);
 

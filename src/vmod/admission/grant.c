@@ -1,6 +1,6 @@
 #include "config.h"
 
-#include "vmod/admission/grant.h"
+#include "vmod/admission/decide.h"
 
 #include "vmod/memory.h"
 

@@ -70,8 +70,8 @@ judge(struct vsl_log *log, const struct object *object, struct body *body,
 	return (decision);
 }
 
-static void
-judge_whole(struct vsl_log *log, struct object *object, bool uncounted)
+void
+hit_judge(struct vsl_log *log, struct object *object, bool uncounted)
 {
 	if (judge(log, object, object->holder.body, object->key, uncounted)
 		.reason == REASON_ADMITTED)
@@ -97,7 +97,7 @@ hit_count(struct req *req, struct object *object, bool is_own)
 	if (object->slices != NULL)
 		return;
 	price_note_hit(object);
-	judge_whole(req->vsl, object,
+	hit_judge(req->vsl, object,
 	    is_own || viewer_asks_later_range(req, object->key));
 }
 
@@ -123,10 +123,4 @@ hit_count_slice(struct vsl_log *log, const struct object *object,
 	decision =
 	    judge(log, object, slice->body, slice_name(slice).key, uncounted);
 	hit_settle_slice(object, slice, &decision);
-}
-
-void
-hit_reconsider(struct vsl_log *log, struct object *object)
-{
-	judge_whole(log, object, true);
 }

@@ -20,8 +20,8 @@ void hit_count_slice(
 void hit_settle_slice(
     const struct object *, struct slice *, const struct decision *);
 
-/* Asks about a body that is not on flash, for hits that were counted before. */
-void hit_reconsider(struct vsl_log *, struct object *);
+/* Asks about its own body. It is `uncounted` for hits counted before. */
+void hit_judge(struct vsl_log *, struct object *, bool uncounted);
 
 /* Moves a body where the decision says, and spends the credit. */
 void hit_move(const struct object *, struct body *, const struct decision *,

@@ -23,7 +23,6 @@
 
 #include "core/footprint.h"
 #include "vmod/admission/decide.h"
-#include "vmod/admission/grant.h"
 #include "vmod/memory.h"
 #include "vmod/registry.h"
 #include "vmod/slices/stream.h"

@@ -372,7 +372,7 @@ step_finish(struct fetch *fetch)
 		return (STEP_END);
 	count_body(fetch, &result);
 	if (result.home != HOME_FLASH && object->was_hit_while_filling)
-		hit_reconsider(fetch->bo->vsl, object);
+		hit_judge(fetch->bo->vsl, object, true);
 	return (STEP_END);
 }
 
