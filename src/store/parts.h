@@ -64,11 +64,13 @@ struct entry {
 	struct extent extent;
 };
 
-/* Where to read it. Only format 1 has a piece in several places. */
+/* Only format 1 has a piece in several places. */
 #define MOST_EXTENTS (PIECE_BYTES / FOOTPRINT_PAGE_BYTES + 1)
 
+/* Where a record's bytes are: in a chunk, or else in these extents. */
 struct location {
 	struct entry entry;
+	struct chunk *chunk; /* a reference */
 	unsigned count;
 	struct extent extents[MOST_EXTENTS];
 };
@@ -110,6 +112,7 @@ struct pending {
 	struct chunk *chunk; /* while it is pending */
 	struct entry entry; /* the writer's copy, which needs no lock */
 	uint32_t granted_bytes;
+	bool is_new; /* or else carried over */
 	bool is_listed; /* a later run is to find it */
 	bool is_queued; /* this and the links are under the volume's lock */
 	struct pending *prev, *next;
@@ -322,6 +325,12 @@ static inline uint32_t
 extent_length(struct extent extent)
 {
 	return ((uint32_t)extent.length_less_one + 1);
+}
+
+static inline uint64_t
+extent_end(struct extent extent)
+{
+	return (extent.offset + extent_length(extent));
 }
 
 static inline bool

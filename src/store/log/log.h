@@ -59,11 +59,11 @@ struct log {
 
 	/* The stored records, in the order in which the head will meet them. */
 	struct ring_block *oldest, *newest;
-	uint64_t ring_count, ring_bytes;
+	uint64_t ring_bytes;
 
 	/* For tail.c. */
 	enum verdict verdict; /* on the oldest, if that could not yet go */
-	uint64_t carried_count; /* since one was last dropped */
+	uint64_t carried_bytes; /* since a newcomer was last written */
 
 	/* What has been written to the head's segment. */
 	uint64_t summary_count;
@@ -101,6 +101,13 @@ void log_free(struct volume *);
 void log_note_stored(struct log *, const struct entry *);
 
 /* format1.c */
+struct old_piece {
+	struct entry entry; /* with its least offset, and all of its length */
+	uint64_t sequence;
+	unsigned count;
+	struct extent extents[];
+};
+
 struct format1 {
 	uint64_t journal_bytes, used_bytes; /* both from the device's start */
 	uint64_t memory_bytes;
@@ -111,7 +118,6 @@ struct format1 {
 
 struct format1 *format1_read(struct page_reader *, uint64_t most_journal_bytes);
 void format1_free(struct volume *);
-struct entry format1_entry(const struct format1 *, size_t index);
 void format1_locate(const struct format1 *, struct location *);
 
 #endif

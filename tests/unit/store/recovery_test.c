@@ -5,9 +5,11 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
+#include <xxhash.h>
 
 #include "account/ledger/ledger_copy.h"
 #include "core/hash.h"
+#include "core/packing.h"
 #include "support/store_case.h"
 
 #define LABELLED ((struct offer){.labelled = true})
@@ -80,6 +82,43 @@ START_TEST(a_restart_anywhere_in_a_lap_loses_nothing)
 		ck_assert_uint_eq(
 		    count_resting(round * count, count, length), count);
 	}
+}
+END_TEST
+
+static void
+expect_whole_or_absent(void *unused, struct fake_write write)
+{
+	struct fake_device image;
+	struct store_rig next;
+	struct object *object;
+
+	(void)unused, (void)write;
+	fake_device_init(&image, device.device.size_bytes);
+	memcpy(image.bytes, device.bytes, device.device.size_bytes);
+	rig_start(&next, &image);
+	object = rig_revive(&next, 1);
+	ck_assert(object == NULL || object_is_whole(object));
+	rig_drop(&next, object);
+	rig_stop(&next);
+	fake_device_destroy(&image);
+}
+
+/* The process dies between two writes, and the drive loses nothing. */
+START_TEST(a_crash_while_a_body_is_carried_over_does_not_cut_it)
+{
+	struct object *object = put(1, MB, PAID);
+
+	/* Its label lies apart, as after a change of headers. */
+	lay_to_rest(10, 3, MB);
+	rig_drop(&rig, put(1, object->content.length, LABELLED));
+	body_touch(object->holder.body, 0);
+	rig_never_carries = false;
+	lay_to_rest(100, 100, 100 * KB);
+	device.before_write = expect_whole_or_absent;
+	lay_to_rest(200, 40, 100 * KB);
+	ck_assert_uint_eq(volume_report(rig.volume).carried, 1);
+	rig_never_carries = true;
+	expect_on_flash_and_drop(object);
 }
 END_TEST
 
@@ -277,6 +316,37 @@ START_TEST(format_1_gives_way_to_the_head_and_no_sooner)
 }
 END_TEST
 
+/* It lists one piece, of which a byte is at each of the two offsets. */
+static void
+write_journal_page(uint64_t offset, uint64_t first, uint64_t second)
+{
+	uint8_t *page = device.bytes + offset, *cursor = page + 8;
+
+	memcpy(page, "ADMITJNL", 8);
+	pack(&cursor, 1, 4);
+	pack(&cursor, 25 + 2 * 8, 4);
+	cursor = page + 32 + VOLUME_NOTE_BYTES + 24;
+	pack(&cursor, 2, 1);
+	pack(&cursor, first, 8);
+	pack(&cursor, second, 8);
+	cursor = page + PAGE - 8;
+	pack(&cursor, XXH3_64bits_withSeed(page, PAGE - 8, offset / PAGE), 8);
+}
+
+/* The head begins after the journal, and at once passes the only old piece. */
+START_TEST(what_follows_a_long_journal_is_found_once_format_1_is_gone)
+{
+	stop();
+	fake_device_init(&device, 2200 * MB);
+	write_journal_page(0, 34 * MB, 2200 * MB - 1);
+	write_journal_page(33 * MB, 34 * MB, 2200 * MB - 1);
+	rig_start(&rig, &device);
+	lay_to_rest(1, 5, MB);
+	restart();
+	ck_assert_uint_eq(count_resting(1, 5, MB), 5);
+}
+END_TEST
+
 int
 main(void)
 {
@@ -287,6 +357,8 @@ main(void)
 	tcase_add_checked_fixture(tests, start, stop);
 	tcase_add_loop_test(
 	    tests, a_restart_anywhere_in_a_lap_loses_nothing, 0, 3);
+	tcase_add_test(
+	    tests, a_crash_while_a_body_is_carried_over_does_not_cut_it);
 	tcase_add_test(tests, recovery_reads_little_of_a_full_store);
 	tcase_add_loop_test(tests,
 	    a_store_that_grows_loses_nothing_until_it_is_full_again, 0, 2);
@@ -302,5 +374,7 @@ main(void)
 	tcase_add_test(tests, the_example_of_format_1_opens_whole);
 	tcase_add_test(tests, a_journal_among_other_bytes_gives_no_account);
 	tcase_add_test(tests, format_1_gives_way_to_the_head_and_no_sooner);
+	tcase_add_test(
+	    tests, what_follows_a_long_journal_is_found_once_format_1_is_gone);
 	return (run_tests(tests));
 }
