@@ -10,6 +10,7 @@ libstore_la_SOURCES = \
 	src/store/fill/compare.c \
 	src/store/fill/fill.c \
 	src/store/fill/pace.c \
+	src/store/health.c src/store/health.h \
 	src/store/holders.c \
 	src/store/index.c \
 	src/store/label.c \
@@ -31,6 +32,7 @@ libstore_la_SOURCES = \
 libstore_la_LIBADD = $(NETTLE_LIBS) $(XXHASH_LIBS) -lm
 
 STORE_TESTS = \
+	tests/unit/store/health_test \
 	tests/unit/store/log_test \
 	tests/unit/store/model_test \
 	tests/unit/store/recovery_test \
@@ -48,6 +50,8 @@ tests_unit_store_model_test_LDADD = libstore.la libcore.la $(CHECK_LIBS)
 tests_unit_store_model_test_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=calloc
 tests_unit_store_store_test_SOURCES = tests/unit/store/store_test.c $(STORE_RIG)
 tests_unit_store_store_test_LDADD = libstore.la libcore.la $(CHECK_LIBS)
+tests_unit_store_health_test_SOURCES = tests/unit/store/health_test.c $(STORE_RIG)
+tests_unit_store_health_test_LDADD = libstore.la libcore.la $(CHECK_LIBS)
 tests_unit_store_log_test_SOURCES = tests/unit/store/log_test.c $(STORE_RIG)
 tests_unit_store_log_test_LDADD = libstore.la libcore.la $(CHECK_LIBS)
 tests_unit_store_recovery_test_SOURCES = tests/unit/store/recovery_test.c $(STORE_RIG)

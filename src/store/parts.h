@@ -21,6 +21,7 @@
 
 #include "core/batching.h"
 #include "core/relaxed.h"
+#include "store/health.h"
 #include "store/store.h"
 
 /* More would spread the locks further, and slow eviction from a small store. */
@@ -222,8 +223,8 @@ struct volume {
 	struct volume_report report; /* with TALLY() */
 	_Atomic uint64_t size_bytes, memory_limit_bytes, pinned_classes;
 	_Atomic uint64_t refund_bytes, all_pinned_bytes;
-	_Atomic double unsound_from, unsound_until;
 	atomic_bool recovering, reads_ahead, behind, is_waiting;
+	struct health health;
 
 	pthread_mutex_t lock;
 	pthread_cond_t work;

@@ -52,7 +52,8 @@ look_ahead(struct body_reader *reader, struct ahead *ahead)
 
 	ahead->count = 0;
 	if (body_home(body) != HOME_FLASH || end <= start + PIECE_BYTES ||
-	    !PEEK(body->volume->reads_ahead))
+	    !PEEK(body->volume->reads_ahead) ||
+	    !volume_is_readable(body->volume))
 		return;
 	for (reader->read_ahead_offset = MAX(reader->read_ahead_offset, start);
 	     reader->read_ahead_offset < end;

@@ -273,7 +273,6 @@ location_read(struct volume *volume, const struct location *location)
 {
 	const struct entry *entry = &location->entry;
 	struct chunk *chunk = chunk_new(extent_length(entry->extent));
-	struct device *device = volume->device;
 	int error = 0;
 	size_t done = 0;
 
@@ -286,12 +285,11 @@ location_read(struct volume *volume, const struct location *location)
 	for (unsigned i = 0; error == 0 && i < location->count; i++) {
 		struct extent extent = location->extents[i];
 
-		if (!device->functions->read(device, chunk->bytes + done,
+		if (!health_read(volume, chunk->bytes + done,
 			extent_length(extent), extent.offset))
 			error = errno;
 		done += extent_length(extent);
 	}
-	TALLY(volume->report.read_errors, error != 0);
 	if (error == 0 &&
 	    (entry->mac == 0 ||
 		entry->mac == entry_mac(volume, entry, chunk->bytes)))

@@ -182,7 +182,30 @@ bool volume_work(struct volume *, double wait_seconds);
 /* Has the queue written now. True if it is empty. */
 bool volume_flush(struct volume *);
 
-/* These four take no lock. A drive that fails or hangs is not sound. */
+enum condition {
+	CONDITION_IN_USE,
+	CONDITION_UNWRITABLE, /* left out, but what it holds can be read */
+	CONDITION_UNREADABLE, /* left out, and only probes go to it */
+};
+
+struct diagnosis {
+	enum condition condition;
+	int error; /* ETIMEDOUT: it hangs. EBADMSG: it loses what is written */
+	uint64_t outages; /* how often it has been left out */
+};
+
+/*
+ * Leaves a drive out that keeps failing or hangs, and takes it back. A few
+ * times a second, from one thread that does no I/O on it.
+ */
+struct diagnosis volume_watch(struct volume *);
+
+/* These take no lock. An outage has a number from 1, and 0 means none. */
+bool volume_is_left_out(const struct volume *);
+bool volume_is_readable(const struct volume *);
+uint64_t volume_outage(const struct volume *);
+
+/* Nor do these. A sound drive is in use, and no write has just failed. */
 bool volume_is_sound(struct volume *);
 bool volume_is_behind(struct volume *);
 bool volume_can_hold(struct volume *, uint64_t body_bytes);

@@ -2,7 +2,6 @@
 
 #include "config.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -41,8 +40,6 @@ volume_new(struct store *store, struct device *device,
 	volume->salt = volume_hash(volume, "", 0, 0);
 	volume->opened_at = store->hooks.now();
 	volume->recovering = true;
-	volume->unsound_from = INFINITY;
-	volume->unsound_until = -INFINITY;
 	rings_init(volume->evictable);
 	pthread_mutex_init(&volume->lock, NULL);
 	pthread_cond_init(&volume->work, NULL);
@@ -218,15 +215,6 @@ volume_flush(struct volume *volume)
 	empty = volume->backlog.pieces == 0 && !volume->writing;
 	volume_unlock(volume);
 	return (empty);
-}
-
-bool
-volume_is_sound(struct volume *volume)
-{
-	double now = volume->store->hooks.now();
-
-	return (now < PEEK(volume->unsound_from) &&
-	    now >= PEEK(volume->unsound_until));
 }
 
 bool

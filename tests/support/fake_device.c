@@ -38,7 +38,8 @@ fake_write(
 	fake->written_bytes += length;
 	if ((errno = fake->write_error) != 0)
 		return (false);
-	memcpy(fake->bytes + offset, bytes, length);
+	if (!fake->drops_writes)
+		memcpy(fake->bytes + offset, bytes, length);
 	return (true);
 }
 

@@ -19,6 +19,7 @@ struct fake_device {
 	uint8_t *bytes;
 	uint8_t secret[VOLUME_SECRET_BYTES];
 	atomic_int read_error, write_error; /* an errno, or 0 */
+	bool drops_writes; /* and says that they are done */
 	_Atomic uint64_t written_bytes, read_bytes, reads;
 	void (*before_write)(void *arg, struct fake_write); /* may be NULL */
 	void *arg;

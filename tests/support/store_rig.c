@@ -1,6 +1,7 @@
 #include "config.h"
 
 #include <assert.h>
+#include <errno.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
@@ -152,7 +153,9 @@ vacate(void *arg, uint64_t offset, uint64_t length)
 static void
 write_failed(void *arg, int error)
 {
-	assert(error == ((struct store_rig *)arg)->device->write_error);
+	const struct fake_device *device = ((struct store_rig *)arg)->device;
+
+	assert(error == (device->drops_writes ? EBADMSG : device->write_error));
 }
 
 static void

@@ -56,7 +56,8 @@ compare_piece(struct body *body, uint32_t index)
 	uint64_t mac;
 	bool same;
 
-	if (record == NULL || !piece_is_blank(piece))
+	if (record == NULL || !piece_is_blank(piece) ||
+	    !volume_is_readable(volume))
 		return;
 	if (extent_length(record->extent) != piece->length) {
 		record_unindex(volume, record);

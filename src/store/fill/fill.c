@@ -36,6 +36,7 @@ find_precedent(struct body *body, struct precedent *precedent)
 	precedent->body_bytes = index_body_bytes(volume, name);
 	precedent->on_flash = last != NULL ? body_home(last) == HOME_FLASH :
 					     precedent->body_bytes > 0;
+	precedent->on_flash &= volume_is_readable(volume);
 	body->fill->has_precedent =
 	    precedent->on_flash || precedent->body_bytes > 0;
 	precedent->is_filling = body_find(volume, name, NUMBER_OF_FILL) != NULL;

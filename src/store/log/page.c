@@ -127,10 +127,8 @@ page_read(struct page_reader *reader, uint64_t *offset, uint64_t unit)
 		return (NULL);
 	reader->from = *offset;
 	reader->end = MIN(*offset + length, end);
-	if (!device->functions->read_uncached(
-		device, reader->bytes, reader->end - *offset, *offset)) {
-		TALLY(reader->volume->report.read_errors, 1);
+	if (!health_read_uncached(
+		reader->volume, reader->bytes, reader->end - *offset, *offset))
 		memset(reader->bytes, 0, sizeof reader->bytes);
-	}
 	return (reader->bytes);
 }

@@ -10,7 +10,6 @@
 #include "config.h"
 
 #include <errno.h>
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -28,8 +27,6 @@
 #define ROOM_PATIENCE_SECONDS 1
 #define RETRY_SECONDS 0.005
 
-#define HUNG_SECONDS 5
-#define PAUSE_AFTER_ERROR_SECONDS 2
 #define EVICTIONS_A_STEP 256
 
 /* Its bytes are those from the head on. */
@@ -345,25 +342,15 @@ seal_pages(struct volume *volume, uint64_t length)
 static bool
 write_bytes(struct volume *volume, uint64_t length)
 {
-	struct device *device = volume->device;
-	int error = 0;
+	const struct log *log = volume->log;
+	bool is_written =
+	    health_write(volume, log->batch->bytes, length, log->head);
 
-	assert(holds_no_lock());
-	PUBLISH(
-	    volume->unsound_from, volume->store->hooks.now() + HUNG_SECONDS);
-	if (!device->functions->write(
-		device, volume->log->batch->bytes, length, volume->log->head))
-		error = errno;
-	PUBLISH(volume->unsound_from, INFINITY);
+	if (!is_written)
+		volume->hooks.write_failed(volume->arg, errno);
 	TALLY(volume->report.writes, 1);
 	TALLY(volume->report.device_bytes, length);
-	if (error != 0) {
-		PUBLISH(volume->unsound_until,
-		    volume->store->hooks.now() + PAUSE_AFTER_ERROR_SECONDS);
-		volume->hooks.write_failed(volume->arg, error);
-		TALLY(volume->report.write_errors, 1);
-	}
-	return (error == 0);
+	return (is_written);
 }
 
 /* A failed write is charged, as it may have worn too. */
@@ -468,6 +455,7 @@ volume_work(struct volume *volume, double wait_seconds)
 	bool worked = work_on_queue(volume, volume->store->hooks.now());
 	uint64_t refund_bytes;
 
+	health_probe(volume);
 	for (int i = 0; i < EVICTIONS_A_STEP && tail_keep_memory_limit(volume);
 	     i++)
 		worked = true;

@@ -189,6 +189,7 @@ step(void)
 		(void)volume_work(rig.volume, 0);
 	if (one_in(3))
 		store_tick(rig.store);
+	(void)volume_watch(rig.volume);
 	if (has_faults && one_in(10))
 		inject_fault();
 	if (one_in(300))
