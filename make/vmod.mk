@@ -22,6 +22,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/flash_volume.c src/vmod/flash_volume.h \
 	src/vmod/in_use.c src/vmod/in_use.h \
 	src/vmod/memory.c src/vmod/memory.h \
+	src/vmod/outage.c src/vmod/outage.h \
 	src/vmod/publish.c src/vmod/publish.h \
 	src/vmod/registry.c src/vmod/registry.h \
 	src/vmod/sizing.c src/vmod/sizing.h \

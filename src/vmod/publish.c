@@ -1,6 +1,8 @@
 #include "config.h"
 
+#include <errno.h>
 #include <math.h>
+#include <stdio.h>
 
 #include "vmod/publish.h"
 
@@ -75,6 +77,46 @@ publish_estimates(struct flash *flash)
 	counters->stock_write_bytes = as_counter(report.stock.written_bytes);
 	counters->enforced_misses = as_counter(report.enforced.misses);
 	counters->would_reject = as_counter(report.enforced.rejections);
+}
+
+static void
+log_change(const struct flash *flash, struct diagnosis diagnosis)
+{
+	bool is_readable = diagnosis.condition != CONDITION_UNREADABLE;
+	const char *cause = diagnosis.error == ETIMEDOUT ? "no answer" :
+	    diagnosis.error == EBADMSG ? "other bytes are read back" :
+					 strerror(diagnosis.error);
+	char line[512];
+
+	if (diagnosis.condition == CONDITION_IN_USE)
+		snprintf(line, sizeof line,
+		    "admit: %s: the drive works again, and is taken back",
+		    flash->name);
+	else
+		snprintf(line, sizeof line,
+		    "admit: %s: the drive is left out, as its %s fail: %s. "
+		    "What "
+		    "it holds is %s, and new objects go to the other drives or "
+		    "to RAM",
+		    flash->name, is_readable ? "writes" : "reads", cause,
+		    is_readable ? "still served" : "fetched again");
+	log_trouble(line);
+}
+
+void
+publish_health(struct flash *flash)
+{
+	struct diagnosis diagnosis = volume_watch(flash->volume);
+	struct VSC_admit *counters = flash->counters;
+	bool is_left_out = diagnosis.condition != CONDITION_IN_USE;
+	bool is_unreadable = diagnosis.condition == CONDITION_UNREADABLE;
+
+	if (is_left_out != counters->left_out ||
+	    is_unreadable != counters->unreadable)
+		log_change(flash, diagnosis);
+	counters->outages = diagnosis.outages;
+	counters->unreadable = is_unreadable;
+	counters->left_out = is_left_out;
 }
 
 void

@@ -15,4 +15,7 @@ void publish_estimates(struct flash *);
 void publish_volume(
     struct worker *, struct flash *, uint64_t pinned_bytes[CLASS_SLOTS]);
 
+/* Has the store judge the drive, and logs when it is left out or taken back. */
+void publish_health(struct flash *);
+
 #endif

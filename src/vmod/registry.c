@@ -197,6 +197,7 @@ keep_house(struct worker *wrk, void *unused)
 	(void)unused;
 	memory_tick(wrk);
 	for (unsigned i = 0, count = running_count; i < count; i++) {
+		publish_health(running[i]);
 		publish_volume(wrk, running[i], pinned_bytes);
 		flash_publish_account(running[i]);
 		publish_estimates(running[i]);

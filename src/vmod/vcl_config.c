@@ -21,6 +21,28 @@ called_from(VRT_CTX, const char *function, unsigned methods, const char *names)
 	return (false);
 }
 
+/*
+ * A drive that is left out counts as if its weight were zero, which moves no
+ * other's keys. With none left the key keeps its drive, which sends it to RAM.
+ */
+static struct flash *
+choose_among(struct flash *const *drives, const struct drive_share *targets,
+    size_t count, uint64_t key)
+{
+	struct flash *first = drives[drive_choose(key, targets, count)], *next;
+	struct drive_share working[FLASH_LIMIT];
+
+	if (!volume_is_left_out(first->volume))
+		return (first);
+	for (size_t i = 0; i < count; i++) {
+		working[i] = targets[i];
+		if (volume_is_left_out(drives[i]->volume))
+			working[i].weight = 0;
+	}
+	next = drives[drive_choose(key, working, count)];
+	return (volume_is_left_out(next->volume) ? first : next);
+}
+
 static struct flash *
 choose_drive_in_use(uint64_t key)
 {
@@ -34,7 +56,7 @@ choose_drive_in_use(uint64_t key)
 		    drives[count]->name_hash, drives[count]->weight};
 		count += targets[count].weight > 0;
 	}
-	return (count > 0 ? drives[drive_choose(key, targets, count)] :
+	return (count > 0 ? choose_among(drives, targets, count, key) :
 			    flash_for_key(key));
 }
 
@@ -43,10 +65,8 @@ config_choose_drive(const struct vcl_config *config, uint64_t key)
 {
 	if (config->drive_count == 0)
 		return (choose_drive_in_use(key));
-	if (config->drive_count == 1)
-		return (config->drives[0]);
-	return (config->drives[drive_choose(
-	    key, config->targets, config->drive_count)]);
+	return (choose_among(
+	    config->drives, config->targets, config->drive_count, key));
 }
 
 /*

@@ -5,11 +5,14 @@
 #include "vmod/admission/hit.h"
 #include "vmod/admission/price.h"
 #include "vmod/admission/viewers.h"
+#include "vmod/memory.h"
+#include "vmod/outage.h"
 #include "vmod/registry.h"
 #include "vmod/slices/ask.h"
 #include "vmod/slices/download.h"
 #include "vmod/stevedore/label.h"
 #include "vmod/varnish/headers.h"
+#include "vmod/varnish/part_fetch.h"
 #include "vmod/vcl_config.h"
 
 /* From vcl_hit to its delivery, a request stays in one thread. */
@@ -34,6 +37,17 @@ count_sliced(struct req *req, struct object *object, bool needs_origin)
 	body_touch(object->holder.body, lru_interval_seconds());
 }
 
+/* Ends the object if its drive is left out and it cannot serve this request. */
+static bool
+ends_with_drive(const struct req *req, struct object *object)
+{
+	if (!outage_has_lost(object) &&
+	    !(outage_holds_back(object) && download_lacks(req, object)))
+		return (false);
+	holder_end_objects(memory_store(), &object->holder);
+	return (true);
+}
+
 void
 lookup_delivers(struct req *req)
 {
@@ -43,6 +57,10 @@ lookup_delivers(struct req *req)
 	if (req == asked_origin)
 		req->is_hit = 0;
 	asked_origin = NULL;
+	if (object != NULL && ends_with_drive(req, object) && CAN_FETCH_PARTS) {
+		download_replace_late(req);
+		object = object_of(req->objcore);
+	}
 	if (object != NULL && object->slices != NULL)
 		download_check_late(req, object);
 	if ((object = object_of(req->objcore)) == NULL)
@@ -51,7 +69,8 @@ lookup_delivers(struct req *req)
 		count_sliced(req, object, download_begin(req, object));
 		return;
 	}
-	if (object->is_resumable && (object->filling || object->rest != NULL))
+	if (object->edition != NULL ||
+	    (object->is_resumable && (object->filling || object->rest != NULL)))
 		(void)download_begin(req, object);
 	if (object->flash == NULL || object->holder.body == NULL)
 		return;
@@ -96,6 +115,11 @@ lookup_hits(VRT_CTX)
 	if (object == NULL || object->flash == NULL ||
 	    object->holder.body == NULL)
 		return;
+	if (ends_with_drive(ctx->req, object) && CAN_FETCH_PARTS) {
+		if (!download_runs_vcl() && download_replace_hit(ctx))
+			asked_origin = ctx->req;
+		return;
+	}
 	if (object->slices != NULL) {
 		if (!download_runs_vcl() && download_check_hit(ctx, object))
 			asked_origin = ctx->req;
@@ -117,7 +141,7 @@ void
 lookup_misses(VRT_CTX)
 {
 	struct req *req = ctx->req;
-	const struct object *stale;
+	struct object *stale;
 
 	if (objcore_mark(req->objcore) == MARK_PART)
 		return;
@@ -133,10 +157,19 @@ lookup_misses(VRT_CTX)
 	stale = object_of(req->stale_oc);
 	if (stale == NULL || stale->flash == NULL)
 		return;
-	if (stale->slices != NULL && download_lacks(req, stale))
+	if (ends_with_drive(req, stale))
+		miss_drop_stale(req);
+	else if (stale->slices != NULL && download_lacks(req, stale))
 		objcore_set_mark(req->objcore, MARK_LACKS_SLICES);
 	else if (!is_sound(req, stale))
 		miss_drop_stale(req);
+}
+
+static void
+ask_for_whole(struct busyobj *bo)
+{
+	http_Unset(bo->bereq, H_If_None_Match);
+	http_Unset(bo->bereq, H_If_Modified_Since);
 }
 
 void
@@ -146,6 +179,9 @@ lookup_fetches(VRT_CTX)
 	struct object *stale = object_of(bo->stale_oc);
 
 	ask_add_range(bo);
+	/* A 304 would hand on a body that cannot be read. */
+	if (stale != NULL && outage_has_lost(stale))
+		ask_for_whole(bo);
 	if (stale == NULL || (stale->slices == NULL && !stale->is_resumable))
 		return;
 	/* The hit that starts it may have had a link that works only once. */
@@ -156,8 +192,6 @@ lookup_fetches(VRT_CTX)
 	/* After a 304, Varnish would wait for the stale object's fetch to end.
 	 */
 	if (objcore_mark(bo->fetch_objcore) == MARK_LACKS_SLICES ||
-	    stale->rest != NULL || objcore_is_being_fetched(bo->stale_oc)) {
-		http_Unset(bo->bereq, H_If_None_Match);
-		http_Unset(bo->bereq, H_If_Modified_Since);
-	}
+	    stale->rest != NULL || objcore_is_being_fetched(bo->stale_oc))
+		ask_for_whole(bo);
 }

@@ -242,6 +242,45 @@ download_check_late(struct req *req, struct object *object)
 		req->is_hit = 0;
 }
 
+/* False if there is no other object. The new one starts with a new client. */
+static bool
+turn_to_new_object(struct download *download)
+{
+	struct objcore *fetched = supply_anew(&download->client);
+
+	if (fetched == NULL)
+		return (false);
+	turn_to_miss(download, fetched);
+	client_close(&download->client);
+	return (true);
+}
+
+bool
+download_replace_hit(VRT_CTX)
+{
+	struct download *download;
+
+	if (finish_subroutine(ctx) == NULL ||
+	    (download = go_on_after(
+		 ctx, request_run_vcl_miss(ctx->req), VCL_RET_FETCH)) == NULL)
+		return (false);
+	download->client.has_run_miss = true;
+	deliver_or_refuse(ctx, turn_to_new_object(download));
+	return (VRT_handled(ctx) == VCL_RET_DELIVER);
+}
+
+void
+download_replace_late(struct req *req)
+{
+	struct download *download = download_of(req);
+
+	if (download == NULL)
+		return;
+	download->client.has_run_miss |= !req->is_hit;
+	if (turn_to_new_object(download))
+		req->is_hit = 0;
+}
+
 bool
 download_begin(struct req *req, struct object *object)
 {
@@ -400,4 +439,19 @@ download_send(struct outlet *outlet, struct object *object,
 	if (slices->are_cached && download->sent_bytes > 0)
 		price_note_download(
 		    object, download->sent_bytes, download->fetched_bytes);
+}
+
+void
+download_send_rest(
+    struct outlet *outlet, struct object *object, uint64_t offset)
+{
+	struct slices *rest =
+	    slices_new_uncached(object->flash, object->edition);
+
+	if (rest == NULL) {
+		outlet_fail(outlet);
+		return;
+	}
+	download_send(outlet, object, rest, offset);
+	slices_release(rest);
 }

@@ -1,6 +1,6 @@
 /*
  * One client's way through a body that may depend on the origin: a sliced one,
- * or the rest of one whose fetch was let go or broke off.
+ * or the rest of one whose fetch was let go or broke off, or whose drive fails.
  *
  *   vcl_hit       download_check_hit()       asks for what is absent
  *                 download_check_late()      likewise, if it still is
@@ -26,6 +26,13 @@ bool download_check_hit(VRT_CTX, struct object *);
 /* The same for a VCL with no hooks, and after a 304. */
 void download_check_late(struct req *, struct object *);
 
+/*
+ * Like those two, for an object that has ended and cannot be read: the request
+ * is an ordinary miss after all.
+ */
+bool download_replace_hit(VRT_CTX);
+void download_replace_late(struct req *);
+
 /* For any object. It may return from vcl_deliver. */
 void download_check_delivery(VRT_CTX);
 
@@ -41,5 +48,9 @@ bool download_begin(struct req *, struct object *);
 /* Sends the outlet's range, from this offset on, out of these slices. */
 void download_send(
     struct outlet *, struct object *, struct slices *, uint64_t offset);
+
+/* The same from the origin, for a whole body with an edition that is damaged.
+ */
+void download_send_rest(struct outlet *, struct object *, uint64_t offset);
 
 #endif

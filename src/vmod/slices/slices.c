@@ -194,6 +194,7 @@ slices_new(struct flash *flash, const struct edition *edition)
 	while (edition->body_bytes / slices->slice_bytes >= MOST_SLICES &&
 	    slices->slice_bytes < LARGEST_SLICE_BYTES)
 		slices->slice_bytes *= 2;
+	slices->outage = volume_outage(flash->volume);
 	slices->are_cached = true;
 	slices->may_revive =
 	    is_first_edition(edition->name) && flash->revalidate;

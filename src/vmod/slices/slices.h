@@ -83,6 +83,7 @@ struct slices {
 	struct edition edition;
 	uint64_t slice_bytes;
 	struct flash *flash;
+	uint64_t outage; /* of that drive when they were begun, or 0 */
 	bool are_cached; /* or else they only pass through RAM */
 	bool may_revive; /* what a restart has left on flash */
 	atomic_uint references;

@@ -46,17 +46,26 @@ struct reply {
 	    *fetched; /* the caller's; NULL if the fetch has failed */
 };
 
-static struct objcore *
-fetch_as_client(struct client *client, struct ask *ask)
+/* False if memory runs out. */
+static bool
+prepare_fetch(struct client *client)
 {
 	if (client->request == NULL)
 		client_keep_request(client);
 	if (client->request == NULL)
-		return (NULL);
+		return (false);
 	if (!client->has_run_miss)
 		kept_request_run_vcl_miss(client->req, client->request);
 	client->has_run_miss = client->needs_origin = true;
-	return (part_fetch(client->req, client->request, ask));
+	return (true);
+}
+
+struct objcore *
+supply_anew(struct client *client)
+{
+	return (prepare_fetch(client) ?
+		whole_fetch(client->req, client->request) :
+		NULL);
 }
 
 static struct reply
@@ -78,7 +87,9 @@ ask_origin(struct client *client, struct stream *stream, bool with_range,
 
 	COUNT(counters->slice_requests, 1);
 	COUNT(counters->unsliced_failed_before, ranges_fail);
-	reply.fetched = fetch_as_client(client, &reply.ask);
+	if (prepare_fetch(client))
+		reply.fetched =
+		    part_fetch(client->req, client->request, &reply.ask);
 	/* Only now is it clear that the range was at fault, and not the client.
 	 */
 	if (client->range_was_wrong && reply.ask.answer == ANSWER_PART)

@@ -36,6 +36,9 @@ void client_close(struct client *);
  */
 bool supply_secure(struct client *, struct objcore **fetched);
 
+/* Before any header: the object of an ordinary miss, or NULL if that fails. */
+struct objcore *supply_anew(struct client *);
+
 /*
  * As the body starts: asks for a range that its stream is far from. True if the
  * first byte has yet to arrive.

@@ -97,6 +97,8 @@ start_body(struct fetch *fetch, struct object *object)
 	    attempt->length.bytes > PIECE_BYTES &&
 	    edition_of_fetch(fetch->bo, &fetch->origin_words,
 		&fetch->edition) == SLICING_POSSIBLE;
+	if (object->is_resumable)
+		object_keep_edition(object, &fetch->edition);
 	body_start(attempt->body, &object->holder, &plan);
 	/* The fetch holds the object that it replaces, but will not read it. */
 	if (!fetch->bo->was_304 &&
@@ -110,6 +112,7 @@ share_body(struct fetch *fetch, struct object *object)
 {
 	struct attempt *attempt = &fetch->attempt;
 
+	object_keep_edition(object, attempt->revalidated->edition);
 	if (!body_share(memory_store(), &object->holder,
 		&attempt->revalidated->holder, object->class_index))
 		return (false);

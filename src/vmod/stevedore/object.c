@@ -25,8 +25,19 @@ object_free(struct object *object)
 	holder_leave(memory_store(), &object->holder);
 	slices_release(object->slices);
 	slices_release(object->rest);
+	free(object->edition);
 	attributes_free(&object->attributes);
 	FREE_OBJ(object);
+}
+
+void
+object_keep_edition(struct object *object, const struct edition *edition)
+{
+	if (edition == NULL || object->flash == NULL ||
+	    (object->edition = malloc(sizeof *edition)) == NULL)
+		return;
+	*object->edition = *edition;
+	object_note_memory(object);
 }
 
 void
@@ -35,6 +46,7 @@ object_note_memory(struct object *object)
 	PUBLISH(object->holder.memory_bytes,
 	    sizeof *object + attributes_memory_bytes(&object->attributes) +
 		(object->slices != NULL ? sizeof *object->slices : 0) +
+		(object->edition != NULL ? sizeof *object->edition : 0) +
 		OBJCORE_MEMORY_BYTES);
 }
 

@@ -29,6 +29,9 @@ struct object {
 	bool is_resumable;
 	struct slices *_Atomic rest;
 
+	/* If a piece cannot be read, the origin can send the rest. Or NULL. */
+	struct edition *edition;
+
 	/* For the policy and the shadow. */
 	_Atomic double unpriced_until; /* the shadow needs no hit till then */
 	uint32_t variant;
@@ -64,6 +67,9 @@ object_of(const struct objcore *oc)
 /* NULL if memory runs out. */
 struct object *object_new(struct flash *, uint64_t key);
 void object_free(struct object *);
+
+/* Takes NULL too. With no memory for it, the object does without. */
+void object_keep_edition(struct object *, const struct edition *);
 
 /* Has the store count what the attributes take by now. */
 void object_note_memory(struct object *);

@@ -120,6 +120,8 @@ send_whole(struct outlet *outlet, struct object *object)
 		return;
 	if (object->rest != NULL)
 		download_send(outlet, object, object->rest, reader.offset);
+	else if (object->edition != NULL && outlet->fetch != FETCH_FAILED)
+		download_send_rest(outlet, object, reader.offset);
 	else
 		outlet_fail(outlet);
 }

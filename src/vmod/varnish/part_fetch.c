@@ -148,18 +148,34 @@ fetch_into(struct req *req, struct objcore *oc)
 #endif
 }
 
+/* False if the fetch has made no object. The reference is then gone. */
+static bool
+fetch_as_kept(struct req *req, struct kept_request *kept, struct objcore *oc)
+{
+	swap_request(req, kept);
+	fetch_into(req, oc);
+	swap_request(req, kept);
+	if ((oc->flags & OC_F_FAILED) == 0)
+		return (true);
+	objcore_let_go(req->wrk, oc);
+	return (false);
+}
+
+struct objcore *
+whole_fetch(struct req *req, struct kept_request *kept)
+{
+	struct objcore *oc = objcore_new_sibling(req);
+
+	return (fetch_as_kept(req, kept, oc) ? oc : NULL);
+}
+
 struct objcore *
 part_fetch(struct req *req, struct kept_request *kept, void *arg)
 {
 	struct objcore *oc = new_hidden_object(req, arg);
 
-	swap_request(req, kept);
-	fetch_into(req, oc);
-	swap_request(req, kept);
-	if ((oc->flags & OC_F_FAILED) != 0) {
-		objcore_let_go(req->wrk, oc);
+	if (!fetch_as_kept(req, kept, oc))
 		return (NULL);
-	}
 	/* A hidden object would still wait for its expiry. */
 	if ((oc->flags & OC_F_DYING) != 0)
 		HSH_Kill(oc);

@@ -33,6 +33,9 @@ void kept_request_run_vcl_miss(struct req *, struct kept_request *);
 /* Returns a reference to the new object, or NULL if the fetch has made none. */
 struct objcore *part_fetch(struct req *, struct kept_request *, void *arg);
 
+/* Likewise, but an ordinary miss, which other requests wait for and find. */
+struct objcore *whole_fetch(struct req *, struct kept_request *);
+
 /*
  * In the fetch's thread.
  */
