@@ -34,6 +34,8 @@ groups:
         expr: '{__name__=~"varnish_main_admit_.+_read_errors", id=~"admit[.].+"}'
       - record: admit:write_errors
         expr: '{__name__=~"varnish_main_admit_.+_write_errors", id=~"admit[.].+"}'
+      - record: admit:left_out
+        expr: '{__name__=~"varnish_main_admit_.+_left_out", id=~"admit[.].+"}'
       - record: admit:unpinned
         expr: '{__name__=~"varnish_main_admit_.+_unpinned", id=~"admit[.].+"}'
       - record: admit:evicted_for_memory
@@ -124,6 +126,14 @@ groups:
         annotations:
           summary: "{{ $labels.id }} on {{ $labels.instance }} fails to read or write, or returns damaged bytes"
           description: Those objects are fetched again. Check the file system's free space, and the drive with admit smart.
+
+      - alert: AdmitDriveLeftOut
+        expr: admit:left_out == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.id }} on {{ $labels.instance }} keeps failing or hangs, and is left out"
+          description: Its URLs go to the other drives, or to RAM. Varnish's log gives the cause. Free space on its file system, or replace it.
 
       - alert: AdmitPinNotHeld
         expr: increase(admit:unpinned[1h]) > 0

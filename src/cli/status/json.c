@@ -29,6 +29,7 @@ drive_as_json(const char *storage, json_t *drive, double now)
 	    {"saved_bytes"},
 	    {"bypassed_bytes"},
 	    {"ledger_errors"},
+	    {"outages"},
 	    {"worn_bytes"},
 	    {"measured_bytes", "measured"},
 	    {"endurance_bytes", "endurance_bytes"},
@@ -42,15 +43,18 @@ drive_as_json(const char *storage, json_t *drive, double now)
 	    {"enforced_hit_ratio", "enforced_misses", "dry_run_requests"},
 	};
 	json_t *reasons = json_object(), *value;
-	json_t *json = must_allocate(json_pack("{ss sb sb so so so so so so}",
-	    "storage", storage, "dry_run", counter(drive, "dry_run") > 0,
-	    "ledger_on_disk", counter(drive, "ledger_on_disk") > 0,
-	    "budget_used", json_measure(budget_used(drive)), "threshold",
-	    json_measure(threshold(drive)), "amplification",
-	    json_measure(amplification(drive)), "wear_out_seconds",
-	    json_count(wear_out_seconds(drive)), "wear_out_date",
-	    json_date(now + wear_out_seconds(drive)), "rejected_by_reason",
-	    reasons));
+	json_t *json =
+	    must_allocate(json_pack("{ss sb sb sb sb so so so so so so}",
+		"storage", storage, "dry_run", counter(drive, "dry_run") > 0,
+		"ledger_on_disk", counter(drive, "ledger_on_disk") > 0,
+		"left_out", counter(drive, "left_out") > 0, "unreadable",
+		counter(drive, "unreadable") > 0, "budget_used",
+		json_measure(budget_used(drive)), "threshold",
+		json_measure(threshold(drive)), "amplification",
+		json_measure(amplification(drive)), "wear_out_seconds",
+		json_count(wear_out_seconds(drive)), "wear_out_date",
+		json_date(now + wear_out_seconds(drive)), "rejected_by_reason",
+		reasons));
 	const char *name;
 
 	for (size_t i = 0; i < sizeof counts / sizeof *counts; i++)

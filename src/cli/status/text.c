@@ -145,11 +145,26 @@ print_wear(json_t *drive, double now)
 }
 
 static void
+print_outages(json_t *drive)
+{
+	if (counter(drive, "unreadable") > 0)
+		puts("  Health     LEFT OUT: reads fail or hang, so its "
+		     "objects are fetched again");
+	else if (counter(drive, "left_out") > 0)
+		puts("  Health     LEFT OUT: writes fail or hang; what it "
+		     "holds is still served");
+	else if (counter(drive, "outages") > 0)
+		printf("  Health     in use again; outages: %.0f\n",
+		    counter(drive, "outages"));
+}
+
+static void
 print_drive(const char *storage, json_t *drive, double now)
 {
 	printf("storage.%s%s\n", storage,
 	    counter(drive, "dry_run") > 0 ? " (dry run: nothing is rejected)" :
 					    "");
+	print_outages(drive);
 	printf("  Budget     %s written of %s so far",
 	    format_bytes(counter(drive, "written_bytes")).text,
 	    format_bytes(counter(drive, "budget_bytes")).text);
