@@ -11,6 +11,7 @@ LIVE_TESTS = \
 	tests/live/differential_large.py \
 	tests/live/failing_drive.py \
 	tests/live/floods.py \
+	tests/live/left_out_drive.py \
 	tests/live/log.py \
 	tests/live/memory.py \
 	tests/live/price.py \
@@ -48,6 +49,7 @@ EXTRA_DIST += \
 	tests/support/caches.py \
 	tests/support/cgroup.py \
 	tests/support/downloads.py \
+	tests/support/faulty_drive.c \
 	tests/support/film_case.py \
 	tests/support/films.py \
 	tests/support/flood_and_downloads.py \
