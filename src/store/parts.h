@@ -209,6 +209,7 @@ struct body {
 
 struct volume {
 	struct ring evictable[SHARDS]; /* for want of memory */
+	struct health health; /* needs no lock */
 	struct store *store;
 	struct device *device;
 	struct volume_hooks hooks;
@@ -224,7 +225,6 @@ struct volume {
 	_Atomic uint64_t size_bytes, memory_limit_bytes, pinned_classes;
 	_Atomic uint64_t refund_bytes, all_pinned_bytes;
 	atomic_bool recovering, reads_ahead, behind, is_waiting;
-	struct health health;
 
 	pthread_mutex_t lock;
 	pthread_cond_t work;
