@@ -29,18 +29,19 @@ static struct flash *
 choose_among(struct flash *const *drives, const struct drive_share *targets,
     size_t count, uint64_t key)
 {
-	struct flash *first = drives[drive_choose(key, targets, count)], *next;
+	size_t first = drive_choose(key, targets, count), next;
 	struct drive_share working[FLASH_LIMIT];
 
-	if (!volume_is_left_out(first->volume))
-		return (first);
+	if (!volume_is_left_out(drives[first]->volume))
+		return (drives[first]);
 	for (size_t i = 0; i < count; i++) {
 		working[i] = targets[i];
 		if (volume_is_left_out(drives[i]->volume))
 			working[i].weight = 0;
 	}
-	next = drives[drive_choose(key, working, count)];
-	return (volume_is_left_out(next->volume) ? first : next);
+	next = drive_choose(key, working, count);
+	return (
+	    drives[volume_is_left_out(drives[next]->volume) ? first : next]);
 }
 
 static struct flash *
@@ -54,7 +55,8 @@ choose_drive_in_use(uint64_t key)
 		drives[count] = flash_at(i);
 		targets[count] = (struct drive_share){
 		    drives[count]->name_hash, drives[count]->weight};
-		count += targets[count].weight > 0;
+		if (targets[count].weight > 0)
+			count++;
 	}
 	return (count > 0 ? choose_among(drives, targets, count, key) :
 			    flash_for_key(key));

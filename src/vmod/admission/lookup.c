@@ -142,6 +142,7 @@ lookup_misses(VRT_CTX)
 {
 	struct req *req = ctx->req;
 	struct object *stale;
+	bool has_ended;
 
 	if (objcore_mark(req->objcore) == MARK_PART)
 		return;
@@ -157,11 +158,10 @@ lookup_misses(VRT_CTX)
 	stale = object_of(req->stale_oc);
 	if (stale == NULL || stale->flash == NULL)
 		return;
-	if (ends_with_drive(req, stale))
-		miss_drop_stale(req);
-	else if (stale->slices != NULL && download_lacks(req, stale))
+	has_ended = ends_with_drive(req, stale);
+	if (!has_ended && stale->slices != NULL && download_lacks(req, stale))
 		objcore_set_mark(req->objcore, MARK_LACKS_SLICES);
-	else if (!is_sound(req, stale))
+	else if (has_ended || !is_sound(req, stale))
 		miss_drop_stale(req);
 }
 
