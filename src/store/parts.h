@@ -21,6 +21,7 @@
 
 #include "core/batching.h"
 #include "core/relaxed.h"
+#include "store/health.h"
 #include "store/store.h"
 
 /* More would spread the locks further, and slow eviction from a small store. */
@@ -211,6 +212,7 @@ struct body {
 
 struct volume {
 	struct ring evictable[SHARDS]; /* for want of memory */
+	struct health health; /* needs no lock */
 	struct store *store;
 	struct device *device;
 	struct volume_hooks hooks;
@@ -225,7 +227,6 @@ struct volume {
 	struct volume_report report; /* with TALLY() */
 	_Atomic uint64_t size_bytes, memory_limit_bytes, pinned_classes;
 	_Atomic uint64_t refund_bytes, all_pinned_bytes;
-	_Atomic double unsound_from, unsound_until;
 	atomic_bool recovering, reads_ahead, behind, is_waiting;
 
 	pthread_mutex_t lock;

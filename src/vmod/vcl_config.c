@@ -21,6 +21,29 @@ called_from(VRT_CTX, const char *function, unsigned methods, const char *names)
 	return (false);
 }
 
+/*
+ * A drive that is left out counts as if its weight were zero, which moves no
+ * other's keys. With none left the key keeps its drive, which sends it to RAM.
+ */
+static struct flash *
+choose_among(struct flash *const *drives, const struct drive_share *targets,
+    size_t count, uint64_t key)
+{
+	size_t first = drive_choose(key, targets, count), next;
+	struct drive_share working[FLASH_LIMIT];
+
+	if (!volume_is_left_out(drives[first]->volume))
+		return (drives[first]);
+	for (size_t i = 0; i < count; i++) {
+		working[i] = targets[i];
+		if (volume_is_left_out(drives[i]->volume))
+			working[i].weight = 0;
+	}
+	next = drive_choose(key, working, count);
+	return (
+	    drives[volume_is_left_out(drives[next]->volume) ? first : next]);
+}
+
 static struct flash *
 choose_drive_in_use(uint64_t key)
 {
@@ -32,9 +55,10 @@ choose_drive_in_use(uint64_t key)
 		drives[count] = flash_at(i);
 		targets[count] = (struct drive_share){
 		    drives[count]->name_hash, drives[count]->weight};
-		count += targets[count].weight > 0;
+		if (targets[count].weight > 0)
+			count++;
 	}
-	return (count > 0 ? drives[drive_choose(key, targets, count)] :
+	return (count > 0 ? choose_among(drives, targets, count, key) :
 			    flash_for_key(key));
 }
 
@@ -43,10 +67,8 @@ config_choose_drive(const struct vcl_config *config, uint64_t key)
 {
 	if (config->drive_count == 0)
 		return (choose_drive_in_use(key));
-	if (config->drive_count == 1)
-		return (config->drives[0]);
-	return (config->drives[drive_choose(
-	    key, config->targets, config->drive_count)]);
+	return (choose_among(
+	    config->drives, config->targets, config->drive_count, key));
 }
 
 /*
