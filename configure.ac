@@ -74,6 +74,7 @@ AC_CHECK_HEADER([uthash.h], [],
 PKG_CHECK_MODULES([TRACE], [libarchive jansson libxxhash zlib])
 PKG_CHECK_MODULES([NETTLE], [nettle])
 PKG_CHECK_MODULES([XXHASH], [libxxhash])
+PKG_CHECK_MODULES([ZSTD], [libzstd])
 PKG_CHECK_MODULES([HTTP], [libcurl libmicrohttpd])
 PKG_CHECK_MODULES([CHECK], [check])
 

@@ -44,6 +44,7 @@ libcore_la_SOURCES = \
 	src/core/policy/value/value_learn.c \
 	src/core/policy/value/value_stored.c \
 	src/core/relaxed.h \
+	src/core/restart.h \
 	src/core/settings.c src/core/settings.h \
 	src/core/terms.h
 libcore_la_LIBADD = -lm

@@ -26,6 +26,7 @@ libstore_la_SOURCES = \
 	src/store/ram/room.c \
 	src/store/read.c \
 	src/store/record.c \
+	src/store/saved.c \
 	src/store/store.c src/store/store.h \
 	src/store/volume.c
 libstore_la_LIBADD = $(NETTLE_LIBS) $(XXHASH_LIBS) -lm

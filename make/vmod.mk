@@ -22,6 +22,11 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/flash_volume.c src/vmod/flash_volume.h \
 	src/vmod/in_use.c src/vmod/in_use.h \
 	src/vmod/memory.c src/vmod/memory.h \
+	src/vmod/persist/entry.c src/vmod/persist/entry.h \
+	src/vmod/persist/persist.c src/vmod/persist/persist.h \
+	src/vmod/persist/start.c src/vmod/persist/start.h \
+	src/vmod/persist/stop.c src/vmod/persist/stop.h \
+	src/vmod/persist/ticket.h \
 	src/vmod/publish.c src/vmod/publish.h \
 	src/vmod/registry.c src/vmod/registry.h \
 	src/vmod/sizing.c src/vmod/sizing.h \
@@ -41,6 +46,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/stevedore/stevedore.c src/vmod/stevedore/stevedore.h \
 	src/vmod/varnish/active_vcl.c src/vmod/varnish/active_vcl.h \
 	src/vmod/varnish/attributes.c src/vmod/varnish/attributes.h \
+	src/vmod/varnish/bans.c src/vmod/varnish/bans.h \
 	src/vmod/varnish/compat.h \
 	src/vmod/varnish/connection.c src/vmod/varnish/connection.h \
 	src/vmod/varnish/lent_space.c src/vmod/varnish/lent_space.h \
@@ -49,12 +55,13 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/varnish/outlet.c src/vmod/varnish/outlet.h \
 	src/vmod/varnish/part_fetch.c src/vmod/varnish/part_fetch.h \
 	src/vmod/varnish/private.h \
+	src/vmod/varnish/silence.c src/vmod/varnish/silence.h \
 	src/vmod/varnish/statistics.c src/vmod/varnish/statistics.h \
 	src/vmod/varnish/storages.c src/vmod/varnish/storages.h \
 	src/vmod/varnish/takeover.c src/vmod/varnish/takeover.h \
 	src/vmod/vcl_config.c src/vmod/vcl_config.h \
 	src/vmod/vcl_init.c
-libvmod_admit_la_LIBADD = libstore.la libaccount.la libcore.la
+libvmod_admit_la_LIBADD = libstore.la libaccount.la libcore.la $(ZSTD_LIBS)
 
 # Drives and their threads outlive every VCL, so the code must stay loaded.
 libvmod_admit_la_LDFLAGS = $(VMOD_LDFLAGS) -Wl,-z,nodelete \
@@ -174,6 +181,9 @@ FULL_MODULE_TESTS = \
 	tests/vtc/stevedore/page_outlasts_a_part_that_breaks_off.vtc \
 	tests/vtc/stevedore/read_ahead_delivers_the_right_bytes.vtc \
 	tests/vtc/stevedore/label_is_of_the_latest_response.vtc \
+	tests/vtc/stevedore/outage_does_not_cost_the_conditional_fetch.vtc \
+	tests/vtc/stevedore/persist_keeps_the_cache_over_a_stop.vtc \
+	tests/vtc/stevedore/persist_undoes_no_purge_or_ban.vtc \
 	tests/vtc/stevedore/restart_finds_the_bodies_again.vtc \
 	tests/vtc/stevedore/slow_client_holds_back_a_rejected_body.vtc \
 	tests/vtc/stevedore/varnishs_transit_buffer_stalls_nothing.vtc \

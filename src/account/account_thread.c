@@ -22,6 +22,14 @@
 /* Only ever grows, so that a signal handler can walk it. */
 static struct account *_Atomic running_accounts;
 
+static void (*_Atomic before_signal_ends)(void);
+
+void
+account_call_before_signal_ends(void (*function)(void))
+{
+	before_signal_ends = function;
+}
+
 struct account *
 account_first_running(void)
 {
@@ -33,6 +41,13 @@ account_wake(struct account *account)
 {
 	if (!account->woken && !atomic_exchange(&account->woken, true))
 		sem_post(&account->alarm);
+}
+
+void
+account_keep_credit(struct account *account, uint64_t bytes)
+{
+	if (atomic_exchange(&account->kept_bytes, bytes) > 0 && bytes == 0)
+		account_wake(account);
 }
 
 static void
@@ -109,6 +124,8 @@ stop_all(void)
 static void
 stop_all_and_die(int number)
 {
+	if (before_signal_ends != NULL)
+		before_signal_ends();
 	stop_all();
 	raise(number);
 }

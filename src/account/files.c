@@ -95,6 +95,15 @@ sync_directory_of(const char *path)
 	}
 }
 
+bool
+file_remove(const char *path)
+{
+	if (unlink(path) != 0)
+		return (false);
+	sync_directory_of(path);
+	return (true);
+}
+
 /* Safe without RENAME_NOREPLACE: every writer holds the draft's lock. */
 static bool
 is_vacant(const char *path)

@@ -21,6 +21,9 @@ bool file_read_text(const char *path, char *text, size_t size);
 int file_replace(
     const char *path, const void *bytes, size_t length, bool overwrite);
 
+/* Durably. */
+bool file_remove(const char *path);
+
 /* Whether path still names this open file. */
 bool file_is_at(int fd, const char *path);
 

@@ -18,8 +18,9 @@
 
 #include "account/files.h"
 
-#define ATTRIBUTE "user.admit.secret"
-#define LONGEST_SECRET_BYTES 64
+#define LONGEST_VALUE_BYTES 256
+#define IN_ATTRIBUTE 1U
+#define BESIDE_LEDGER 2U
 
 /* Linux's headers have neither. */
 #define ZFS_MAGIC 0x2fc12fc1
@@ -66,71 +67,78 @@ store_file_is_copied_on_write(int fd)
 		status.f_type == F2FS_SUPER_MAGIC));
 }
 
-static bool
-read_attribute(int fd, uint8_t found[LONGEST_SECRET_BYTES], size_t length)
+struct names {
+	char attribute[64], path[PATH_MAX];
+};
+
+/* The path is empty if there is no ledger. */
+static struct names
+names_of(const struct store_value *value)
 {
-	assert(length < LONGEST_SECRET_BYTES);
-	return (fgetxattr(fd, ATTRIBUTE, found, LONGEST_SECRET_BYTES) ==
-	    (ssize_t)length);
+	struct names names = {0};
+
+	assert(value->length < LONGEST_VALUE_BYTES);
+	snprintf(names.attribute, sizeof names.attribute, "user.admit.%s",
+	    value->name);
+	if (*value->ledger_path != '\0')
+		snprintf(names.path, PATH_MAX, "%s.%s", value->ledger_path,
+		    value->name);
+	return (names);
 }
 
-/* It makes the file's path too. */
-static bool
-read_beside_ledger(const char *ledger_path, char path[PATH_MAX],
-    uint8_t found[LONGEST_SECRET_BYTES], size_t length)
+unsigned
+store_value_read(const struct store_value *value, void *bytes)
 {
-	bool is_found;
+	uint8_t attribute[LONGEST_VALUE_BYTES], file[LONGEST_VALUE_BYTES];
+	struct names names = names_of(value);
+	ssize_t length = (ssize_t)value->length;
+	int fd = open(names.path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+	unsigned places = 0;
+
+	if (fgetxattr(value->fd, names.attribute, attribute,
+		sizeof attribute) == length)
+		places = IN_ATTRIBUTE;
+	if (fd >= 0 && file_read(fd, file, sizeof file) == length &&
+	    (places == 0 || memcmp(file, attribute, length) == 0))
+		places |= BESIDE_LEDGER;
+	if (fd >= 0)
+		close(fd);
+	if (places != 0)
+		memcpy(
+		    bytes, places == BESIDE_LEDGER ? file : attribute, length);
+	return (places);
+}
+
+unsigned
+store_value_keep(const struct store_value *value, const void *bytes)
+{
+	uint8_t found[LONGEST_VALUE_BYTES];
+	struct names names = names_of(value);
+	unsigned places = store_value_read(value, found);
 	int fd;
 
-	snprintf(path, PATH_MAX, "%s.secret", ledger_path);
-	if (*ledger_path == '\0' ||
-	    (fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK)) < 0)
-		return (false);
-	is_found =
-	    file_read(fd, found, LONGEST_SECRET_BYTES) == (ssize_t)length;
-	close(fd);
-	return (is_found);
-}
-
-void
-store_file_read_secret(
-    int fd, const char *ledger_path, uint8_t *secret, size_t length)
-{
-	uint8_t found[LONGEST_SECRET_BYTES];
-	char path[PATH_MAX];
-
-	if (read_attribute(fd, found, length) ||
-	    read_beside_ledger(ledger_path, path, found, length))
-		memcpy(secret, found, length);
-}
-
-static bool
-keep_beside_ledger(
-    const char *ledger_path, const uint8_t *secret, size_t length)
-{
-	uint8_t found[LONGEST_SECRET_BYTES];
-	char path[PATH_MAX];
-	int fd;
-
-	if (read_beside_ledger(ledger_path, path, found, length) &&
-	    memcmp(found, secret, length) == 0)
-		return (true);
-	if (*ledger_path == '\0' ||
-	    (fd = file_replace(path, secret, length, true)) < 0)
-		return (false);
-	(void)fchmod(fd, S_IRUSR | S_IWUSR);
-	close(fd);
-	return (true);
+	if (places != 0 && memcmp(found, bytes, value->length) != 0)
+		places = 0;
+	if ((places & IN_ATTRIBUTE) == 0 &&
+	    fsetxattr(value->fd, names.attribute, bytes, value->length, 0) ==
+		0 &&
+	    fsync(value->fd) == 0)
+		places |= IN_ATTRIBUTE;
+	if ((places & BESIDE_LEDGER) == 0 && *names.path != '\0' &&
+	    (fd = file_replace(names.path, bytes, value->length, true)) >= 0) {
+		(void)fchmod(fd, S_IRUSR | S_IWUSR);
+		close(fd);
+		places |= BESIDE_LEDGER;
+	}
+	return (places);
 }
 
 bool
-store_file_keep_secret(
-    int fd, const char *ledger_path, const uint8_t *secret, size_t length)
+store_value_remove(const struct store_value *value)
 {
-	uint8_t found[LONGEST_SECRET_BYTES];
-	bool has_attribute = read_attribute(fd, found, length) ||
-	    fsetxattr(fd, ATTRIBUTE, secret, length, 0) == 0;
+	struct names names = names_of(value);
+	bool is_removed = fremovexattr(value->fd, names.attribute) == 0 &&
+	    fsync(value->fd) == 0;
 
-	return (
-	    keep_beside_ledger(ledger_path, secret, length) || has_attribute);
+	return (file_remove(names.path) || is_removed);
 }

@@ -17,17 +17,23 @@ bool store_file_lock(int fd, char *error, size_t error_size);
 bool store_file_is_copied_on_write(int fd);
 
 /*
- * A store's secret must be where no cached body can get, so not in the file's
- * bytes. It is an attribute of the file, for when the ledger's directory is
- * lost, and a file beside the ledger, for when the store is copied without
- * attributes. ledger_path may be empty.
- *
- * The first leaves `secret` as it is if it finds none. The second gives false
- * if neither place takes it.
+ * What belongs to a store but must be where no cached body can get. It is an
+ * attribute of the file, for when the ledger's directory is lost, and a file
+ * beside the ledger, for when the store is copied without attributes.
  */
-void store_file_read_secret(
-    int fd, const char *ledger_path, uint8_t *secret, size_t length);
-bool store_file_keep_secret(
-    int fd, const char *ledger_path, const uint8_t *secret, size_t length);
+struct store_value {
+	int fd;
+	const char *ledger_path; /* may be empty */
+	const char *name;
+	size_t length;
+};
+
+/* These two give a bit for each place that has the value. The attribute's wins.
+ */
+unsigned store_value_read(const struct store_value *, void *bytes);
+unsigned store_value_keep(const struct store_value *, const void *bytes);
+
+/* For good, also if the power fails next. False if no place has let it go. */
+bool store_value_remove(const struct store_value *);
 
 #endif

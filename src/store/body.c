@@ -149,6 +149,8 @@ count_change(
 {
 	if (from == BODY_NONE || to == BODY_NONE)
 		TALLY(report->bodies, to == BODY_NONE ? -1 : 1);
+	if (from == BODY_ON_FLASH || to == BODY_ON_FLASH)
+		TALLY(report->bodies_on_flash, to == BODY_ON_FLASH ? 1 : -1);
 	if (from == BODY_MOVING || to == BODY_MOVING)
 		TALLY(report->moves_waiting, to == BODY_MOVING ? 1 : -1);
 	if (from == BODY_MOVING && to == BODY_IN_RAM)

@@ -195,12 +195,11 @@ has_pieces(const struct body *body, const uint8_t *macs, uint32_t count)
 			extent_length(record->extent) < PIECE_BYTES))
 			return (false);
 	}
-	return (label != NULL && label->is_recovered);
+	return (!body->is_revived || (label != NULL && label->is_recovered));
 }
 
-/* Gives the new body its pieces and its holder, or else frees it. */
-static bool
-assemble(struct body *body, const uint8_t *macs, uint32_t count,
+bool
+body_assemble(struct body *body, const uint8_t *macs, uint32_t count,
     struct holder *holder)
 {
 	struct shard *shard = body->shard;
@@ -222,7 +221,8 @@ assemble(struct body *body, const uint8_t *macs, uint32_t count,
 		piece_join(piece, body, record);
 	}
 	if (is_whole) {
-		body->is_revived = true;
+		if (!body->is_revived)
+			label_retire(body);
 		body_take_name(body);
 		body_hold(body, holder);
 		body_set_state(body, BODY_ON_FLASH);
@@ -232,6 +232,16 @@ assemble(struct body *body, const uint8_t *macs, uint32_t count,
 	}
 	shard_unlock(shard);
 	return (is_whole);
+}
+
+static struct body *
+new_revived_body(struct volume *volume, struct body_name name)
+{
+	struct body *body = body_new(volume->store, volume, name);
+
+	if (body != NULL)
+		body->is_revived = true;
+	return (body);
 }
 
 bool
@@ -258,8 +268,8 @@ body_revive(struct volume *volume, uint64_t key, unsigned nth,
 	chunk = read_label(volume, record);
 	count = chunk != NULL ? count_pieces(chunk) : 0;
 	if (count > 0 && head_bytes(count) < chunk->capacity &&
-	    (body = body_new(volume->store, volume, name)) != NULL &&
-	    assemble(body, chunk->bytes + head_bytes(0), count, holder)) {
+	    (body = new_revived_body(volume, name)) != NULL &&
+	    body_assemble(body, chunk->bytes + head_bytes(0), count, holder)) {
 		*label_length = chunk->capacity - head_bytes(count);
 		if ((*label = allocate(*label_length)) != NULL)
 			memcpy(*label, chunk->bytes + head_bytes(count),

@@ -221,9 +221,9 @@ struct volume {
 	/* These need no lock. */
 	struct volume_report report; /* with TALLY() */
 	_Atomic uint64_t size_bytes, memory_limit_bytes, pinned_classes;
-	_Atomic uint64_t refund_bytes, all_pinned_bytes;
+	_Atomic uint64_t refund_bytes, all_pinned_bytes, free_bytes_per_body;
 	_Atomic double unsound_from, unsound_until;
-	atomic_bool recovering, reads_ahead, behind, is_waiting;
+	atomic_bool recovering, reads_ahead, behind, is_waiting, is_stopping;
 
 	pthread_mutex_t lock;
 	pthread_cond_t work;
@@ -417,6 +417,11 @@ void body_drop_copies(struct body *);
 /* label.c. The first releases the shard's lock meanwhile. */
 void label_send(struct body *);
 void label_retire(struct body *);
+
+/* Under no lock. Gives a new body those pieces and the holder, or else frees
+ * it. */
+bool body_assemble(
+    struct body *, const uint8_t *macs, uint32_t count, struct holder *);
 
 /* charges.c */
 void body_recount(struct body *);

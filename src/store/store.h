@@ -136,13 +136,15 @@ struct volume_limits {
 	uint64_t size_bytes; /* at most the device's */
 	uint64_t memory_bytes; /* for its objects, headers and index */
 	uint64_t pin_bytes[CLASS_SLOTS];
+	uint64_t free_bytes_per_body; /* kept ahead of the head, for each one on
+					 flash */
 	bool read_ahead;
 };
 
 /* Nothing but uint64_t, as it is copied word by word. */
 struct volume_report {
 	uint64_t recovering;
-	uint64_t bodies, resting_bodies, recovered_bodies;
+	uint64_t bodies, bodies_on_flash, resting_bodies, recovered_bodies;
 	uint64_t used_bytes, memory_bytes;
 	uint64_t pinned_bytes[CLASS_SLOTS];
 	uint64_t evicted_for_memory, saved_bytes;
@@ -312,6 +314,33 @@ bool body_move_to_ram(struct body *);
  */
 bool body_revive(struct volume *, uint64_t key, unsigned nth, struct holder *,
     void **label, size_t *label_length);
+
+/*
+ * Across a clean stop.
+ */
+
+/* Per byte and second, and INFINITY if it is pinned. */
+float body_worth_now(struct body *);
+
+/* Bytes by which the next run can hold it. 0 unless it is on flash, and they
+ * fit. */
+size_t body_save(struct body *, uint8_t *bytes, size_t room);
+
+/* False unless the volume has the very pieces that were saved. */
+bool body_load(struct volume *, struct holder *, unsigned class_index,
+    const uint8_t *bytes, size_t length);
+
+/* From now on it keeps no space free, and carries over only what it must. */
+void volume_prepare_to_stop(struct volume *);
+
+/*
+ * Up to a piece of the caller's own bytes, under a key that no body has. The
+ * grant is the store's also on false. volume_get() gives their length, or 0.
+ */
+bool volume_put(struct volume *, uint64_t key, uint32_t number,
+    const void *bytes, size_t length, uint64_t granted_bytes);
+bool volume_has(struct volume *, uint64_t key, uint32_t number);
+size_t volume_get(struct volume *, uint64_t key, uint32_t number, void *bytes);
 
 /*
  * Reading a held body.

@@ -83,6 +83,7 @@ volume_set_limits(struct volume *volume, const struct volume_limits *limits)
 	    round_down(MIN(limits->size_bytes, LARGEST_DEVICE_BYTES),
 		FOOTPRINT_PAGE_BYTES);
 	volume->memory_limit_bytes = limits->memory_bytes;
+	volume->free_bytes_per_body = limits->free_bytes_per_body;
 	volume->pinned_classes = pinned_classes;
 	volume->reads_ahead = limits->read_ahead;
 }
@@ -206,6 +207,12 @@ volume_hurry(struct volume *volume)
 	assert(holds_volume(volume));
 	volume->hurry = true;
 	pthread_cond_signal(&volume->work);
+}
+
+void
+volume_prepare_to_stop(struct volume *volume)
+{
+	volume->is_stopping = true;
 }
 
 bool

@@ -59,6 +59,12 @@ class_index(const char *given)
 	return (index == CLASS_NONE ? CLASS_OTHER : index);
 }
 
+const char *
+class_name(unsigned index)
+{
+	return (names[index]);
+}
+
 void
 classes_show_shares(const struct share shares[CLASS_SLOTS])
 {

@@ -14,6 +14,7 @@
 
 /* Adds the name if it is new. NULL and "" are CLASS_NONE. */
 unsigned class_index(const char *given);
+const char *class_name(unsigned index);
 
 extern struct VSC_admit_class class_counts[CLASS_SLOTS];
 

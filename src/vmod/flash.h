@@ -14,8 +14,10 @@
 #include "core/drive.h"
 #include "core/memory_plan.h"
 #include "core/model/shadow.h"
+#include "core/restart.h"
 #include "store/store.h"
 #include "vmod/classes.h"
+#include "vmod/persist/ticket.h"
 #include "vmod/varnish/lent_space.h"
 #include "vmod/varnish/storages.h"
 
@@ -30,7 +32,7 @@ struct flash_options {
 	char *device;
 	bool names_buffer, names_ghost_memory, names_object_memory;
 	bool read_ahead;
-	bool revalidate;
+	bool revalidate, persist;
 	uint64_t lead_bytes; /* transit_buffer, as in struct body_plan */
 };
 
@@ -56,6 +58,8 @@ struct flash {
 	uint64_t device_bytes;
 	uint8_t secret[VOLUME_SECRET_BYTES];
 	bool is_buffered; /* its device is */
+	bool was_known; /* it had a secret from an earlier run */
+	struct ticket ticket; /* of the last stop, or zeros */
 	struct VSC_admit *counters;
 
 	/* From the VCL in use. */
@@ -63,7 +67,9 @@ struct flash {
 	_Atomic uint64_t lead_bytes;
 	_Atomic uint64_t slice_bytes, slice_above_bytes;
 	_Atomic uint64_t pinned_classes; /* a bit for each */
-	atomic_bool revalidate;
+	atomic_bool revalidate, persist;
+	atomic_bool is_stopping; /* its list is being made */
+	_Atomic uint64_t vcl_hash; /* of its name */
 
 	/* What the volume was granted, and what was reserved beyond that. */
 	pthread_mutex_t settling;

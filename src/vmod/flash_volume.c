@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdio.h>
 #include <sys/random.h>
+#include <unistd.h>
 
 #include "vmod/flash_volume.h"
 
@@ -16,14 +17,21 @@
 #define COMPLAINT_SECONDS 60
 
 /* Passes on to the volume what the budget has reserved, if it has. */
-static bool
+static enum reason
 spend(struct flash *flash, enum reason reason, uint64_t bytes)
 {
 	if (reason == REASON_LEDGER)
 		account_note_refusal(flash->account, bytes);
 	if (reason == REASON_ADMITTED)
 		(void)flash_spend(flash, &(struct credit){bytes, bytes});
-	return (reason == REASON_ADMITTED);
+	return (reason);
+}
+
+enum reason
+flash_volume_claim_overhead(struct flash *flash, uint64_t bytes)
+{
+	return (spend(flash,
+	    drive_claim_overhead(flash->drive, bytes, account_now()), bytes));
 }
 
 static bool
@@ -32,10 +40,8 @@ grant(void *arg, uint64_t write_bytes, uint64_t lacking_bytes)
 	struct flash *flash = arg;
 
 	if (lacking_bytes > 0 &&
-	    !spend(flash,
-		drive_claim_overhead(
-		    flash->drive, lacking_bytes, account_now()),
-		lacking_bytes))
+	    flash_volume_claim_overhead(flash, lacking_bytes) !=
+		REASON_ADMITTED)
 		return (false);
 	account_begin_write(flash->account, write_bytes);
 	return (true);
@@ -46,10 +52,10 @@ grant_carry(void *arg, unsigned class_index, uint64_t bytes)
 {
 	struct flash *flash = arg;
 
-	if (!spend(flash,
+	if (spend(flash,
 		drive_claim_carry(
 		    flash->drive, class_index, bytes, account_now()),
-		bytes))
+		bytes) != REASON_ADMITTED)
 		return (false);
 	COUNT_CLASS(class_index, written_bytes, bytes);
 	COUNT_CLASS(class_index, carried_bytes, bytes);
@@ -182,6 +188,44 @@ flash_volume_claim(struct flash *flash, char *error, size_t size)
 	    store_file_lock(storage_fd(flash->storage), error, size));
 }
 
+static struct store_value
+secret_of(const struct flash *flash)
+{
+	return ((struct store_value){storage_fd(flash->storage),
+	    account_ledger_path(flash->account), "secret",
+	    VOLUME_SECRET_BYTES});
+}
+
+static struct store_value
+ticket_of(const struct flash *flash)
+{
+	return ((struct store_value){storage_fd(flash->storage),
+	    account_ledger_path(flash->account), "ticket",
+	    sizeof(struct ticket)});
+}
+
+/* A ticket that one place lacks has been used, by another instance or before a
+ * copy. */
+static void
+read_secret_and_ticket(struct flash *flash)
+{
+	struct store_value secret = secret_of(flash), ticket = ticket_of(flash);
+	unsigned places = store_value_read(&secret, flash->secret);
+
+	flash->was_known = places != 0;
+	if (store_value_read(&ticket, &flash->ticket) != places)
+		flash->ticket = (struct ticket){0};
+}
+
+bool
+flash_volume_keep_ticket(struct flash *flash, const struct ticket *bytes)
+{
+	struct store_value ticket = ticket_of(flash);
+
+	return (
+	    fdatasync(ticket.fd) == 0 && store_value_keep(&ticket, bytes) != 0);
+}
+
 bool
 flash_volume_open(struct flash *flash, double size_bytes)
 {
@@ -194,9 +238,7 @@ flash_volume_open(struct flash *flash, double size_bytes)
 	assert(getrandom(flash->secret, VOLUME_SECRET_BYTES, 0) ==
 	    VOLUME_SECRET_BYTES);
 	if (is_file(flash)) {
-		store_file_read_secret(storage_fd(flash->storage),
-		    account_ledger_path(flash->account), flash->secret,
-		    VOLUME_SECRET_BYTES);
+		read_secret_and_ticket(flash);
 		device = device_of_file(
 		    storage_fd(flash->storage), flash->device_bytes);
 	} else
@@ -225,11 +267,13 @@ work(struct worker *wrk, void *arg)
 static void
 take_file(struct flash *flash)
 {
+	struct store_value secret = secret_of(flash), ticket = ticket_of(flash);
 	int fd = storage_fd(flash->storage);
 
 	lent_space_close(&flash->space, flash->storage);
-	if (!store_file_keep_secret(fd, account_ledger_path(flash->account),
-		flash->secret, VOLUME_SECRET_BYTES))
+	if (!store_value_remove(&ticket))
+		flash->ticket = (struct ticket){0};
+	if (store_value_keep(&secret, flash->secret) == 0)
 		warn(flash,
 		    "the store's secret can be kept neither as an attribute of "
 		    "its "

@@ -4,6 +4,7 @@
 
 #include "core/relaxed.h"
 #include "vmod/memory.h"
+#include "vmod/persist/persist.h"
 #include "vmod/registry.h"
 #include "vmod/sizing.h"
 #include "vmod/varnish/active_vcl.h"
@@ -30,6 +31,8 @@ static const struct stevedore_functions *stevedore;
 static uint64_t looks;
 static double added_at;
 static bool is_chosen; /* the active VCL is the one that the manager means */
+static bool
+    is_loading; /* so the manager is waiting, and cannot start the child */
 static atomic_bool is_following;
 
 void
@@ -62,6 +65,7 @@ apply_drive(struct vcl_config *config, size_t index)
 	options.settings.object_memory_bytes =
 	    (double)flash->limits.memory_bytes;
 	flash->weight = config->targets[index].weight;
+	flash->vcl_hash = hash_name(VCL_Name(config->vcl));
 	flash_apply(flash, &options, &config->classes);
 	take_over(flash->storage, stevedore);
 }
@@ -87,6 +91,7 @@ apply_active(struct vcl_config *config)
 	for (unsigned i = 0; i < flash_count(); i++)
 		if (flash_at(i)->follows != config)
 			flash_at(i)->weight = 0;
+	persist_follow(is_loading && !child_has_started());
 }
 
 /* Under the lock. */
@@ -137,6 +142,7 @@ apply_called(struct vcl_config *config)
 			apply_drive(config, i);
 	if (config->ram != NULL)
 		apply_tier(config);
+	persist_follow(false);
 }
 
 static double
@@ -184,6 +190,24 @@ await_look(void)
 		AZ(pthread_cond_wait(&looked, &lock));
 }
 
+/*
+ * A new child is given all of the manager's VCLs, and is told last which to
+ * use. Objects must be back before that, so the VCL of the last stop is taken
+ * for it.
+ */
+static bool
+is_vcl_of_last_stop(const struct vcl_config *config)
+{
+	for (size_t i = 0; i < config->drive_count; i++)
+		if (config->options[i].persist &&
+		    config->drives[i]->counters == NULL &&
+		    config->drives[i]->ticket.version != 0 &&
+		    config->drives[i]->ticket.vcl_hash ==
+			hash_name(VCL_Name(config->vcl)))
+			return (!child_has_started());
+	return (false);
+}
+
 /* A child's first VCL becomes active by itself. */
 void
 in_use_add(
@@ -198,7 +222,11 @@ in_use_add(
 	config->is_warm = true;
 	added_at = account_now();
 	AZ(pthread_cond_signal(&asked));
+	is_loading = true;
 	follow(active_vcl() != NULL ? active_vcl() : config->vcl);
+	if (is_vcl_of_last_stop(config))
+		apply_active(config);
+	is_loading = false;
 	in_use_unlock();
 	if (config->drive_count > 0 && !atomic_exchange(&is_following, true))
 		worker_start("admit-follow", keep_following, NULL);

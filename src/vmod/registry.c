@@ -17,6 +17,12 @@
 /* How late an idle object leaves the buffer, and a counter is shown. */
 #define HOUSEKEEPING_SECONDS 0.1
 
+/*
+ * With `persist`, the list of a stop has its space and its credit beforehand:
+ * so much for each body, which is about twice what common headers take there.
+ */
+#define LISTED_BYTES_PER_BODY 256
+
 static VTAILQ_HEAD(, flash) declared = VTAILQ_HEAD_INITIALIZER(declared);
 static unsigned declared_count;
 
@@ -91,7 +97,7 @@ name_counters(struct flash *flash, char *error, size_t size)
 	return (true);
 }
 
-static uint64_t
+uint64_t
 hash_name(const char *name)
 {
 	uint64_t hash = 0;
@@ -190,6 +196,19 @@ flash_undeclare(struct flash *flash)
 }
 
 static void
+keep_credit_for_list(struct flash *flash)
+{
+	uint64_t bodies = volume_report(flash->volume).bodies_on_flash;
+
+	if (!flash->is_stopping)
+		account_keep_credit(flash->account,
+		    flash->persist && bodies > 0 ?
+			bodies * LISTED_BYTES_PER_BODY +
+			    (uint64_t)LAST_WRITE_BYTES :
+			0);
+}
+
+static void
 keep_house(struct worker *wrk, void *unused)
 {
 	uint64_t pinned_bytes[CLASS_SLOTS] = {0};
@@ -200,6 +219,7 @@ keep_house(struct worker *wrk, void *unused)
 		publish_volume(wrk, running[i], pinned_bytes);
 		flash_publish_account(running[i]);
 		publish_estimates(running[i]);
+		keep_credit_for_list(running[i]);
 	}
 	for (unsigned i = 0; i < CLASS_SLOTS; i++)
 		SHOW(class_counts[i].pinned_bytes, pinned_bytes[i]);
@@ -214,6 +234,7 @@ limit_volume(struct flash *flash, const struct flash_options *options,
 	    .size_bytes = MIN(
 		(uint64_t)options->settings.size_bytes, flash->device_bytes),
 	    .memory_bytes = flash->limits.memory_bytes,
+	    .free_bytes_per_body = options->persist ? LISTED_BYTES_PER_BODY : 0,
 	    .read_ahead = options->read_ahead,
 	};
 	uint64_t pinned_classes = 0;
@@ -250,6 +271,7 @@ flash_apply(struct flash *flash, const struct flash_options *options,
 	flash->slice_above_bytes =
 	    (uint64_t)options->settings.slice_above_bytes;
 	flash->revalidate = options->revalidate;
+	flash->persist = options->persist;
 	flash->counters->dry_run = options->settings.dry_run;
 	limit_volume(flash, options, classes->pin_shares);
 	account_apply(flash->account, &for_account);

@@ -24,4 +24,7 @@ struct flash *flash_of_storage(VCL_STEVEDORE);
 /* One of them, and always the same for a key. There must be one. */
 struct flash *flash_for_key(uint64_t key);
 
+/* The same in every run. */
+uint64_t hash_name(const char *);
+
 #endif

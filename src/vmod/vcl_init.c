@@ -122,7 +122,9 @@ read_options(const struct ARGUMENTS(drive) * args,
 	options->names_ghost_memory = args->valid_ghost_memory;
 	options->names_object_memory = args->valid_object_memory;
 	options->read_ahead = args->read_ahead;
-	options->revalidate = args->revalidate;
+	options->persist =
+	    args->persist && storage_kind(args->storage) == STORAGE_FILE;
+	options->revalidate = args->revalidate || options->persist;
 	options->lead_bytes = args->valid_transit_buffer && transit_bytes == 0 ?
 	    LEAD_UNLIMITED :
 	    (uint64_t)transit_bytes;

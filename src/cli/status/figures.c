@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "cli/status/figures.h"
+#include "core/restart.h"
 #include "core/memory_plan.h"
 
 #define REASON_PREFIX "rejected_"
@@ -89,4 +90,14 @@ stock_write_ratio(json_t *drive)
 {
 	return (counter(drive, "stock_write_bytes") /
 	    counter_if(drive, "store_write_bytes", "store_write_bytes"));
+}
+
+const char *
+restart_cause(json_t *drive)
+{
+	double outcome = counter(drive, "restart");
+
+	return (outcome >= 0 && outcome < RESTART_KINDS ?
+		restart_causes[(int)outcome] :
+		NULL);
 }

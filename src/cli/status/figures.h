@@ -31,4 +31,7 @@ bool memory_overflows(json_t *memory);
 /* The reason that a counter of rejections is for, or NULL. */
 const char *reason_of(const char *name);
 
+/* Why no objects came back at the start, with persist. Otherwise NULL. */
+const char *restart_cause(json_t *drive);
+
 #endif

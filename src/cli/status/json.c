@@ -29,6 +29,7 @@ drive_as_json(const char *storage, json_t *drive, double now)
 	    {"saved_bytes"},
 	    {"bypassed_bytes"},
 	    {"ledger_errors"},
+	    {"restored", "restart"},
 	    {"worn_bytes"},
 	    {"measured_bytes", "measured"},
 	    {"endurance_bytes", "endurance_bytes"},
@@ -63,6 +64,8 @@ drive_as_json(const char *storage, json_t *drive, double now)
 		    json_measure(hit_ratio(drive, ratios[i][1], ratios[i][2])));
 	json_object_set_new(
 	    json, "stock_write_ratio", json_measure(stock_write_ratio(drive)));
+	json_object_set_new(json, "not_restored_because",
+	    json_pack("s?", restart_cause(drive)));
 	json_object_foreach (drive, name, value)
 		if (reason_of(name) != NULL)
 			json_object_set_new(reasons, reason_of(name),

@@ -6,6 +6,7 @@
 #include "cli/common/wear.h"
 #include "cli/status/figures.h"
 #include "cli/status/output.h"
+#include "core/restart.h"
 #include "core/settings.h"
 
 static void
@@ -176,6 +177,13 @@ print_drive(const char *storage, json_t *drive, double now)
 	if (counter(drive, "ledger_errors") > 0)
 		printf("; %.0f writes failed", counter(drive, "ledger_errors"));
 	putchar('\n');
+	if (restart_cause(drive) != NULL)
+		printf("  Restart    no objects came back, as %s\n",
+		    restart_cause(drive));
+	else if (counter(drive, "restart") == RESTART_RESTORED)
+		printf(
+		    "  Restart    %.0f objects came back from a clean stop\n",
+		    counter(drive, "restored"));
 }
 
 static struct quantity

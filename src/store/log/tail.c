@@ -13,6 +13,9 @@
 /* So that a block fits the allocator's class of 16 KB. */
 #define BLOCK_RECORDS 292
 
+/* The space that is kept free is at most this part of the log. */
+#define MOST_FREE_PARTS 8
+
 struct ring_block {
 	struct ring_block *next;
 	uint32_t first, end;
@@ -109,7 +112,7 @@ is_worth_a_lap(struct volume *volume, const struct record *record)
 		return (false);
 	if (is_pinned(record) && volume_can_hold(volume, 0))
 		return (true);
-	if (!record->is_indexed || record->mac == 0 ||
+	if (!record->is_indexed || record->mac == 0 || volume->is_stopping ||
 	    has_carried_all(volume->log))
 		return (false);
 	if (record->number > 0) {
@@ -248,17 +251,34 @@ pass_oldest(struct volume *volume)
 	return (PROGRESS_MADE);
 }
 
-/* Until no record begins between the head and `end`. */
+/* Whether it begins between the head and `end`, or in the space kept free
+ * beyond. */
+static bool
+is_in_the_way(
+    const struct volume *volume, const struct record *record, uint64_t end)
+{
+	uint64_t offset = record->extent.offset,
+		 size_bytes = volume->size_bytes;
+	uint64_t free_bytes = volume->is_stopping ?
+	    0 :
+	    MIN(size_bytes / MOST_FREE_PARTS,
+		volume->free_bytes_per_body *
+		    TALLIED(volume->report.bodies_on_flash));
+
+	if (offset >= volume->log->head)
+		return (offset < end || offset - end < free_bytes);
+	return (end <= size_bytes && offset + size_bytes - end < free_bytes);
+}
+
 enum progress
 tail_clear(struct volume *volume, uint64_t end)
 {
-	const struct log *log = volume->log;
 	enum progress progress = PROGRESS_MADE;
 	const struct record *record;
 
 	while (progress == PROGRESS_MADE &&
-	    (record = ring_oldest(log)) != NULL &&
-	    record->extent.offset >= log->head && record->extent.offset < end)
+	    (record = ring_oldest(volume->log)) != NULL &&
+	    is_in_the_way(volume, record, end))
 		progress = pass_oldest(volume);
 	return (progress);
 }

@@ -125,10 +125,8 @@ lookup_misses(VRT_CTX)
 	    viewer_asks_later_range(req, key_of_digest(req->digest)) ?
 		MARK_LATER_RANGE :
 		MARK_NEW_VIEWER);
-	for (unsigned i = 0; i < flash_count() && req->stale_oc == NULL &&
-	     !req->hash_always_miss;
-	     i++)
-		if (flash_at(i)->revalidate)
+	for (unsigned i = 0; i < flash_count() && !req->hash_always_miss; i++)
+		if (flash_at(i)->revalidate && !miss_can_revalidate(req))
 			label_revive(req, flash_at(i));
 	stale = object_of(req->stale_oc);
 	if (stale == NULL || stale->flash == NULL)

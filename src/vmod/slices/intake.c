@@ -184,6 +184,22 @@ find_resting(
 	return (fits);
 }
 
+/* For a new slice, whose holder may have got a body of an earlier run. */
+static void
+adopt(struct slice *slice, bool has_body)
+{
+	struct span span = slice_span(slice);
+
+	end_put(slice);
+	if (has_body) {
+		slice->body = slice->holder.body;
+		slice->length = span.end - span.from;
+		slice->is_tallied = true;
+	}
+	slice_set_state(slice, has_body ? SLICE_WHOLE : SLICE_ENDED);
+	slice_leave(slice);
+}
+
 static void
 revive(struct slice *slice, unsigned class_index)
 {
@@ -191,22 +207,32 @@ revive(struct slice *slice, unsigned class_index)
 	    .magic = SLICE_MAGIC,
 	    .slices = slice->slices,
 	    .state = SLICE_ENDED};
-	struct span span = slice_span(slice);
 	bool revives;
 
 	begin_put(slice);
-	revives = find_resting(slice->slices, span, &found.holder) &&
+	revives =
+	    find_resting(slice->slices, slice_span(slice), &found.holder) &&
 	    body_share(
 		memory_store(), &slice->holder, &found.holder, class_index);
 	holder_leave(memory_store(), &found.holder);
-	end_put(slice);
-	if (revives) {
-		slice->body = slice->holder.body;
-		slice->length = span.end - span.from;
-		slice->is_tallied = true;
+	adopt(slice, revives);
+}
+
+void
+intake_load(struct slices *slices, uint64_t offset, unsigned class_index,
+    const uint8_t *saved, size_t length)
+{
+	struct slice *slice;
+
+	slices_lock(slices);
+	if (slices_find(slices, offset) == NULL &&
+	    (slice = slices_add(slices, offset)) != NULL) {
+		begin_put(slice);
+		adopt(slice,
+		    body_load(slices->flash->volume, &slice->holder,
+			class_index, saved, length));
 	}
-	slice_set_state(slice, revives ? SLICE_WHOLE : SLICE_ENDED);
-	slice_leave(slice);
+	slices_unlock(slices);
 }
 
 void

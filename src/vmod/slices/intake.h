@@ -19,4 +19,8 @@ bool intake_put(struct slices *, const struct body_plan *, uint64_t offset,
 /* With `revalidate`: takes slices from before a restart as they are. */
 void intake_revive(struct slices *, struct span, unsigned class_index);
 
+/* Without the lock: makes a slice of what body_save() gave in the last run. */
+void intake_load(struct slices *, uint64_t offset, unsigned class_index,
+    const uint8_t *saved, size_t length);
+
 #endif

@@ -370,6 +370,18 @@ slice_leave(struct slice *slice)
 }
 
 void
+slices_each_whole(struct slices *slices,
+    bool (*function)(void *arg, const struct slice *), void *arg)
+{
+	slices_lock(slices);
+	for (const struct slice *slice = slices->table; slice != NULL &&
+	     (slice->state != SLICE_WHOLE || function(arg, slice));
+	     slice = slice->hh.next)
+		continue;
+	slices_unlock(slices);
+}
+
+void
 slice_discard(struct slice *slice)
 {
 	assert(slice->users > 0);

@@ -151,6 +151,11 @@ struct body_name slice_name(const struct slice *);
 struct slice *slices_use(struct slices *, uint64_t offset);
 void slice_leave(struct slice *);
 
+/* Without the lock, until the function gives false. It is called under the
+ * lock. */
+void slices_each_whole(struct slices *,
+    bool (*function)(void *arg, const struct slice *), void *arg);
+
 /* For a slice in use whose bytes cannot be read. */
 void slice_discard(struct slice *);
 

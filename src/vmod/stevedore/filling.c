@@ -138,27 +138,11 @@ find_slices(const struct fetch *fetch)
 	return (slices_new(fetch->attempt.flash, &fetch->edition));
 }
 
-/* An empty body gives the object its turn among the drive's evictions. */
 static bool
 start_slices(const struct fetch *fetch, struct object *object)
 {
-	struct precedent precedent;
-	struct body *body;
-
-	if ((object->slices = find_slices(fetch)) == NULL)
-		return (false);
-	object->flash = object->slices->flash;
-	object_note_memory(object);
-	body = body_begin(memory_store(), object->flash->volume,
-	    object->slices->edition.name, &precedent);
-	if (body == NULL)
-		return (false);
-	body_start(body, &object->holder,
-	    &(struct body_plan){
-		.off_flash = true, .class_index = object->class_index});
-	body_grant(body, 0);
-	(void)body_finish(body, false);
-	return (true);
+	return ((object->slices = find_slices(fetch)) != NULL &&
+	    object_anchor_slices(object));
 }
 
 static bool

@@ -38,6 +38,26 @@ object_note_memory(struct object *object)
 		OBJCORE_MEMORY_BYTES);
 }
 
+bool
+object_anchor_slices(struct object *object)
+{
+	struct precedent precedent;
+	struct body *body;
+
+	object->flash = object->slices->flash;
+	object_note_memory(object);
+	body = body_begin(memory_store(), object->flash->volume,
+	    object->slices->edition.name, &precedent);
+	if (body == NULL)
+		return (false);
+	body_start(body, &object->holder,
+	    &(struct body_plan){
+		.off_flash = true, .class_index = object->class_index});
+	body_grant(body, 0);
+	(void)body_finish(body, false);
+	return (true);
+}
+
 uint64_t
 object_length(const struct object *object)
 {

@@ -68,6 +68,9 @@ void object_free(struct object *);
 /* Has the store count what the attributes take by now. */
 void object_note_memory(struct object *);
 
+/* Gives an object with slices an empty body, which counts for its memory. */
+bool object_anchor_slices(struct object *);
+
 uint64_t object_length(const struct object *);
 enum home object_home(const struct object *);
 

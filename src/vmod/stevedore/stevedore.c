@@ -9,6 +9,7 @@
 #include "vmod/flash_volume.h"
 #include "vmod/in_use.h"
 #include "vmod/memory.h"
+#include "vmod/persist/persist.h"
 #include "vmod/registry.h"
 #include "vmod/slices/ask.h"
 #include "vmod/slices/download.h"
@@ -173,6 +174,7 @@ const struct stevedore_functions stevedore_functions = {
     .deliver = deliver,
     .drop_body = drop_body,
     .free = free_object,
+    .stop = persist_stop,
     .close = close_storage,
 };
 

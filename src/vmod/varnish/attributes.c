@@ -102,6 +102,14 @@ attributes_body_bytes(const struct attributes *attributes)
 	return (be64toh(big_endian));
 }
 
+void
+attributes_set_body_bytes(struct attributes *attributes, uint64_t bytes)
+{
+	uint64_t big_endian = htobe64(bytes);
+
+	memcpy(attributes->fixed.len, &big_endian, sizeof big_endian);
+}
+
 /*
  * The line after this one, or with NULL the first. They follow two numbers of
  * two bytes, and the status line's three strings come first.

@@ -41,6 +41,7 @@ const void *attributes_get(
 void *attributes_place(struct attributes *, enum obj_attr, ssize_t length);
 
 uint64_t attributes_body_bytes(const struct attributes *);
+void attributes_set_body_bytes(struct attributes *, uint64_t bytes);
 
 /* The first such header's value, or NULL. */
 const char *attributes_header(const struct attributes *, const char *name);

@@ -169,21 +169,6 @@ has_bytes_in(
 	    lies_in(space, region, object->esi));
 }
 
-/* Takes a reference, unless the object is leaving or somebody has its lock. */
-static bool
-try_to_hold(struct objcore *oc)
-{
-	struct hash_entry *entry = (void *)oc->objhead;
-	bool holds;
-
-	if (Lck_Trylock(&entry->lock) != 0)
-		return (false);
-	holds = oc->refcnt > 0 && (oc->flags & OC_F_DYING) == 0;
-	oc->refcnt += holds;
-	Lck_Unlock(&entry->lock);
-	return (holds);
-}
-
 /* Nothing joins the list any more but the fetches that were under way. */
 static void
 sweep(const struct lent_space *space, struct worker *wrk, uint64_t region)
@@ -202,7 +187,7 @@ sweep(const struct lent_space *space, struct worker *wrk, uint64_t region)
 		return;
 	Lck_Lock(&lru->lock);
 	VTAILQ_FOREACH (oc, &lru->objects, lru_list)
-		if (count < room && try_to_hold(oc))
+		if (count < room && objcore_try_to_hold(oc))
 			held[count++] = oc;
 	Lck_Unlock(&lru->lock);
 	for (size_t i = 0; i < count; i++) {
@@ -216,7 +201,7 @@ sweep(const struct lent_space *space, struct worker *wrk, uint64_t region)
 		objcore_let_go(wrk, held[i]);
 	}
 	free(held);
-	Pool_Sumstat(wrk);
+	statistics_publish(wrk);
 }
 
 bool

@@ -224,6 +224,67 @@ objcore_withdraw(struct worker *wrk, struct objcore *oc)
 #endif
 }
 
+/* For a busy object, in place of a fetch. */
+static void
+give_attributes(struct worker *wrk, struct objcore *oc, VCL_STEVEDORE storage,
+    struct attributes *attributes)
+{
+	ssize_t length;
+
+	objcore_adopt(oc, storage, attributes);
+	statistics_count_objects(wrk, 1);
+	for (int which = 0; which < OA__MAX; which++)
+		if (attributes_get(attributes, which, &length) != NULL)
+			oc->oa_present |= 1 << which;
+}
+
+void
+objcore_get_digest(const struct objcore *oc, uint8_t digest[DIGEST_LEN])
+{
+	memcpy(digest, ((const struct hash_entry *)oc->objhead)->digest,
+	    DIGEST_LEN);
+}
+
+void
+objcore_get_lifetime(const struct objcore *oc, struct lifetime *lifetime)
+{
+	lifetime->origin_time = oc->t_origin;
+	lifetime->ttl = oc->ttl;
+	lifetime->grace = oc->grace;
+	lifetime->keep = oc->keep;
+}
+
+struct objcore *
+objcore_put_back(struct worker *wrk, const uint8_t digest[DIGEST_LEN],
+    const struct lifetime *lifetime, VCL_STEVEDORE storage,
+    struct attributes *attributes)
+{
+	struct http http = {.magic = HTTP_MAGIC};
+	struct req req = {.magic = REQ_MAGIC, .wrk = wrk, .http = &http};
+	struct objcore *oc;
+
+	memcpy(req.digest, digest, DIGEST_LEN);
+	oc = objcore_new_sibling(&req);
+	give_attributes(wrk, oc, storage, attributes);
+	oc->t_origin = lifetime->origin_time;
+	oc->ttl = lifetime->ttl;
+	oc->grace = lifetime->grace;
+	oc->keep = lifetime->keep;
+	oc->boc->state = BOS_FINISHED;
+	HSH_Unbusy(wrk, oc);
+	HSH_DerefBoc(wrk, oc);
+	return (oc);
+}
+
+bool
+miss_can_revalidate(const struct req *req)
+{
+	struct objcore *stale = req->stale_oc;
+
+	return (stale != NULL && !objcore_is_marker(stale) &&
+	    HTTP_GetStatusPack(req->wrk, stale) == 200);
+}
+
 /* Varnish wants a stale object under the same hash entry as its successor. */
 struct objcore *
 miss_set_stale(
@@ -231,17 +292,14 @@ miss_set_stale(
 {
 	struct objcore *oc = objcore_new_sibling(req);
 	struct hash_entry *entry;
-	ssize_t length;
 
-	objcore_adopt(oc, storage, attributes);
-	statistics_count_objects(req->wrk, 1);
-	for (int which = 0; which < OA__MAX; which++)
-		if (attributes_get(attributes, which, &length) != NULL)
-			oc->oa_present |= 1 << which;
+	give_attributes(req->wrk, oc, storage, attributes);
 	entry = lock_hash_entry(oc);
 	oc->flags = ONLY_STALE;
 	Lck_Unlock(&entry->lock);
 	HSH_DerefBoc(req->wrk, oc);
+	if (req->stale_oc != NULL)
+		miss_drop_stale(req);
 	req->stale_oc = oc;
 	return (oc);
 }
@@ -265,6 +323,20 @@ void
 objcore_hold(struct objcore *oc)
 {
 	HSH_Ref(oc);
+}
+
+bool
+objcore_try_to_hold(struct objcore *oc)
+{
+	struct hash_entry *entry = (void *)oc->objhead;
+	bool holds;
+
+	if (Lck_Trylock(&entry->lock) != 0)
+		return (false);
+	holds = oc->refcnt > 0 && (oc->flags & OC_F_DYING) == 0;
+	oc->refcnt += holds;
+	Lck_Unlock(&entry->lock);
+	return (holds);
 }
 
 void
@@ -348,6 +420,12 @@ bool
 has_range_support(void)
 {
 	return (cache_param->http_range_support);
+}
+
+double
+cli_timeout_seconds(void)
+{
+	return (cache_param->cli_timeout);
 }
 
 double

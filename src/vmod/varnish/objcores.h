@@ -77,6 +77,22 @@ void objcore_end_older(struct objcore *);
 void objcore_hold(struct objcore *);
 void objcore_let_go(struct worker *, struct objcore *);
 
+/* A first one. False if the object is leaving, or somebody has its lock. */
+bool objcore_try_to_hold(struct objcore *);
+
+struct lifetime {
+	double origin_time; /* on the wall clock. The ttl counts from there */
+	float ttl, grace, keep;
+};
+
+void objcore_get_digest(const struct objcore *, uint8_t digest[DIGEST_LEN]);
+void objcore_get_lifetime(const struct objcore *, struct lifetime *);
+
+/* Makes a cached object with no fetch. The caller has a reference to it. */
+struct objcore *objcore_put_back(struct worker *,
+    const uint8_t digest[DIGEST_LEN], const struct lifetime *, VCL_STEVEDORE,
+    struct attributes *);
+
 /* Whether ESI or gunzip will stand between its bytes and this client. */
 bool objcore_is_rewritten_for(struct objcore *, const struct req *);
 
@@ -97,6 +113,9 @@ void objcore_set_hiding(struct objcore *, unsigned flags);
 
 /* Lets go of a busy object that is not going to be fetched. */
 void objcore_withdraw(struct worker *, struct objcore *);
+
+/* False if it has no stale object, or only what an origin's error has left. */
+bool miss_can_revalidate(const struct req *);
 
 /* Makes these attributes the stale object of a miss, which no lookup finds. */
 struct objcore *miss_set_stale(
@@ -126,6 +145,7 @@ double shortlived_seconds(void);
 double lru_interval_seconds(void);
 bool has_gzip_support(void);
 bool has_range_support(void);
+double cli_timeout_seconds(void);
 double send_timeout_seconds(void);
 
 #endif

@@ -17,6 +17,7 @@ struct hash_entry {
 	int references;
 	struct lock lock;
 	VTAILQ_HEAD(, objcore) objects; /* the newest first, the busy last */
+	uint8_t digest[DIGEST_LEN];
 };
 
 /* struct storage */
@@ -48,6 +49,25 @@ struct lru_layout {
 	VTAILQ_HEAD(, objcore) objects;
 	struct lock lock;
 };
+
+/* struct ban */
+struct ban_layout {
+	unsigned magic;
+#define BAN_LAYOUT_MAGIC 0x700b08ea
+	unsigned flags;
+#define BAN_NEEDS_REQUEST (1 << 0)
+#define BAN_IS_COMPLETED (1 << 2)
+	VTAILQ_ENTRY(ban_layout) list, lurker_list; /* the newest first */
+	int64_t references;
+	VTAILQ_HEAD(, objcore) objects;
+	uint8_t *spec;
+};
+
+extern struct lock ban_mtx;
+extern struct ban_layout *volatile ban_start;
+extern int ban_shutdown;
+int ban_evaluate(struct worker *, const uint8_t *spec, struct objcore *,
+    const struct http *request, unsigned *tests);
 
 /* struct obj_methods */
 struct object_methods {
@@ -156,6 +176,7 @@ int STV__iter(struct stevedore **);
 int LRU_NukeOne(struct worker *, void *lru);
 
 int HSH_Lookup(struct req *, struct objcore **, struct objcore **);
+void HSH_Unbusy(struct worker *, struct objcore *);
 void HSH_Kill(struct objcore *);
 void HSH_Ref(struct objcore *);
 struct boc *HSH_RefBoc(const struct objcore *);

@@ -58,3 +58,10 @@ statistics_count_eviction(void)
 {
 	__atomic_fetch_add(n_lru_nuked, 1, __ATOMIC_RELAXED);
 }
+
+void
+statistics_publish(struct worker *wrk)
+{
+	VSL_Flush(wrk->vsl, 0);
+	Pool_Sumstat(wrk);
+}

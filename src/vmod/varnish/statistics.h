@@ -11,4 +11,7 @@ void statistics_locate(void);
 void statistics_count_objects(struct worker *, int change);
 void statistics_count_eviction(void);
 
+/* For a worker of the module's own: shows what it has counted and logged. */
+void statistics_publish(struct worker *);
+
 #endif

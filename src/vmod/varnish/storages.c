@@ -4,6 +4,7 @@
 
 #include "vmod/varnish/private.h"
 
+#include "vmod/varnish/statistics.h"
 #include "vmod/varnish/storages.h"
 
 /* Varnish's "no limit" is the largest number of one type or another. */
@@ -101,8 +102,7 @@ storage_evict_one(struct worker *wrk, VCL_STEVEDORE storage)
 
 	wrk->strangelove = 1; /* nuke_limit */
 	evicted = LRU_NukeOne(wrk, layout_of(storage)->lru);
-	VSL_Flush(wrk->vsl, 0);
-	Pool_Sumstat(wrk);
+	statistics_publish(wrk);
 	return (evicted);
 }
 

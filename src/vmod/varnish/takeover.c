@@ -3,6 +3,7 @@
 #include "vmod/varnish/private.h"
 
 #include "vmod/varnish/objcores.h"
+#include "vmod/varnish/silence.h"
 #include "vmod/varnish/statistics.h"
 #include "vmod/varnish/takeover.h"
 
@@ -20,7 +21,9 @@ new_object(struct worker *wrk, VCL_STEVEDORE storage, struct objcore *oc,
     unsigned attribute_bytes)
 {
 	struct busyobj *bo = THR_GetBusyobj();
+	const struct req *req = THR_GetRequest();
 
+	silence_check(bo != NULL ? bo->sp : req != NULL ? req->sp : NULL);
 	if (bo == NULL || bo->fetch_objcore != oc)
 		return (SML_allocobj(wrk, stv_transient, oc, attribute_bytes));
 	switch (module->create(bo, storage, attribute_bytes)) {
@@ -151,8 +154,10 @@ touch(struct worker *wrk, struct objcore *oc, double now)
 
 	if (!is_ours(oc))
 		SML_methods.touch(wrk, oc, now);
-	if ((req = THR_GetRequest()) != NULL && req->objcore == oc)
+	if ((req = THR_GetRequest()) != NULL && req->objcore == oc) {
+		silence_check(req->sp);
 		module->touch(req);
+	}
 }
 
 /* The length is set last, and before a lookup can find an unstreamed body. */
@@ -209,7 +214,9 @@ describe(struct vsb *out, const struct objcore *oc)
 static void
 close_storage(VCL_STEVEDORE storage, int is_warning)
 {
-	if (!is_warning)
+	if (is_warning)
+		module->stop();
+	else
 		module->close(storage);
 }
 

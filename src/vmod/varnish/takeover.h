@@ -34,7 +34,9 @@ struct stevedore_functions {
 	void (*drop_body)(struct objcore *);
 	void (*free)(struct objcore *);
 
-	/* The child is about to exit. */
+	/* The child is about to exit: first one, for each storage, then the
+	 * other. */
+	void (*stop)(void);
 	void (*close)(VCL_STEVEDORE);
 };
 

@@ -1,0 +1,128 @@
+/* The lists are read and written by a thread of their own, which has a worker.
+ */
+
+#include "config.h"
+
+#include <math.h>
+#include <semaphore.h>
+#include <time.h>
+
+#include "vmod/persist/persist.h"
+
+#include "vmod/persist/start.h"
+#include "vmod/persist/stop.h"
+#include "vmod/registry.h"
+#include "vmod/varnish/objcores.h"
+#include "vmod/varnish/silence.h"
+#include "vmod/varnish/statistics.h"
+
+/* The start and the stop each take half of cli_timeout, and well under
+ * systemd's 90 s. */
+#define MOST_SECONDS 60
+
+/* For a drive that hangs, the caller waits so much longer than the limit. */
+#define PATIENCE_FACTOR 1.2
+#define PAUSE_NANOSECONDS 2000000
+
+static sem_t asked;
+static atomic_bool is_running, is_starting, is_stopping, has_stopped;
+
+/* Those that have come into use before the start, and persist. */
+static struct flash *starting[FLASH_LIMIT];
+static unsigned starting_count;
+
+static double
+limit_seconds(void)
+{
+	return (fmin(MOST_SECONDS, cli_timeout_seconds() / 2));
+}
+
+static void
+write_lists(struct worker *wrk)
+{
+	struct flash *drives[FLASH_LIMIT];
+	unsigned count = 0;
+
+	for (unsigned i = 0; i < flash_count(); i++)
+		if (flash_at(i)->persist)
+			drives[count++] = flash_at(i);
+	if (count > 0)
+		stop_write_lists(wrk, drives, count, limit_seconds());
+}
+
+static void
+work(struct worker *wrk, void *unused)
+{
+	(void)unused;
+	if (sem_wait(&asked) != 0)
+		return;
+	if (is_starting) {
+		start_read_lists(
+		    wrk, starting, starting_count, limit_seconds());
+		statistics_publish(wrk);
+		is_starting = false;
+	} else if (is_stopping && !has_stopped) {
+		write_lists(wrk);
+		has_stopped = true;
+	}
+}
+
+static void
+pause_briefly(void)
+{
+	nanosleep(&(struct timespec){.tv_nsec = PAUSE_NANOSECONDS}, NULL);
+}
+
+void
+persist_stop(void)
+{
+	double until = account_now() + PATIENCE_FACTOR * limit_seconds();
+
+	if (!is_running)
+		return;
+	is_stopping = true;
+	sem_post(&asked);
+	while (!has_stopped && account_now() < until)
+		pause_briefly();
+}
+
+/* It waits without limit: an object put back after a purge would undo that. */
+static void
+read_lists(void)
+{
+	is_starting = true;
+	sem_post(&asked);
+	while (is_starting)
+		pause_briefly();
+}
+
+void
+persist_follow(bool is_before_start)
+{
+	static unsigned seen_count;
+	bool persists = false;
+
+	starting_count = 0;
+	for (unsigned i = 0; i < flash_count(); i++) {
+		struct flash *flash = flash_at(i);
+
+		persists |= flash->persist;
+		if (flash->persist && i >= seen_count && is_before_start)
+			starting[starting_count++] = flash;
+		else if (flash->persist && i >= seen_count)
+			start_report(flash,
+			    flash->ticket.version != 0 ? RESTART_TOO_LATE :
+							 RESTART_NO_LIST,
+			    0);
+	}
+	seen_count = flash_count();
+	silence_at_stop(persists);
+	if (persists && !is_running) {
+		AZ(sem_init(&asked, 0, 0));
+		worker_start("admit-persist", work, NULL);
+		is_running = true;
+		account_call_before_signal_ends(persist_stop);
+	}
+	if (starting_count > 0)
+		read_lists();
+}

@@ -1,0 +1,168 @@
+#include "config.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <zstd.h>
+
+#include "vmod/persist/start.h"
+
+#include "account/endurance.h"
+#include "account/procfs.h"
+#include "core/packing.h"
+#include "vmod/persist/entry.h"
+
+#define POLL_SECONDS 0.002
+
+struct list {
+	struct entry_reader reader;
+	enum restart outcome;
+	uint64_t next_block;
+};
+
+struct start {
+	double until;
+	ZSTD_DCtx *zstd;
+	uint8_t block[PIECE_BYTES], entries[PIECE_BYTES];
+	struct list lists[FLASH_LIMIT];
+};
+
+void
+start_report(struct flash *flash, enum restart outcome, uint64_t object_count)
+{
+	char line[256];
+
+	flash->counters->restart = outcome;
+	flash->counters->restored = object_count;
+	if (outcome == RESTART_RESTORED)
+		snprintf(line, sizeof line,
+		    "admit: %s: %ju of %ju objects are back from a clean stop",
+		    flash->name, (uintmax_t)object_count,
+		    (uintmax_t)flash->ticket.object_count);
+	else
+		snprintf(line, sizeof line,
+		    "admit: %s: no objects are back, as %s. Their bodies rest",
+		    flash->name, restart_causes[outcome]);
+	log_trouble(line);
+}
+
+/* If another drive of that stop has served since, purges have passed this one
+ * by. */
+static bool
+is_of_last_run(
+    const struct ticket *ticket, struct flash *const *drives, unsigned count)
+{
+	for (unsigned i = 0; i < count; i++)
+		if ((ticket->drives & ticket_bit_of(drives[i]->name_hash)) !=
+			0 &&
+		    drives[i]->was_known &&
+		    drives[i]->ticket.list_key != ticket->list_key)
+			return (false);
+	return (ticket->version != 0);
+}
+
+/* Time spent down counts. Of the two clocks, the one that has gone further is
+ * right. */
+static double
+find_clock_shift(const struct moment *stopped)
+{
+	struct moment now = procfs_moment();
+	double wall_seconds = now.wall_seconds - stopped->wall_seconds;
+	double steady_seconds = endurance_same_boot(stopped, &now) ?
+	    now.boot_seconds - stopped->boot_seconds :
+	    now.boot_seconds;
+
+	return (wall_seconds - fmax(wall_seconds, fmax(steady_seconds, 0)));
+}
+
+/* The whole list is read once before any of it is used. */
+static enum restart
+check(struct start *start, struct flash *flash)
+{
+	const struct ticket *ticket = &flash->ticket;
+
+	if (ticket->version != TICKET_VERSION ||
+	    ticket->attributes_format != ATTRIBUTES_FORMAT)
+		return (RESTART_OTHER_RELEASE);
+	while (volume_report(flash->volume).recovering &&
+	    account_now() < start->until)
+		VTIM_sleep(POLL_SECONDS);
+	for (uint32_t i = 0; i < ticket->block_count; i++) {
+		if (account_now() >= start->until)
+			return (RESTART_TOO_SLOW);
+		if (volume_get(
+			flash->volume, ticket->list_key, i, start->block) == 0)
+			return (RESTART_DAMAGED_LIST);
+	}
+	return (RESTART_RESTORED);
+}
+
+/* False if the list has ended, or object_memory is full. */
+static bool
+read_block(struct start *start, struct list *list)
+{
+	struct flash *flash = list->reader.flash;
+	const uint8_t *cursor = start->entries, *end;
+	size_t length;
+
+	if (list->outcome != RESTART_RESTORED ||
+	    list->next_block == flash->ticket.block_count ||
+	    volume_report(flash->volume).memory_bytes >=
+		flash->limits.memory_bytes)
+		return (false);
+	length = volume_get(flash->volume, flash->ticket.list_key,
+	    (uint32_t)list->next_block, start->block);
+	length = ZSTD_decompressDCtx(
+	    start->zstd, start->entries, PIECE_BYTES, start->block, length);
+	if (length == 0 || ZSTD_isError(length)) {
+		list->next_block = flash->ticket.block_count;
+		return (false);
+	}
+	for (end = cursor + length; end - cursor > ENTRY_LENGTH_BYTES;
+	     cursor += length) {
+		length = unpack(&cursor, ENTRY_LENGTH_BYTES);
+		if (length == 0 || length > (size_t)(end - cursor))
+			break;
+		entry_read(&list->reader, cursor, length);
+	}
+	list->next_block++;
+	return (true);
+}
+
+/* The drives take turns, so that each gets its most valuable objects back. */
+void
+start_read_lists(struct worker *wrk, struct flash *const *drives,
+    unsigned count, double seconds)
+{
+	struct start *start = calloc(1, sizeof *start);
+	bool has_more = true;
+
+	if (start == NULL || (start->zstd = ZSTD_createDCtx()) == NULL) {
+		free(start);
+		return;
+	}
+	start->until = account_now() + seconds;
+	for (unsigned i = 0; i < count; i++) {
+		const struct ticket *ticket = &drives[i]->ticket;
+
+		start->lists[i].reader.wrk = wrk;
+		start->lists[i].reader.flash = drives[i];
+		start->lists[i].reader.clock_shift_seconds =
+		    find_clock_shift(&ticket->stopped);
+		start->lists[i].outcome =
+		    is_of_last_run(ticket, drives, count) ?
+		    check(start, drives[i]) :
+		    RESTART_NO_LIST;
+	}
+	while (has_more && account_now() < start->until) {
+		has_more = false;
+		for (unsigned i = 0; i < count; i++)
+			has_more |= read_block(start, &start->lists[i]);
+	}
+	for (unsigned i = 0; i < count; i++) {
+		entry_reader_close(&start->lists[i].reader);
+		start_report(drives[i], start->lists[i].outcome,
+		    start->lists[i].reader.object_count);
+	}
+	ZSTD_freeDCtx(start->zstd);
+	free(start);
+}

@@ -1,0 +1,20 @@
+/*
+ * Varnish goes on answering while it stops. It would acknowledge a purge that
+ * comes after the list of objects was made, and a ban that it has refused. So a
+ * child that makes such a list falls silent first.
+ */
+
+#ifndef ADMIT_VMOD_VARNISH_SILENCE_H
+#define ADMIT_VMOD_VARNISH_SILENCE_H
+
+#include "vmod/varnish/compat.h"
+
+void silence_at_stop(bool is_wanted);
+
+/* Refuses bans, and cuts every connection. Nothing is acknowledged after it. */
+void silence_now(void);
+
+/* Before a response is sent: cuts its connection if the child is silent. */
+void silence_check(const struct sess *);
+
+#endif
