@@ -14,6 +14,8 @@ LIVE_TESTS = \
 	tests/live/left_out_drive.py \
 	tests/live/log.py \
 	tests/live/memory.py \
+	tests/live/persist.py \
+	tests/live/persist_model.py \
 	tests/live/price.py \
 	tests/live/ram_tier.py \
 	tests/live/read_ahead.py \

@@ -1,0 +1,193 @@
+"""With persist, what a clean stop keeps, and when it must keep nothing."""
+
+import json
+import os
+import shutil
+import signal
+import struct
+import subprocess
+import unittest
+
+from lab import ADMIT, Lab, admit_vcl, drive, free_port, request, wait_until
+from support.films import MEGABYTE, Film, Films, bytes_of, view
+from support.rig import TOLERANCE, Line, wait_until_written, write_trace
+
+STORE = {"flash": "file,32M"}
+AMPLE = {"rate": "100MB", "persist": True}
+TICKET = "user.admit.ticket"
+NO_LIST, DAMAGED, OTHER_RELEASE, TOO_LATE = 2, 3, 4, 5
+
+VCL = """
+    import xkey;
+    sub vcl_recv {
+        if (req.method == "PURGE") { return (purge); }
+        if (req.method == "XKEY") { return (synth(200 + xkey.purge("all"))); }
+    }
+    sub vcl_backend_response { set beresp.http.xkey = "all"; }
+    sub vcl_deliver { set resp.http.Storage = obj.storage; }
+"""
+ONLY_CACHED = "sub vcl_miss { if (req.http.Cached) { return (synth(504)); } }"
+
+
+class PersistTest(unittest.TestCase):
+    def setUp(self):
+        self.lab = self.enterContext(Lab())
+
+    def start(self, objects=10, body_bytes=5000, stores=STORE, init=None, before=""):
+        rows = [(key, key, body_bytes) for key in range(objects)]
+        self.trace = write_trace(self.lab.directory / "trace", rows)
+        self.origin = self.lab.origin(self.trace)
+        init = init or [drive(name, **AMPLE) for name in stores]
+        self.vcl = admit_vcl(*init, before=before + ONLY_CACHED + VCL)
+        self.cache = self.lab.varnish(self.vcl, self.origin.port, stores, port=free_port())
+        self.file = self.cache.directory / "flash.bin"
+        self.lab.replay(self.cache.port, "--quiet", self.trace)
+
+    def count(self, name):
+        return self.cache.counter(f"ADMIT.flash.{name}")
+
+    def cached(self, keys=range(10)):
+        """The bodies of those that are on a drive, with no word to the origin."""
+        responses = {key: self.cache.get(f"/{key}", {"Cached": "only"}) for key in keys}
+        return {
+            key: response.body
+            for key, response in responses.items()
+            if response.status == 200 and response.headers["Storage"] != "storage.Transient"
+        }
+
+    def assert_none_is_back(self, outcome, words):
+        self.cache.start_child()
+        self.assertEqual(self.cached(), {})
+        self.assertEqual((self.count("restart"), self.count("restored")), (outcome, 0))
+        self.assertIn(words, self.cache.log())
+        status = subprocess.check_output([ADMIT, "status", "--json", "-n", self.cache.workdir])
+        self.assertIn(words, json.loads(status)["drives"][0]["not_restored_because"])
+
+    def edit_ticket(self, offset, layout, change):
+        ticket = bytearray(os.getxattr(self.file, TICKET))
+        (old,) = struct.unpack_from(layout, ticket, offset)
+        struct.pack_into(layout, ticket, offset, change(old))
+        os.setxattr(self.file, TICKET, ticket)
+        (self.cache.directory / "flash.ledger.ticket").write_bytes(ticket)
+
+    def test_a_full_store_of_small_objects_is_served_with_the_origin_down(self):
+        init = [drive(buffer="1MB", policy="pannier", **AMPLE)]
+        self.start(5000, 3000, {"flash": "file,8M"}, init)
+        wait_until_written(self.cache)
+        before = self.cached(range(5000))
+        self.assertGreater(self.count("laps"), 0)
+        self.assertGreater(len(before), 2000)
+        self.origin.stop()
+        self.cache.cli("stop")
+        self.cache.start_child()
+        after = self.cached(before)
+        self.assertTrue(all(before[key] == body for key, body in after.items()))
+        self.assertGreaterEqual(len(after), 0.99 * len(before))
+
+    def test_the_list_is_paid_for_when_all_credit_has_been_spent(self):
+        line = Line(rate=1000, burst_seconds=3000)
+        greedy = "sub vcl_backend_response { admit.admit(place = flash); }"
+        self.start(1500, 3000, init=[line.drive(persist=True)], before=Line.VCL + greedy)
+        line.attach(self.cache)
+        self.assertGreater(self.count("rejected_budget"), 100)
+        before = self.cached(range(1500))
+        self.cache.cli("stop")
+        self.cache.start_child()
+        self.assertEqual(self.cached(before), before)
+        self.assertGreater(len(before), 300)
+        self.assertLessEqual(self.count("written_bytes"), line.bytes_now() * (1 + TOLERANCE))
+
+    def test_sigterm_keeps_two_drives_and_xkey_finds_what_is_back(self):
+        self.start(stores=STORE | {"second": "file,32M"})
+        before = self.cached()
+        pid = self.cache.child_pid()
+        os.kill(pid, signal.SIGTERM)
+        wait_until(lambda: self.cache.log().count("are back from a clean stop") == 2, "it is back")
+        self.cache.cli("status")
+        self.assertEqual((len(before), self.cached()), (10, before))
+        self.assertEqual(request(self.cache.port, "/", method="XKEY").status, 210)
+        self.assertEqual(self.cached(), {})
+
+    def test_slices_come_back(self):
+        origin = Films(self.lab)
+        origin.films["/film"] = Film(20 * MEGABYTE + 7)
+        vcl = admit_vcl(drive(slice_above="2MB", **AMPLE))
+        self.cache = self.lab.varnish(vcl, origin.port, STORE)
+        whole = view(self.cache.port, "/film").body
+        wait_until(lambda: self.count("store_write_bytes") > 20 * MEGABYTE, "it is written")
+        self.cache.cli("stop")
+        origin.requests.clear()
+        self.cache.start_child()
+        self.assertTrue(view(self.cache.port, "/film").body == whole)
+        part = view(self.cache.port, "/film", 5_000_000, 7_000_000).body
+        self.assertTrue(part == bytes_of("/film", 0, 5_000_000, 7_000_000))
+        self.assertEqual((origin.requests, self.count("sliced")), ([], 0))
+
+    def test_a_list_is_used_once_also_if_the_file_is_copied_back(self):
+        self.start()
+        self.cache.cli("stop")
+        copy = shutil.copy2(self.file, self.lab.directory)
+        self.cache.start_child()
+        self.assertEqual(len(self.cached()), 10)
+        self.cache.cli("param.set auto_restart off")
+        os.kill(self.cache.child_pid(), signal.SIGKILL)
+        wait_until(lambda: "stopped" in self.cache.cli("status"), "it has crashed")
+        shutil.copy2(copy, self.file)
+        self.assert_none_is_back(NO_LIST, "it crashed")
+
+    def test_another_instance_uses_the_list_up(self):
+        self.start()
+        self.cache.cli("stop")
+        storage = ["-s", f"flash=file,{self.file},32M"]
+        self.lab.varnish(admit_vcl(drive(rate="1MB")), self.origin.port, arguments=storage).stop()
+        self.assert_none_is_back(NO_LIST, "left no list")
+
+    def test_a_drive_that_sat_out_a_run_keeps_nothing(self):
+        self.start(stores=STORE | {"second": "file,32M"})
+        self.cache.cli("stop")
+        only_second = self.cache.use_vcl(admit_vcl(drive("second", **AMPLE)))
+        self.cache.cli("vcl.discard vcl1")
+        self.cache.start_child()
+        self.cache.cli("stop")
+        self.cache.use_vcl(self.vcl)
+        self.cache.cli(f"vcl.discard {only_second}")
+        self.cache.start_child()
+        self.assertEqual((self.count("restart"), self.count("restored")), (NO_LIST, 0))
+
+    def test_a_damaged_list_keeps_nothing(self):
+        self.start()
+        self.cache.cli("stop")
+        with open(self.file, "r+b") as file:
+            file.seek(file.read().rindex(b"\x28\xb5\x2f\xfd") + 20)  # zstd's magic
+            file.write(b"damage")
+        self.assert_none_is_back(DAMAGED, "is damaged")
+        self.cache.get("/1")
+        self.assertEqual(self.count("refreshed"), 1)
+
+    def test_another_release_keeps_nothing(self):
+        self.start()
+        self.cache.cli("stop")
+        self.edit_ticket(4, "I", lambda release: release + 1)
+        self.assert_none_is_back(OTHER_RELEASE, "another release")
+
+    def test_a_vcl_that_is_loaded_later_gets_nothing_back(self):
+        self.start()
+        self.cache.cli("stop")
+        self.cache.use_vcl("")
+        self.cache.cli("vcl.discard vcl1")
+        self.cache.start_child()
+        self.cache.use_vcl(self.vcl)
+        self.assertEqual(self.cached(), {})
+        self.assertEqual(self.count("restart"), TOO_LATE)
+
+    def test_a_clock_that_has_gone_back_makes_nothing_fresher(self):
+        self.start()
+        self.cache.cli("stop")
+        # As if the objects had been fetched, and Varnish stopped, 1000 s later.
+        self.edit_ticket(120, "d", lambda stopped_at: stopped_at + 1000)
+        self.cache.start_child()
+        self.assertGreaterEqual(int(self.cache.get("/1").headers["Age"]), 1000)
+
+
+if __name__ == "__main__":
+    unittest.main()
