@@ -21,6 +21,7 @@ bin_PROGRAMS = admit
 admit_SOURCES = \
 	src/cli/commands.h \
 	src/cli/main.c \
+	src/cli/common/flags.c src/cli/common/flags.h \
 	src/cli/common/message.c src/cli/common/message.h \
 	src/cli/common/progress.c src/cli/common/progress.h \
 	src/cli/common/units.c src/cli/common/units.h

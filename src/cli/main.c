@@ -2,7 +2,6 @@
 
 #include "config.h"
 
-#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -63,10 +62,5 @@ dispatch(int argc, char **argv)
 int
 main(int argc, char **argv)
 {
-	int status = dispatch(argc, argv);
-
-	/* A result cut short by a full disk must not pass for a whole one. */
-	if (fflush(stdout) != 0 || ferror(stdout))
-		die("cannot write the output: %s", strerror(errno));
-	return (status);
+	return (finish_output(dispatch(argc, argv)));
 }

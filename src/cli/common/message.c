@@ -1,9 +1,10 @@
 #include "config.h"
 
-#include <getopt.h>
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "cli/common/message.h"
 #include "cli/common/progress.h"
@@ -71,12 +72,12 @@ die_usage(const char *format, ...)
 	exit(EXIT_USAGE);
 }
 
-void
-die_bad_option(int getopt_result, char *const *argv)
+int
+finish_output(int status)
 {
-	if (getopt_result == ':')
-		die_usage("%s needs a value", argv[optind - 1]);
-	die_usage("there is no option '%s'", argv[optind - 1]);
+	if (fflush(stdout) != 0 || ferror(stdout))
+		die("cannot write the output: %s", strerror(errno));
+	return (status);
 }
 
 void *

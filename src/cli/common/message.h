@@ -18,8 +18,8 @@ _Noreturn void die(const char *format, ...) MESSAGE_FORMAT;
 /* Also points to --help, and exits with EXIT_USAGE. */
 _Noreturn void die_usage(const char *format, ...) MESSAGE_FORMAT;
 
-/* For getopt_long()'s '?' and ':', with ":" leading its option string. */
-_Noreturn void die_bad_option(int getopt_result, char *const *argv);
+/* Returns status, or dies if a full disk has cut standard output short. */
+int finish_output(int status);
 
 /* Returns what was just allocated, or dies if that is NULL. */
 void *must_allocate(void *memory) __attribute__((returns_nonnull));

@@ -3,7 +3,6 @@
 #include "config.h"
 
 #include <errno.h>
-#include <getopt.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
@@ -12,6 +11,7 @@
 #include <unistd.h>
 
 #include "cli/commands.h"
+#include "cli/common/flags.h"
 #include "cli/common/message.h"
 #include "cli/common/progress.h"
 #include "cli/common/trace_writer.h"
@@ -65,33 +65,6 @@ static const char usage[] =
     "  admit generate --ttl 5m:0.3,1d,pass:0.1 --keep 1d --changing 0.2 "
     ">ttl.tr\n";
 
-static const struct option flags[] = {
-    {"requests", required_argument, NULL, 'n'},
-    {"duration", required_argument, NULL, 't'},
-    {"seed", required_argument, NULL, 's'},
-    {"objects", required_argument, NULL, 'b'},
-    {"skew", required_argument, NULL, 'k'},
-    {"drift", required_argument, NULL, 'd'},
-    {"one-hit", required_argument, NULL, '1'},
-    {"daily", required_argument, NULL, 'y'},
-    {"median-size", required_argument, NULL, 'm'},
-    {"max-size", required_argument, NULL, 'x'},
-    {"viewers", no_argument, NULL, 'V'},
-    {"range-size", required_argument, NULL, 'r'},
-    {"pace", required_argument, NULL, 'p'},
-    {"seek", required_argument, NULL, 'S'},
-    {"watch", required_argument, NULL, 'w'},
-    {"ttl", required_argument, NULL, 'T'},
-    {"grace", required_argument, NULL, 'g'},
-    {"keep", required_argument, NULL, 'K'},
-    {"changing", required_argument, NULL, 'c'},
-    {"change-every", required_argument, NULL, 'e'},
-    {"validators", required_argument, NULL, 'v'},
-    {"output", required_argument, NULL, 'o'},
-    {"help", no_argument, NULL, 'h'},
-    {NULL, 0, NULL, 0},
-};
-
 /* The sizes depend on --viewers. */
 static const struct generator_settings defaults = {
     .seed = 1,
@@ -103,7 +76,6 @@ static const struct generator_settings defaults = {
     .daily_swing = 0.5,
     .median_bytes = NAN,
     .max_bytes = NAN,
-    .viewing.range_bytes = 2 << 20,
     .viewing.pace_seconds = 4,
     .viewing.seek_share = 0.05,
     .viewing.median_watched_share = 0.25,
@@ -114,158 +86,73 @@ static const struct generator_settings defaults = {
 
 struct arguments {
 	struct generator_settings settings;
+	const char *output;
 	bool viewers;
 	bool detailed; /* the trace needs more than three columns */
-
-	/* Flags that were given, and mean nothing without another. */
-	const char *viewing_flag, *lifetime_flag, *change_flag;
 };
 
-static double
-parse_up_to(const char *flag, double most)
-{
-	double value = parse_number(flag, optarg);
-
-	if (value > most)
-		die_usage("%s: '%s' is not from 0 to %g", flag, optarg, most);
-	return (value);
-}
-
-/* False if the flag is not about viewers. */
-static bool
-set_viewing_flag(struct arguments *arguments, int flag)
-{
-	struct viewing_settings *viewing = &arguments->settings.viewing;
-	const char **name = &arguments->viewing_flag;
-
-	switch (flag) {
-	case 'V':
-		arguments->viewers = arguments->detailed = true;
-		break;
-	case 'r':
-		*name = "--range-size";
-		viewing->range_bytes = parse_bytes(*name, optarg);
-		break;
-	case 'p':
-		*name = "--pace";
-		viewing->pace_seconds = parse_seconds(*name, optarg);
-		break;
-	case 'S':
-		*name = "--seek";
-		viewing->seek_share = parse_up_to(*name, 1);
-		break;
-	case 'w':
-		*name = "--watch";
-		viewing->median_watched_share = parse_up_to(*name, 1);
-		break;
-	default:
-		return (false);
-	}
-	return (true);
-}
-
-/* False if the flag is not about expiry. */
-static bool
-set_expiry_flag(struct arguments *arguments, int flag)
-{
-	struct expiry_settings *expiry = &arguments->settings.expiry;
-
-	switch (flag) {
-	case 'T':
-		ttl_list_parse(optarg, expiry);
-		break;
-	case 'g':
-		arguments->lifetime_flag = "--grace";
-		expiry->grace_seconds = parse_seconds("--grace", optarg);
-		break;
-	case 'K':
-		arguments->lifetime_flag = "--keep";
-		expiry->keep_seconds = parse_seconds("--keep", optarg);
-		break;
-	case 'c':
-		expiry->changing_share = parse_up_to("--changing", 1);
-		break;
-	case 'e':
-		arguments->change_flag = "--change-every";
-		expiry->change_seconds =
-		    parse_seconds("--change-every", optarg);
-		break;
-	case 'v':
-		expiry->validator_share = parse_up_to("--validators", 1);
-		break;
-	default:
-		return (false);
-	}
-	arguments->detailed = true;
-	return (true);
-}
-
 static void
-set_flag(struct generator_settings *settings, int flag, char **argv)
+parse_arguments(struct arguments *arguments, int argc, char **argv)
 {
-	switch (flag) {
-	case 'n':
-		settings->requests =
-		    parse_count("--requests", optarg, 1, MOST_REQUESTS);
-		break;
-	case 't':
-		settings->duration_seconds =
-		    parse_seconds("--duration", optarg);
-		break;
-	case 's':
-		settings->seed = parse_count("--seed", optarg, 0, UINT64_MAX);
-		break;
-	case 'b':
-		settings->objects =
-		    parse_count("--objects", optarg, 1, MOST_OBJECTS);
-		break;
-	case 'k':
-		settings->skew = parse_up_to("--skew", 4);
-		break;
-	case 'd':
-		settings->drift_seconds = parse_seconds("--drift", optarg);
-		break;
-	case '1':
-		settings->one_hit_share = parse_up_to("--one-hit", 1);
-		break;
-	case 'y':
-		settings->daily_swing = parse_up_to("--daily", 0.9);
-		break;
-	case 'm':
-		settings->median_bytes = parse_bytes("--median-size", optarg);
-		break;
-	case 'x':
-		settings->max_bytes = parse_bytes("--max-size", optarg);
-		break;
-	default:
-		die_bad_option(flag, argv);
-	}
-}
+	struct generator_settings *settings = &arguments->settings;
+	struct viewing_settings *viewing = &settings->viewing;
+	struct expiry_settings *expiry = &settings->expiry;
+	const char *needs_viewers = NULL, *needs_ttl = NULL,
+		   *needs_changing = NULL;
+	const char *adds_columns = NULL, *ttls = NULL;
+	double range_bytes = 2 << 20;
+	const struct flag flags[] = {
+	    {"--requests", 'n', .count = &settings->requests, .least = 1,
+		.most = MOST_REQUESTS},
+	    {"--duration", .seconds = &settings->duration_seconds},
+	    {"--seed", .count = &settings->seed},
+	    {"--objects", .count = &settings->objects, .least = 1,
+		.most = MOST_OBJECTS},
+	    {"--skew", .number = &settings->skew, .most = 4},
+	    {"--drift", .seconds = &settings->drift_seconds},
+	    {"--one-hit", .number = &settings->one_hit_share, .most = 1},
+	    {"--daily", .number = &settings->daily_swing, .most = 0.9},
+	    {"--median-size", .bytes = &settings->median_bytes},
+	    {"--max-size", .bytes = &settings->max_bytes},
+	    {"--output", 'o', .text = &arguments->output},
+	    {"--viewers", .on = &arguments->viewers, .given = &adds_columns},
+	    {"--range-size", .bytes = &range_bytes, .given = &needs_viewers},
+	    {"--pace", .seconds = &viewing->pace_seconds,
+		.given = &needs_viewers},
+	    {"--seek", .number = &viewing->seek_share, .most = 1,
+		.given = &needs_viewers},
+	    {"--watch", .number = &viewing->median_watched_share, .most = 1,
+		.given = &needs_viewers},
+	    {"--ttl", .text = &ttls, .given = &adds_columns},
+	    {"--grace", .seconds = &expiry->grace_seconds, .given = &needs_ttl},
+	    {"--keep", .seconds = &expiry->keep_seconds, .given = &needs_ttl},
+	    {"--changing", .number = &expiry->changing_share, .most = 1,
+		.given = &adds_columns},
+	    {"--change-every", .seconds = &expiry->change_seconds,
+		.given = &needs_changing},
+	    {"--validators", .number = &expiry->validator_share, .most = 1,
+		.given = &adds_columns},
+	    {0},
+	};
+	struct operands operands = flags_parse(flags, usage, argc, argv);
 
-static void
-complete_viewing(struct arguments *arguments)
-{
-	struct viewing_settings *viewing = &arguments->settings.viewing;
-
-	if (!arguments->viewers && arguments->viewing_flag != NULL)
-		die_usage("%s needs --viewers", arguments->viewing_flag);
-	if (viewing->range_bytes == 0)
+	if (operands.count > 0)
+		die_usage("unexpected '%s'; name the output with -o",
+		    operands.items[0]);
+	if (ttls != NULL)
+		ttl_list_parse(ttls, expiry);
+	if (needs_viewers != NULL && !arguments->viewers)
+		die_usage("%s needs --viewers", needs_viewers);
+	if (range_bytes < 1)
 		die_usage("--range-size must be 1 byte or more");
-	if (!arguments->viewers)
-		viewing->range_bytes = 0;
-}
-
-static void
-check_expiry(const struct arguments *arguments)
-{
-	const struct expiry_settings *expiry = &arguments->settings.expiry;
-
-	if (arguments->lifetime_flag != NULL && expiry->class_count == 0)
-		die_usage("%s needs --ttl", arguments->lifetime_flag);
-	if (arguments->change_flag != NULL && expiry->changing_share == 0)
-		die_usage("%s needs --changing", arguments->change_flag);
+	if (needs_ttl != NULL && ttls == NULL)
+		die_usage("%s needs --ttl", needs_ttl);
+	if (needs_changing != NULL && expiry->changing_share == 0)
+		die_usage("%s needs --changing", needs_changing);
 	if (expiry->change_seconds < 1)
 		die_usage("--change-every must be 1s or more");
+	viewing->range_bytes = arguments->viewers ? range_bytes : 0;
+	arguments->detailed = adds_columns != NULL;
 }
 
 static void
@@ -336,29 +223,13 @@ write_trace(const struct generator_settings *settings, bool detailed)
 int
 cmd_generate(int argc, char **argv)
 {
-	struct arguments arguments = {.settings = defaults};
-	const char *output = "-";
-	int flag;
+	struct arguments arguments = {.settings = defaults, .output = "-"};
 
-	while ((flag = getopt_long(argc, argv, ":n:o:h", flags, NULL)) != -1) {
-		if (flag == 'h') {
-			fputs(usage, stdout);
-			return (EXIT_SUCCESS);
-		}
-		if (flag == 'o')
-			output = optarg;
-		else if (!set_viewing_flag(&arguments, flag) &&
-		    !set_expiry_flag(&arguments, flag))
-			set_flag(&arguments.settings, flag, argv);
-	}
-	if (optind < argc)
-		die_usage(
-		    "unexpected '%s'; name the output with -o", argv[optind]);
-	complete_viewing(&arguments);
-	check_expiry(&arguments);
+	parse_arguments(&arguments, argc, argv);
 	complete_settings(&arguments.settings, arguments.viewers);
-	if (strcmp(output, "-") != 0 && freopen(output, "w", stdout) == NULL)
-		die("%s: %s", output, strerror(errno));
+	if (strcmp(arguments.output, "-") != 0 &&
+	    freopen(arguments.output, "w", stdout) == NULL)
+		die("%s: %s", arguments.output, strerror(errno));
 	write_trace(&arguments.settings, arguments.detailed);
 	return (EXIT_SUCCESS);
 }

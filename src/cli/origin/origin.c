@@ -3,7 +3,6 @@
 #include "config.h"
 
 #include <errno.h>
-#include <getopt.h>
 #include <math.h>
 #include <netdb.h>
 #include <signal.h>
@@ -13,6 +12,7 @@
 #include <sys/socket.h>
 
 #include "cli/commands.h"
+#include "cli/common/flags.h"
 #include "cli/common/message.h"
 #include "cli/origin/server.h"
 #include "cli/common/units.h"
@@ -52,87 +52,32 @@ struct arguments {
 };
 
 static void
-take_option(struct arguments *arguments, int option, char **argv)
-{
-	struct origin_options *origin = &arguments->origin;
-
-	switch (option) {
-	case 'l':
-		arguments->listen = optarg;
-		break;
-	case 's':
-		arguments->trace.sizes_path = optarg;
-		break;
-	case 'C':
-		arguments->trace.columns = optarg;
-		break;
-	case 'F':
-		arguments->trace.format = optarg;
-		break;
-	case 'd':
-		origin->delay_seconds = parse_seconds("--delay", optarg);
-		break;
-	case 't':
-		origin->ttl_seconds = parse_seconds("--ttl", optarg);
-		if (origin->ttl_seconds != floor(origin->ttl_seconds))
-			die_usage("--ttl: '%s' is not whole seconds, which "
-				  "max-age needs",
-			    optarg);
-		break;
-	case 'x':
-		origin->speedup = parse_number("--speedup", optarg);
-		if (origin->speedup < LEAST_SPEEDUP)
-			die_usage(
-			    "--speedup must be %g or more", LEAST_SPEEDUP);
-		break;
-	case 'v':
-		origin->validators = true;
-		break;
-	case 'c':
-		origin->chunked = true;
-		break;
-	case 'f':
-		origin->fail_share = parse_number("--fail", optarg);
-		if (origin->fail_share > 1)
-			die_usage(
-			    "--fail: '%s' is not a share from 0 to 1", optarg);
-		break;
-	case 'q':
-		arguments->quiet = true;
-		break;
-	case 'h':
-		fputs(usage, stdout);
-		exit(EXIT_SUCCESS);
-	default:
-		die_bad_option(option, argv);
-	}
-}
-
-static void
 parse_arguments(struct arguments *arguments, int argc, char **argv)
 {
-	static const struct option options[] = {
-	    {"listen", required_argument, NULL, 'l'},
-	    {"sizes", required_argument, NULL, 's'},
-	    {"columns", required_argument, NULL, 'C'},
-	    {"format", required_argument, NULL, 'F'},
-	    {"delay", required_argument, NULL, 'd'},
-	    {"ttl", required_argument, NULL, 't'},
-	    {"speedup", required_argument, NULL, 'x'},
-	    {"validators", no_argument, NULL, 'v'},
-	    {"chunked", no_argument, NULL, 'c'},
-	    {"fail", required_argument, NULL, 'f'},
-	    {"quiet", no_argument, NULL, 'q'},
-	    {"help", no_argument, NULL, 'h'},
-	    {NULL, 0, NULL, 0},
-	};
+	struct origin_options *origin = &arguments->origin;
 	struct trace_options *trace = &arguments->trace;
-	int option;
+	const struct flag flags[] = {
+	    {"--listen", .text = &arguments->listen},
+	    TRACE_FLAGS(trace),
+	    {"--delay", .seconds = &origin->delay_seconds},
+	    {"--ttl", .seconds = &origin->ttl_seconds},
+	    {"--speedup", .number = &origin->speedup},
+	    {"--validators", .on = &origin->validators},
+	    {"--chunked", .on = &origin->chunked},
+	    {"--fail", .number = &origin->fail_share, .most = 1},
+	    {"--quiet", .on = &arguments->quiet},
+	    {0},
+	};
+	struct operands operands = flags_parse(flags, usage, argc, argv);
 
-	while ((option = getopt_long(argc, argv, ":h", options, NULL)) != -1)
-		take_option(arguments, option, argv);
-	trace->paths = (const char *const *)argv + optind;
-	trace->path_count = (size_t)(argc - optind);
+	if (origin->ttl_seconds > floor(origin->ttl_seconds))
+		die_usage(
+		    "--ttl: '%g' is not whole seconds, which max-age needs",
+		    origin->ttl_seconds);
+	if (origin->speedup < LEAST_SPEEDUP)
+		die_usage("--speedup must be %g or more", LEAST_SPEEDUP);
+	trace->paths = operands.items;
+	trace->path_count = operands.count;
 	if (trace->path_count == 0 && trace->sizes_path == NULL)
 		die_usage("name a trace, or an `id size` file with --sizes");
 }

@@ -3,7 +3,6 @@
 #include "config.h"
 
 #include <errno.h>
-#include <getopt.h>
 #include <inttypes.h>
 #include <math.h>
 #include <signal.h>
@@ -12,6 +11,7 @@
 #include <time.h>
 
 #include "cli/commands.h"
+#include "cli/common/flags.h"
 #include "cli/common/message.h"
 #include "cli/common/progress.h"
 #include "cli/common/units.h"
@@ -57,40 +57,20 @@ on_signal(int number)
 static void
 parse_arguments(struct arguments *arguments, int argc, char **argv)
 {
-	static const struct option options[] = {
-	    {"duration", required_argument, NULL, 'd'},
-	    {"output", required_argument, NULL, 'o'},
-	    {"help", no_argument, NULL, 'h'},
-	    {NULL, 0, NULL, 0},
+	const struct flag flags[] = {
+	    {NULL, 'n', .text = &arguments->instance},
+	    {"--duration", .seconds = &arguments->duration_seconds,
+		.above_zero = true},
+	    {"--output", 'o', .text = &arguments->output},
+	    {0},
 	};
-	int option;
+	struct operands operands = flags_parse(flags, usage, argc, argv);
 
-	while (
-	    (option = getopt_long(argc, argv, ":hn:o:", options, NULL)) != -1) {
-		switch (option) {
-		case 'n':
-			arguments->instance = optarg;
-			break;
-		case 'o':
-			arguments->output =
-			    strcmp(optarg, "-") != 0 ? optarg : NULL;
-			break;
-		case 'd':
-			arguments->duration_seconds =
-			    parse_seconds("--duration", optarg);
-			break;
-		case 'h':
-			fputs(usage, stdout);
-			exit(EXIT_SUCCESS);
-		default:
-			die_bad_option(option, argv);
-		}
-	}
-	if (optind < argc)
-		die_usage(
-		    "unexpected '%s'; name the output with -o", argv[optind]);
-	if (arguments->duration_seconds == 0)
-		die_usage("--duration must be above zero");
+	if (operands.count > 0)
+		die_usage("unexpected '%s'; name the output with -o",
+		    operands.items[0]);
+	if (arguments->output != NULL && strcmp(arguments->output, "-") == 0)
+		arguments->output = NULL;
 }
 
 static void

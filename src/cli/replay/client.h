@@ -11,7 +11,7 @@
 
 struct client_options {
 	const char *url; /* the id is appended to it */
-	unsigned connections;
+	uint64_t connections;
 	double speedup; /* INFINITY for no pauses */
 	double timeout_seconds;
 	FILE *record; /* for the requests as they were sent, or NULL */

@@ -80,7 +80,7 @@ measure(struct plan *plan, struct plan_limits limits)
 		uint64_t bytes = part_asked(&request.row, object).bytes;
 
 		if (plan->requests == limits.requests ||
-		    bytes > limits.body_bytes - plan->body_bytes) {
+		    (double)plan->body_bytes + bytes > limits.body_bytes) {
 			plan->truncated = true;
 			break;
 		}

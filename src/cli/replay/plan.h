@@ -12,7 +12,7 @@
 
 struct plan_limits {
 	uint64_t requests;
-	uint64_t body_bytes;
+	double body_bytes;
 };
 
 struct planned_request {

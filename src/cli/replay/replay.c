@@ -3,17 +3,16 @@
 #include "config.h"
 
 #include <errno.h>
-#include <getopt.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "cli/commands.h"
+#include "cli/common/flags.h"
 #include "cli/common/message.h"
 #include "cli/replay/client.h"
 #include "cli/replay/meter.h"
-#include "cli/common/units.h"
 
 #define MOST_CONNECTIONS 1000
 
@@ -45,26 +44,6 @@ static const char usage[] =
     "  admit replay --url 127.0.0.1:6081 --speedup 100 access.log.gz\n"
     "  admit replay --url 127.0.0.1:6081 --sizes origin.tr client.tr\n";
 
-static const struct option options[] = {
-    {"url", required_argument, NULL, 'u'},
-    {"sizes", required_argument, NULL, 's'},
-    {"columns", required_argument, NULL, 'C'},
-    {"format", required_argument, NULL, 'F'},
-    {"speedup", required_argument, NULL, 'x'},
-    {"duration", required_argument, NULL, 'd'},
-    {"connections", required_argument, NULL, 'c'},
-    {"max-requests", required_argument, NULL, 'r'},
-    {"max-bytes", required_argument, NULL, 'b'},
-    {"timeout", required_argument, NULL, 't'},
-    {"verify", no_argument, NULL, 'v'},
-    {"record", required_argument, NULL, 'R'},
-    {"dry-run", no_argument, NULL, 'D'},
-    {"json", no_argument, NULL, 'j'},
-    {"quiet", no_argument, NULL, 'q'},
-    {"help", no_argument, NULL, 'h'},
-    {NULL, 0, NULL, 0},
-};
-
 struct replay_arguments {
 	struct trace_options trace;
 	struct plan_limits limits;
@@ -76,92 +55,35 @@ struct replay_arguments {
 	bool json;
 };
 
-static double
-above_zero(const char *flag, double (*parse)(const char *, const char *))
-{
-	double value = parse(flag, optarg);
-
-	if (value == 0)
-		die_usage("%s must be above zero", flag);
-	return (value);
-}
-
-static void
-take_option(struct replay_arguments *arguments, int option, char **argv)
-{
-	struct client_options *client = &arguments->client;
-
-	switch (option) {
-	case 'u':
-		client->url = optarg;
-		break;
-	case 's':
-		arguments->trace.sizes_path = optarg;
-		break;
-	case 'C':
-		arguments->trace.columns = optarg;
-		break;
-	case 'F':
-		arguments->trace.format = optarg;
-		break;
-	case 'x':
-		client->speedup = above_zero("--speedup", parse_number);
-		break;
-	case 'd':
-		arguments->duration_seconds =
-		    above_zero("--duration", parse_seconds);
-		break;
-	case 'c':
-		client->connections = (unsigned)parse_count(
-		    "--connections", optarg, 1, MOST_CONNECTIONS);
-		break;
-	case 'r':
-		arguments->limits.requests =
-		    parse_count("--max-requests", optarg, 1, UINT64_MAX);
-		break;
-	case 'b':
-		arguments->limits.body_bytes =
-		    (uint64_t)above_zero("--max-bytes", parse_bytes);
-		break;
-	case 't':
-		client->timeout_seconds =
-		    above_zero("--timeout", parse_seconds);
-		break;
-	case 'v':
-		client->verify = true;
-		break;
-	case 'n':
-		arguments->instance = optarg;
-		break;
-	case 'R':
-		arguments->record_path = optarg;
-		break;
-	case 'D':
-		arguments->dry_run = true;
-		break;
-	case 'j':
-		arguments->json = true;
-		break;
-	case 'q':
-		client->quiet = true;
-		break;
-	case 'h':
-		fputs(usage, stdout);
-		exit(EXIT_SUCCESS);
-	default:
-		die_bad_option(option, argv);
-	}
-}
-
 static void
 parse_arguments(struct replay_arguments *arguments, int argc, char **argv)
 {
-	int option;
+	struct client_options *client = &arguments->client;
+	struct plan_limits *limits = &arguments->limits;
+	const struct flag flags[] = {
+	    {"--url", .text = &client->url},
+	    TRACE_FLAGS(&arguments->trace),
+	    {"--speedup", .number = &client->speedup, .above_zero = true},
+	    {"--duration", .seconds = &arguments->duration_seconds,
+		.above_zero = true},
+	    {"--connections", .count = &client->connections, .least = 1,
+		.most = MOST_CONNECTIONS},
+	    {"--max-requests", .count = &limits->requests, .least = 1},
+	    {"--max-bytes", .bytes = &limits->body_bytes, .above_zero = true},
+	    {"--timeout", .seconds = &client->timeout_seconds,
+		.above_zero = true},
+	    {"--verify", .on = &client->verify},
+	    {NULL, 'n', .text = &arguments->instance},
+	    {"--record", .text = &arguments->record_path},
+	    {"--dry-run", .on = &arguments->dry_run},
+	    {"--json", .on = &arguments->json},
+	    {"--quiet", .on = &client->quiet},
+	    {0},
+	};
+	struct operands operands = flags_parse(flags, usage, argc, argv);
 
-	while ((option = getopt_long(argc, argv, ":hn:", options, NULL)) != -1)
-		take_option(arguments, option, argv);
-	arguments->trace.paths = (const char *const *)argv + optind;
-	arguments->trace.path_count = (size_t)(argc - optind);
+	arguments->trace.paths = operands.items;
+	arguments->trace.path_count = operands.count;
 	if (arguments->trace.path_count == 0)
 		die_usage("name a trace, or - for standard input");
 	if (arguments->client.url == NULL && !arguments->dry_run)
@@ -235,7 +157,7 @@ int
 cmd_replay(int argc, char **argv)
 {
 	struct replay_arguments arguments = {
-	    .limits = {.requests = UINT64_MAX, .body_bytes = UINT64_MAX},
+	    .limits = {.requests = UINT64_MAX, .body_bytes = INFINITY},
 	    .client.connections = 8,
 	    .client.speedup = INFINITY,
 	    .client.timeout_seconds = 60,

@@ -1,14 +1,13 @@
 #include "config.h"
 
-#include <getopt.h>
 #include <math.h>
-#include <stddef.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 #include <unistd.h>
 
+#include "cli/common/flags.h"
 #include "cli/common/message.h"
 #include "cli/simulate/options.h"
 #include "cli/simulate/usage.h"
@@ -19,60 +18,6 @@
 #define DEFAULT_SEED 1
 #define HOST_CHARACTERS \
 	"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-"
-
-#define SETTING(field) offsetof(struct settings, field)
-
-/* The flags that fill a number in struct settings. */
-static const struct setting_flag {
-	const char *flag;
-	double (*parse)(const char *flag, const char *text);
-	size_t offset;
-} setting_flags[] = {
-    {"--size", parse_bytes, SETTING(size_bytes)},
-    {"--tbw", parse_number, SETTING(tbw)},
-    {"--dwpd", parse_number, SETTING(dwpd)},
-    {"--rate", parse_bytes, SETTING(rate_bytes_per_second)},
-    {"--lifetime", parse_seconds, SETTING(lifetime_seconds)},
-    {"--capacity", parse_bytes, SETTING(capacity_bytes)},
-    {"--written", parse_number, SETTING(written_terabytes)},
-    {"--burst", parse_seconds, SETTING(burst_seconds)},
-    {"--interval", parse_seconds, SETTING(interval_seconds)},
-    {"--max-rate", parse_bytes, SETTING(max_rate_bytes_per_second)},
-    {"--ghost", parse_number, SETTING(ghost_multiple)},
-    {"--ghost-memory", parse_bytes, SETTING(ghost_memory_bytes)},
-    {"--ram", parse_bytes, SETTING(ram_bytes)},
-    {"--buffer", parse_bytes, SETTING(buffer_bytes)},
-    {"--object-memory", parse_bytes, SETTING(object_memory_bytes)},
-    {"--slice", parse_bytes, SETTING(slice_bytes)},
-    {"--slice-above", parse_bytes, SETTING(slice_above_bytes)},
-};
-
-#define SETTING_FLAGS (sizeof setting_flags / sizeof *setting_flags)
-#define FIRST_SETTING_CODE 256
-
-static const struct option other_flags[] = {
-    {"admit-only", no_argument, NULL, 'a'},
-    {"columns", required_argument, NULL, 'c'},
-    {"decisions", required_argument, NULL, 'd'},
-    {"default-ttl", required_argument, NULL, 'D'},
-    {"dry-run", no_argument, NULL, 'n'},
-    {"format", required_argument, NULL, 'F'},
-    {"help", no_argument, NULL, 'h'},
-    {"json", no_argument, NULL, 'j'},
-    {"optimize", required_argument, NULL, 'o'},
-    {"policy", required_argument, NULL, 'p'},
-    {"prefetch", no_argument, NULL, 'f'},
-    {"report", required_argument, NULL, 'r'},
-    {"same-store", no_argument, NULL, 'm'},
-    {"seed", required_argument, NULL, 'S'},
-    {"share", required_argument, NULL, 'H'},
-    {"sizes", required_argument, NULL, 'z'},
-    {"spare", required_argument, NULL, 'e'},
-    {"sweep", no_argument, NULL, 's'},
-    {"threads", required_argument, NULL, 'T'},
-    {"ttl", required_argument, NULL, 't'},
-    {NULL, 0, NULL, 0},
-};
 
 /* Indexes into a table of names, in the order given, each once. */
 struct choices {
@@ -113,6 +58,22 @@ parse_choices(struct choices *choices, const char *flag, char *list,
 			die_unknown_name(flag, name, names, name_count);
 		choose(choices, item);
 	}
+}
+
+static void
+take_rules(void *choices, char *list)
+{
+	if (strcmp(list, "all") == 0)
+		((struct choices *)choices)->count = 0;
+	else
+		parse_choices(choices, "--policy", list, rule_names, RULES);
+}
+
+static void
+take_aims(void *choices, char *list)
+{
+	parse_choices(
+	    choices, "--optimize", list, optimize_names, OPTIMIZE_KINDS);
 }
 
 static void
@@ -228,15 +189,14 @@ check_budget(struct options *options)
 }
 
 static void
-take_logs(struct options *options, int count, char **paths)
+take_logs(struct options *options, struct operands paths)
 {
 	static const char *const standard_input[] = {"-"};
 
-	if (count == 0 && isatty(STDIN_FILENO))
+	if (paths.count == 0 && isatty(STDIN_FILENO))
 		die_usage("name an access log, or pipe one in");
-	options->trace.paths =
-	    count > 0 ? (const char *const *)paths : standard_input;
-	options->trace.path_count = count > 0 ? count : 1;
+	options->trace.paths = paths.count > 0 ? paths.items : standard_input;
+	options->trace.path_count = paths.count > 0 ? paths.count : 1;
 }
 
 static double
@@ -248,8 +208,9 @@ parse_bound(const char *text)
 
 /* HOST, or HOST=LEAST:MOST with either left out. */
 static void
-take_share(struct options *options, char *text)
+take_share(void *arg, char *text)
 {
+	struct options *options = arg;
 	const char *host = strsep(&text, "="), *objection = NULL;
 	double least = parse_bound(strsep(&text, ":")),
 	       most = parse_bound(text);
@@ -272,8 +233,8 @@ take_share(struct options *options, char *text)
 }
 
 /* In percent, with or without the sign. */
-static double
-parse_spare(const char *text)
+static void
+take_spare(void *spare, char *text)
 {
 	char *end;
 	double percent = strtod(text, &end);
@@ -284,112 +245,62 @@ parse_spare(const char *text)
 		    "--spare: '%s' is not a percentage from 1 to 100, for "
 		    "example 7%%",
 		    text);
-	return (percent / 100);
+	*(double *)spare = percent / 100;
 }
 
-static void
-take_flag(struct options *options, int code, char **argv)
-{
-	const struct setting_flag *setting;
-
-	switch (code) {
-	case 'a':
-		options->admit_only = true;
-		break;
-	case 'c':
-		options->trace.columns = optarg;
-		break;
-	case 'e':
-		options->spare = parse_spare(optarg);
-		break;
-	case 'F':
-		options->trace.format = optarg;
-		break;
-	case 'd':
-		options->decisions_path = optarg;
-		break;
-	case 'D':
-		options->default_ttl_seconds =
-		    parse_seconds("--default-ttl", optarg);
-		break;
-	case 'H':
-		take_share(options, optarg);
-		break;
-	case 'm':
-		options->same_store = true;
-		break;
-	case 'f':
-		options->prefetch = true;
-		break;
-	case 'j':
-		options->json = true;
-		break;
-	case 'n':
-		options->given.dry_run = true;
-		break;
-	case 'r':
-		options->report_path = optarg;
-		options->sweep = true;
-		break;
-	case 's':
-		options->sweep = true;
-		break;
-	case 'S':
-		options->seed = parse_count("--seed", optarg, 0, UINT64_MAX);
-		break;
-	case 't':
-		options->ttl_seconds = parse_seconds("--ttl", optarg);
-		break;
-	case 'T':
-		options->threads =
-		    parse_count("--threads", optarg, 1, MOST_WORKERS);
-		break;
-	case 'z':
-		options->trace.sizes_path = optarg;
-		break;
-	default:
-		if (code < FIRST_SETTING_CODE)
-			die_bad_option(code, argv);
-		setting = &setting_flags[code - FIRST_SETTING_CODE];
-		*(double *)((char *)&options->given + setting->offset) =
-		    setting->parse(setting->flag, optarg);
-	}
-}
-
-bool
+void
 options_parse(struct options *options, int argc, char **argv)
 {
-	struct option
-	    flags[SETTING_FLAGS + sizeof other_flags / sizeof *other_flags];
+	struct settings *given = &options->given;
 	struct choices rules = {0}, aims = {0};
-	int code;
+	const struct flag flags[] = {
+	    {"--size", .bytes = &given->size_bytes},
+	    {"--tbw", .number = &given->tbw},
+	    {"--dwpd", .number = &given->dwpd},
+	    {"--rate", .bytes = &given->rate_bytes_per_second},
+	    {"--lifetime", .seconds = &given->lifetime_seconds},
+	    {"--capacity", .bytes = &given->capacity_bytes},
+	    {"--written", .number = &given->written_terabytes},
+	    {"--spare", .take = take_spare, .arg = &options->spare},
+	    {"--policy", .take = take_rules, .arg = &rules},
+	    {"--optimize", .take = take_aims, .arg = &aims},
+	    {"--burst", .seconds = &given->burst_seconds},
+	    {"--interval", .seconds = &given->interval_seconds},
+	    {"--max-rate", .bytes = &given->max_rate_bytes_per_second},
+	    {"--ghost", .number = &given->ghost_multiple},
+	    {"--ghost-memory", .bytes = &given->ghost_memory_bytes},
+	    {"--dry-run", .on = &given->dry_run},
+	    {"--ram", .bytes = &given->ram_bytes},
+	    {"--ttl", .seconds = &options->ttl_seconds},
+	    {"--default-ttl", .seconds = &options->default_ttl_seconds},
+	    {"--slice", .bytes = &given->slice_bytes},
+	    {"--slice-above", .bytes = &given->slice_above_bytes},
+	    {"--share", .take = take_share, .arg = options},
+	    {"--same-store", .on = &options->same_store},
+	    {"--buffer", .bytes = &given->buffer_bytes},
+	    {"--object-memory", .bytes = &given->object_memory_bytes},
+	    {"--admit-only", .on = &options->admit_only},
+	    TRACE_FLAGS(&options->trace),
+	    {"--sweep", .on = &options->sweep},
+	    {"--report", .text = &options->report_path},
+	    {"--prefetch", .on = &options->prefetch},
+	    {"--json", .on = &options->json},
+	    {"--decisions", .text = &options->decisions_path},
+	    {"--seed", .count = &options->seed},
+	    {"--threads", .count = &options->threads, .least = 1,
+		.most = MOST_WORKERS},
+	    {0},
+	};
+	struct operands logs;
 
-	for (size_t i = 0; i < SETTING_FLAGS; i++)
-		flags[i] = (struct option){setting_flags[i].flag + strlen("--"),
-		    required_argument, NULL, FIRST_SETTING_CODE + i};
-	memcpy(&flags[SETTING_FLAGS], other_flags, sizeof other_flags);
 	*options = (struct options){.given = settings_blank(),
 	    .rate_bytes_per_second = NAN,
 	    .ttl_seconds = NAN,
 	    .default_ttl_seconds = INFINITY,
 	    .spare = SSD_DEFAULT_SPARE,
 	    .seed = DEFAULT_SEED};
-	while ((code = getopt_long(argc, argv, ":h", flags, NULL)) != -1) {
-		if (code == 'h') {
-			fputs(simulate_usage, stdout);
-			return (false);
-		}
-		if (code == 'p' && strcmp(optarg, "all") == 0)
-			rules.count = 0;
-		else if (code == 'p')
-			parse_choices(
-			    &rules, "--policy", optarg, rule_names, RULES);
-		else if (code == 'o')
-			parse_choices(&aims, "--optimize", optarg,
-			    optimize_names, OPTIMIZE_KINDS);
-		else
-			take_flag(options, code, argv);
-	}
+	logs = flags_parse(flags, simulate_usage, argc, argv);
+	options->sweep |= options->report_path != NULL;
 	if (options->ttl_seconds == 0)
 		die_usage("--ttl must be above zero, for example 1h; without "
 			  "it nothing expires");
@@ -399,8 +310,7 @@ options_parse(struct options *options, int argc, char **argv)
 		list_contenders(options, &rules, &aims);
 		check_budget(options);
 	}
-	take_logs(options, argc - optind, argv + optind);
-	return (true);
+	take_logs(options, logs);
 }
 
 struct run_setup

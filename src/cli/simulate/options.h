@@ -35,7 +35,7 @@ struct options {
 	const char *decisions_path;
 	const char *report_path;
 	uint64_t seed;
-	unsigned threads; /* 0: all cores */
+	uint64_t threads; /* 0: all cores */
 	bool admit_only;
 	bool json;
 	bool prefetch;
@@ -43,8 +43,8 @@ struct options {
 	bool sweep;
 };
 
-/* Dies on a wrong command line. False after --help: there is nothing to do. */
-bool options_parse(struct options *, int argc, char **argv);
+/* Dies on a wrong command line. */
+void options_parse(struct options *, int argc, char **argv);
 
 /* A rule without a budget ignores the rate and the burst. */
 struct run_setup options_run_setup(const struct options *, struct contender,

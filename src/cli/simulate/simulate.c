@@ -18,8 +18,7 @@ cmd_simulate(int argc, char **argv)
 	struct study study;
 	FILE *file;
 
-	if (!options_parse(&options, argc, argv))
-		return (EXIT_SUCCESS);
+	options_parse(&options, argc, argv);
 	destinations_check(&options);
 
 	study_start(&study, &options);

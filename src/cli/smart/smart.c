@@ -2,7 +2,6 @@
 
 #include "config.h"
 
-#include <getopt.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -11,6 +10,7 @@
 #include <unistd.h>
 
 #include "cli/commands.h"
+#include "cli/common/flags.h"
 #include "cli/common/message.h"
 #include "cli/smart/projection.h"
 #include "cli/smart/source.h"
@@ -42,32 +42,8 @@ static const char usage[] =
     "  sudo admit smart --tbw 300 --lifetime 4y /dev/nvme0n1\n"
     "  ssh cache1 sudo smartctl --json -x /dev/sda | admit smart --tbw 600\n";
 
-static const struct option flags[] = {
-    {"tbw", required_argument, NULL, 't'},
-    {"dwpd", required_argument, NULL, 'w'},
-    {"lifetime", required_argument, NULL, 'l'},
-    {"size", required_argument, NULL, 's'},
-    {"storage", required_argument, NULL, 'n'},
-    {"unit", required_argument, NULL, 'u'},
-    {"device", required_argument, NULL, 'd'},
-    {"type", required_argument, NULL, 'y'},
-    {"json", no_argument, NULL, 'j'},
-    {"help", no_argument, NULL, 'h'},
-    {NULL, 0, NULL, 0},
-};
-
-static double
-above_zero(const char *flag, double (*parse)(const char *, const char *))
-{
-	double value = parse(flag, optarg);
-
-	if (value == 0)
-		die_usage("%s must be above zero", flag);
-	return (value);
-}
-
-static const char *
-storage_name(const char *name)
+static void
+check_storage_name(const char *name)
 {
 	size_t length = strspn(name,
 	    "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-");
@@ -76,48 +52,11 @@ storage_name(const char *name)
 		die_usage("--storage: '%s' is not a name as in varnishd's "
 			  "-s NAME=file,...",
 		    name);
-	return (name);
 }
 
 static void
-set_flag(struct smart_request *request, int flag, char **argv)
-{
-	switch (flag) {
-	case 't':
-		request->tbw = above_zero("--tbw", parse_number);
-		break;
-	case 'w':
-		request->dwpd = above_zero("--dwpd", parse_number);
-		break;
-	case 'l':
-		request->lifetime_seconds =
-		    above_zero("--lifetime", parse_seconds);
-		break;
-	case 's':
-		request->size_bytes = above_zero("--size", parse_bytes);
-		break;
-	case 'u':
-		request->unit_bytes = above_zero("--unit", parse_bytes);
-		break;
-	case 'n':
-		request->storage = storage_name(optarg);
-		break;
-	case 'd':
-		request->device = optarg;
-		break;
-	case 'y':
-		request->type = optarg;
-		break;
-	case 'j':
-		request->json = true;
-		break;
-	default:
-		die_bad_option(flag, argv);
-	}
-}
-
-static void
-choose_source(struct smart_request *request, int count, char **names)
+choose_source(
+    struct smart_request *request, size_t count, const char *const *names)
 {
 	if (count + (request->device != NULL) > 1)
 		die_usage("give one file or device");
@@ -247,18 +186,25 @@ cmd_smart(int argc, char **argv)
 	    .storage = "flash",
 	    .path = "-",
 	};
+	const struct flag flags[] = {
+	    {"--tbw", .number = &request.tbw, .above_zero = true},
+	    {"--dwpd", .number = &request.dwpd, .above_zero = true},
+	    {"--lifetime", .seconds = &request.lifetime_seconds,
+		.above_zero = true},
+	    {"--size", .bytes = &request.size_bytes, .above_zero = true},
+	    {"--storage", .text = &request.storage},
+	    {"--unit", .bytes = &request.unit_bytes, .above_zero = true},
+	    {"--device", .text = &request.device},
+	    {"--type", .text = &request.type},
+	    {"--json", .on = &request.json},
+	    {0},
+	};
+	struct operands operands = flags_parse(flags, usage, argc, argv);
 	struct smart_reading reading;
 	struct projection projection;
-	int flag;
 
-	while ((flag = getopt_long(argc, argv, ":h", flags, NULL)) != -1) {
-		if (flag == 'h') {
-			fputs(usage, stdout);
-			return (EXIT_SUCCESS);
-		}
-		set_flag(&request, flag, argv);
-	}
-	choose_source(&request, argc - optind, argv + optind);
+	check_storage_name(request.storage);
+	choose_source(&request, operands.count, operands.items);
 	reading = take_reading(&request);
 	if (reading.capacity_bytes > 0 &&
 	    request.size_bytes > reading.capacity_bytes)

@@ -2,7 +2,6 @@
 
 #include "config.h"
 
-#include <getopt.h>
 #include <math.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -11,12 +10,11 @@
 #include <unistd.h>
 
 #include "cli/commands.h"
+#include "cli/common/flags.h"
 #include "cli/common/message.h"
 #include "cli/status/counters.h"
-#include "cli/common/units.h"
 #include "cli/status/output.h"
 
-#define DEFAULT_WATCH_SECONDS 2
 #define LEAST_WATCH_SECONDS 0.1
 #define CLEAR_SCREEN "\033[H\033[2J"
 
@@ -32,14 +30,6 @@ static const char usage[] =
     "Examples:\n"
     "  sudo admit status --watch\n"
     "  admit status -n edge1 --json | jq '.drives[].wear_out_date'\n";
-
-static const struct option flags[] = {
-    {"instance", required_argument, NULL, 'n'},
-    {"json", no_argument, NULL, 'j'},
-    {"watch", optional_argument, NULL, 'w'},
-    {"help", no_argument, NULL, 'h'},
-    {NULL, 0, NULL, 0},
-};
 
 /* False, with a line on standard error, if there is nothing to show. */
 static bool
@@ -81,51 +71,27 @@ watch(struct varnish *varnish, bool as_json, double seconds)
 	} while (fflush(stdout) == 0 && nanosleep(&pause, NULL) == 0);
 }
 
-static double
-watch_seconds_of(const char *text)
-{
-	double seconds = text != NULL ? parse_seconds("--watch", text) :
-					DEFAULT_WATCH_SECONDS;
-
-	if (seconds < LEAST_WATCH_SECONDS)
-		die_usage(
-		    "--watch: '%s' is under %gs", text, LEAST_WATCH_SECONDS);
-	return (seconds);
-}
-
 int
 cmd_status(int argc, char **argv)
 {
 	const char *instance = NULL;
 	bool as_json = false, shown = true;
-	double watch_seconds = 0;
+	double watch_seconds = NAN;
+	const struct flag flags[] = {
+	    {"--instance", 'n', .text = &instance},
+	    {"--json", .on = &as_json},
+	    {"--watch", .seconds = &watch_seconds, .implied = "2s"},
+	    {0},
+	};
+	struct operands operands = flags_parse(flags, usage, argc, argv);
 	struct varnish *varnish;
-	int flag;
 
-	while ((flag = getopt_long(argc, argv, ":hn:", flags, NULL)) != -1) {
-		switch (flag) {
-		case 'h':
-			fputs(usage, stdout);
-			return (EXIT_SUCCESS);
-		case 'n':
-			instance = optarg;
-			break;
-		case 'j':
-			as_json = true;
-			break;
-		case 'w':
-			if (optarg == NULL && optind < argc &&
-			    *argv[optind] != '-')
-				optarg = argv[optind++];
-			watch_seconds = watch_seconds_of(optarg);
-			break;
-		default:
-			die_bad_option(flag, argv);
-		}
-	}
-	if (optind < argc)
+	if (watch_seconds < LEAST_WATCH_SECONDS)
+		die_usage("--watch: '%g' is under %gs", watch_seconds,
+		    LEAST_WATCH_SECONDS);
+	if (operands.count > 0)
 		die_usage("'%s' is no option: name an instance with -n",
-		    argv[optind]);
+		    operands.items[0]);
 	varnish = varnish_attach(instance);
 	if (watch_seconds > 0)
 		watch(varnish, as_json, watch_seconds);
