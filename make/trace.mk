@@ -26,7 +26,6 @@ libtrace_la_SOURCES = \
 	src/trace/formats/scan.c src/trace/formats/scan.h \
 	src/trace/formats/wrapper.c src/trace/formats/wrapper.h \
 	src/trace/generator.c src/trace/generator.h \
-	src/trace/input/gunzip.c src/trace/input/gunzip.h \
 	src/trace/input/input.c src/trace/input/input.h \
 	src/trace/input/source.c src/trace/input/source.h \
 	src/trace/layouts/format_string.c src/trace/layouts/format_string.h \

@@ -110,9 +110,8 @@ notes_format(struct reading_notes *notes, const struct line_parser *parser)
 	struct message format = {""};
 	bool has_columns = is_set(&parser->columns_used);
 
-	complain(&format, "%s%s%s%s%s%s, times %s", parser->format_name,
-	    parser->input->encoding != NULL ? " in " : "",
-	    parser->input->encoding != NULL ? parser->input->encoding : "",
+	complain(&format, "%s%s%s%s%s, times %s", parser->format_name,
+	    parser->input->is_utf16 ? " in UTF-16" : "",
 	    has_columns ? " (" : "", parser->columns_used.text,
 	    has_columns ? ")" : "", clock_describe(&parser->clock));
 	if (parser->wrapping_name != NULL)

@@ -61,12 +61,22 @@ class Files(TraceCase):
             with self.subTest(name):
                 self.assert_refused("log1", bytes(packed))
 
-    def test_encodings_with_and_without_a_mark(self):
+    def test_a_byte_order_mark_is_understood(self):
         for encoding in ("utf-8", "utf-16-le", "utf-16-be"):
-            for mark in ("", "\ufeff"):
-                with self.subTest(encoding, mark=mark):
-                    self.assert_as_text((mark + TEXT).encode(encoding))
-        self.assert_as_text(gzip.compress(TEXT.encode("utf-32")))
+            with self.subTest(encoding):
+                self.assert_as_text(("\ufeff" + TEXT).encode(encoding))
+        self.assert_as_text(gzip.compress(TEXT.encode("utf-16")))
+
+    def test_other_text_is_taken_as_bytes(self):
+        requests = self.read("time,url,size\n0,/é,5\n0,/è,5\n0,/é,5\n".encode("cp1252"))
+        self.assertEqual([r.key == requests[0].key for r in requests], [True, False, True])
+
+    def test_other_wide_text_is_refused_with_the_cause(self):
+        for text in (ncsa("/a") * 3, "0 1 5\n" * 9, '{"time":1,"id":1,"size":5}\n', TEXT):
+            for encoding in ("utf-16-le", "utf-16-be", "utf-32", "utf-32-be"):
+                with self.subTest(encoding, text=text[:9]):
+                    self.assert_refused("UTF-32, or UTF-16 with no byte-order mark",
+                                        text.encode(encoding))
 
     def test_broken_utf16_is_an_error(self):
         self.assert_refused("not valid UTF-16", TEXT.encode("utf-16")[:-1])

@@ -165,8 +165,11 @@ class JsonLines(TraceCase):
             '{"time":1,"id":1,"size":5}\n{"size":6,"id":"1","time":2}\n'
             '{"time":3,"id":1,"size":7,"status":404}\n'), [5, 6])
 
-    def test_bytes_that_are_not_utf8_lose_no_line(self):
-        self.assertEqual(self.sizes(b'{"time":1,"url":"/\xe9","size":5}'), [5])
+    def test_json_that_is_not_utf8_is_named(self):
+        line = '{"time":1,"url":"/é","size":5}\n'
+        self.assert_refused("log1:1: JSON must be UTF-8.*iconv", line.encode("latin1"))
+        self.assertEqual(self.sizes(line.encode() * 2 + line.encode("latin1")), [5, 5])
+        self.assertRegex(self.said, "skipped 1 line.*log1:3: JSON must be UTF-8")
 
     def test_other_shapes_of_json_get_the_cure(self):
         rows = [{"time": 1, "id": 1, "size": 5}] * 2

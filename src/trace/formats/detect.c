@@ -32,9 +32,7 @@ static void
 describe_unknown(
     const struct line_parser *parser, struct text line, struct message *cause)
 {
-	if (text_has(line, '\0'))
-		complain(cause, "this is binary data, and not oracleGeneral");
-	else if (parser->given_pattern != NULL)
+	if (parser->given_pattern != NULL)
 		complain(cause, "%s does not fit --format", quote(line).text);
 	else
 		complain(cause,
@@ -81,6 +79,13 @@ recognize(struct line_parser *parser, struct text line)
 	const struct format *format = NULL;
 	struct message cause = {""};
 
+	if (text_has(line, '\0')) {
+		complain(&parser->cause,
+		    "this has zero bytes: it is binary data other than "
+		    "oracleGeneral, UTF-32, or UTF-16 with no byte-order mark; "
+		    "save a log as UTF-8");
+		return (NULL);
+	}
 	if (own_format.recognize(parser, line))
 		return (&own_format);
 	for (int opens_json = 0; *line.start != '#' && opens_json < 2;

@@ -2,7 +2,6 @@
 
 #include <jansson.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "trace/formats/json.h"
@@ -107,46 +106,23 @@ flatten(struct pairs *pairs, json_t *line)
 	}
 }
 
-/* A comma may follow, as in an array with one element a line. */
-static json_t *
-parse(struct text line, json_error_t *error)
-{
-	if (line.length > 0 && text_end(line)[-1] == ',')
-		line.length--;
-	return (json_loadb(line.start, line.length, JSON_ALLOW_NUL, error));
-}
-
-/* Servers copy a client's bytes into their JSON, be they UTF-8 or not. */
-static json_t *
-parse_as_latin1(struct text line, json_error_t *error)
-{
-	char *utf8 = malloc(2 * line.length), *to = utf8;
-	json_t *json;
-
-	if (utf8 == NULL)
-		return (NULL);
-	for (size_t i = 0; i < line.length; i++) {
-		unsigned char c = line.start[i];
-
-		if (c >= 0x80)
-			*to++ = (char)(0xc0 | c >> 6);
-		*to++ = (char)(c >= 0x80 ? c & 0xbf : c);
-	}
-	json = parse(text_between(utf8, to), error);
-	free(utf8);
-	return (json);
-}
-
 json_t *
 json_of_line(struct text line, struct message *cause)
 {
 	json_error_t error;
-	json_t *json = parse(line = text_trim(line), &error);
+	json_t *json;
 
-	if (json == NULL && json_error_code(&error) == json_error_invalid_utf8)
-		json = parse_as_latin1(line, &error);
+	/* A comma may follow, as in an array with one element a line. */
+	line = text_trim(line);
+	if (line.length > 0 && text_end(line)[-1] == ',')
+		line.length--;
+	json = json_loadb(line.start, line.length, JSON_ALLOW_NUL, &error);
 	if (json_is_object(json))
 		return (json);
+	if (json == NULL && json_error_code(&error) == json_error_invalid_utf8)
+		complain(cause,
+		    "JSON must be UTF-8, and this line is not; convert the log "
+		    "with iconv -f latin1 -t utf-8");
 	complain(cause, "expected one JSON object a line, found %s%s%s",
 	    quote(line).text, json == NULL ? ": " : "",
 	    json == NULL ? quote(text_of(error.text)).text : "");

@@ -46,8 +46,8 @@ decode(struct input *input)
 	if (!invalid && !(input->drained && input->undecoded_bytes > 0))
 		return (true);
 	return (complain(input->error,
-	    "%s: after line %" PRIu64 ", this is not valid %s",
-	    source_name(input->source), input->line_number, input->encoding));
+	    "%s: after line %" PRIu64 ", this is not valid UTF-16",
+	    source_name(input->source), input->line_number));
 }
 
 bool
@@ -63,14 +63,13 @@ input_refill(struct input *input)
 	input->next = input->buffer;
 	input->end = input->buffer + kept;
 	length = source_read(input->source,
-	    input->encoding != NULL ?
-		input->undecoded + input->undecoded_bytes :
-		input->end,
+	    input->is_utf16 ? input->undecoded + input->undecoded_bytes :
+			      input->end,
 	    room);
 	if (length < 0)
 		return (false);
 	input->drained = (size_t)length < room;
-	if (input->encoding != NULL) {
+	if (input->is_utf16) {
 		input->undecoded_bytes += length;
 		return (decode(input));
 	}
@@ -97,51 +96,28 @@ input_stop(struct input *input)
 {
 	if (input->source != NULL)
 		source_stop(input->source);
-	if (input->encoding != NULL)
+	if (input->is_utf16)
 		iconv_close(input->converter);
 	free(input->undecoded);
 	free(input->buffer);
 	*input = (struct input){0};
 }
 
-/* Without a mark, UTF-16 shows by the zero beside each ASCII character. */
-static const char *
-wide_encoding(const char *start, size_t length)
-{
-	size_t zeros[2] = {0, 0}, pairs = length < 256 ? length / 2 : 128;
-
-	if (length >= 4 && memcmp(start, "\xff\xfe\0\0", 4) == 0)
-		return ("UTF-32LE");
-	if (length >= 4 && memcmp(start, "\0\0\xfe\xff", 4) == 0)
-		return ("UTF-32BE");
-	if (length >= 2 && memcmp(start, "\xff\xfe", 2) == 0)
-		return ("UTF-16LE");
-	if (length >= 2 && memcmp(start, "\xfe\xff", 2) == 0)
-		return ("UTF-16BE");
-	for (size_t i = 0; i < 2 * pairs; i++)
-		zeros[i % 2] += start[i] == '\0';
-	if (zeros[0] <= pairs / 8 && zeros[1] > pairs / 2)
-		return ("UTF-16LE");
-	if (zeros[1] <= pairs / 8 && zeros[0] > pairs / 2)
-		return ("UTF-16BE");
-	return (NULL);
-}
-
 bool
 input_expect_text(struct input *input)
 {
 	size_t length = input->end - input->next;
-	const char *encoding = wide_encoding(input->next, length);
 
-	if (encoding != NULL) {
+	if (memcmp(input->next, "\xff\xfe", 2) == 0 ||
+	    memcmp(input->next, "\xfe\xff", 2) == 0) {
 		input->undecoded = malloc(INPUT_READ_BYTES);
 		if (input->undecoded == NULL)
 			return (complain(input->error, "out of memory"));
-		input->converter = iconv_open("UTF-8", encoding);
+		input->converter = iconv_open("UTF-8", "UTF-16");
 		if ((intptr_t)input->converter == -1)
-			return (input_fail(input, "cannot convert from %s: %s",
-			    encoding, strerror(errno)));
-		input->encoding = encoding;
+			return (input_fail(input,
+			    "cannot convert from UTF-16: %s", strerror(errno)));
+		input->is_utf16 = true;
 		memcpy(input->undecoded, input->next, length);
 		input->undecoded_bytes = length;
 		input->end = input->next;

@@ -1,4 +1,4 @@
-/* A source as lines of UTF-8, whatever its encoding and its line ends. */
+/* A source as lines: its own bytes, or UTF-16 converted to UTF-8. */
 
 #ifndef ADMIT_TRACE_INPUT_INPUT_H
 #define ADMIT_TRACE_INPUT_INPUT_H
@@ -23,7 +23,7 @@ struct input {
 	struct message *error;
 	char *buffer;
 	char line_end;
-	const char *encoding; /* NULL unless the bytes need converting */
+	bool is_utf16;
 	iconv_t converter;
 	char *undecoded;
 	size_t undecoded_bytes;
@@ -33,7 +33,7 @@ struct input {
 bool input_start(struct input *, struct source *, struct message *error);
 void input_stop(struct input *);
 
-/* Declares the input text, and finds its encoding. Call it first. */
+/* Declares the input text, and looks for a byte-order mark. Call it first. */
 bool input_expect_text(struct input *);
 
 /* Brings more bytes to hand. False at the end, and on a failure. */

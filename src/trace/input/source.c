@@ -9,11 +9,12 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
+#include <zlib.h>
 
-#include "trace/input/gunzip.h"
 #include "trace/input/source.h"
 
 #define BLOCK_BYTES 65536
+#define GZIP_ONLY (16 + MAX_WBITS)
 
 struct source {
 	char *path; /* NULL for standard input */
@@ -26,9 +27,9 @@ struct source {
 	int64_t skipped_bytes; /* standard input may start within a file */
 	int64_t length_bytes;
 	int64_t offset_bytes;
-	struct gunzip *gunzip; /* or NULL */
+	z_stream gzip; /* its state is NULL for other input */
 	struct archive *archive;
-	char *block;
+	char *block; /* as it was read, followed by room to unpack gzip */
 	bool empty;
 };
 
@@ -110,8 +111,7 @@ source_stop(struct source *source)
 {
 	archive_read_free(source->archive);
 	source->archive = NULL;
-	gunzip_free(source->gunzip);
-	source->gunzip = NULL;
+	inflateEnd(&source->gzip);
 	free(source->block);
 	source->block = NULL;
 	if (source->fd >= 0 && is_file(source)) {
@@ -229,22 +229,42 @@ fail_unpacking(struct source *source, const char *cause)
 	    source_name(source), cause != NULL ? cause : "no cause given"));
 }
 
+/*
+ * libarchive unpacks the rest, but it does not check gzip's CRC, and would pass
+ * a damaged log for a sound one. Files that were joined with cat are read
+ * whole.
+ */
 static ssize_t
-read_gunzipped(struct source *source, const void **block)
+read_gzip(struct source *source, const void **block)
 {
-	const char *cause;
-	ssize_t length;
+	z_stream *gzip = &source->gzip;
 
-	while ((length = gunzip_read(source->gunzip, block, &cause)) == 0 &&
-	    gunzip_is_hungry(source->gunzip)) {
-		length = read_block(source);
-		if (length < 0)
+	*block = gzip->next_out = (Bytef *)source->block + BLOCK_BYTES;
+	gzip->avail_out = BLOCK_BYTES;
+	while (gzip->avail_out > 0) {
+		int status;
+
+		if (gzip->avail_in == 0) {
+			ssize_t length = read_block(source);
+
+			if (length < 0)
+				return (-1);
+			if (length == 0 && gzip->total_in == 0)
+				break;
+			gzip->next_in = (Bytef *)source->block;
+			gzip->avail_in = length;
+		}
+		status = inflate(gzip, Z_NO_FLUSH);
+		if (status == Z_STREAM_END) {
+			inflateReset(gzip);
+		} else if (status != Z_OK) {
+			fail_unpacking(source,
+			    gzip->msg != NULL ? gzip->msg :
+						"the gzip data has no end");
 			return (-1);
-		gunzip_feed(source->gunzip, source->block, length);
+		}
 	}
-	if (length < 0)
-		fail_unpacking(source, cause);
-	return (length);
+	return (BLOCK_BYTES - gzip->avail_out);
 }
 
 static la_ssize_t
@@ -255,19 +275,19 @@ feed_archive(struct archive *archive, void *argument, const void **block)
 	ssize_t length;
 
 	(void)archive;
-	if (source->gunzip != NULL)
-		return (read_gunzipped(source, block));
+	if (source->gzip.state != NULL)
+		return (read_gzip(source, block));
 	*block = source->block;
 	length = read_block(source);
-	if (!is_first || length < 0 || !is_gzip(source->block, length))
+	if (!is_first || length < 3 || memcmp(*block, "\x1f\x8b\x08", 3) != 0)
 		return (length);
-	source->gunzip = gunzip_new();
-	if (source->gunzip == NULL) {
+	source->gzip =
+	    (z_stream){.next_in = (Bytef *)source->block, .avail_in = length};
+	if (inflateInit2(&source->gzip, GZIP_ONLY) != Z_OK) {
 		fail(source, "out of memory");
 		return (-1);
 	}
-	gunzip_feed(source->gunzip, source->block, length);
-	return (read_gunzipped(source, block));
+	return (read_gzip(source, block));
 }
 
 static bool
@@ -299,7 +319,7 @@ source_start(struct source *source)
 	source->offset_bytes = 0;
 	if (!open_descriptor(source))
 		return (false);
-	source->block = malloc(BLOCK_BYTES);
+	source->block = malloc(2 * (size_t)BLOCK_BYTES);
 	source->archive = archive_read_new();
 	if (source->block == NULL || source->archive == NULL)
 		return (fail(source, "out of memory"));
