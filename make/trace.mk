@@ -28,6 +28,7 @@ libtrace_la_SOURCES = \
 	src/trace/generator.c src/trace/generator.h \
 	src/trace/input/input.c src/trace/input/input.h \
 	src/trace/input/source.c src/trace/input/source.h \
+	src/trace/input/temporary.c src/trace/input/temporary.h \
 	src/trace/layouts/format_string.c src/trace/layouts/format_string.h \
 	src/trace/layouts/known.c src/trace/layouts/known.h \
 	src/trace/layouts/loose.c src/trace/layouts/loose.h \
@@ -36,7 +37,7 @@ libtrace_la_SOURCES = \
 	src/trace/reader.c src/trace/reader.h \
 	src/trace/reading_notes.c src/trace/reading_notes.h \
 	src/trace/record.c src/trace/record.h \
-	src/trace/request.c src/trace/request.h \
+	src/trace/request.h \
 	src/trace/sizes.c src/trace/sizes.h \
 	src/trace/text.c src/trace/text.h \
 	src/trace/trace.c src/trace/trace.h \
@@ -56,7 +57,8 @@ TRACE_TESTS = \
 	tests/cli/log_files.py \
 	tests/cli/log_formats.py \
 	tests/cli/log_layouts.py \
-	tests/cli/log_lines.py
+	tests/cli/log_lines.py \
+	tests/cli/log_ranges.py
 TESTS += $(TRACE_TESTS)
 EXTRA_DIST += $(TRACE_TESTS) tests/support/trace_case.py tests/data/logs
 

@@ -14,7 +14,6 @@
 #define DEFAULT_PANNIER_GHOST_MULTIPLE 2
 #define DEFAULT_GHOST_MEMORY_SHARE 0.001
 #define DEFAULT_SLICE_BYTES 0x1p20
-#define DEFAULT_SLICE_ABOVE_BYTES (16 * 0x1p20)
 
 /*
  * Varnish's own file storage holds an object in 8 KB at the least, and keeps

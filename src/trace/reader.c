@@ -70,7 +70,8 @@ refuse_order(struct pass *pass)
 void
 pass_check_order(struct pass *pass)
 {
-	uint64_t requests = pass->notes.requests + pass->window.count;
+	uint64_t requests =
+	    pass->notes.requests + pass->held_requests + pass->window.count;
 
 	if (pass->notes.stragglers > STRAGGLER_SHARE * requests)
 		refuse_order(pass);
@@ -140,6 +141,10 @@ share_size(struct log_reader *reader, const struct fields *fields,
 		    quote(fields->of[FIELD_ID]).text, pass->notes.sizes_name);
 		return (LINE_FATAL);
 	}
+	if (request->body_bytes == SIZE_OF_206 && range_reach(request) > 0 &&
+	    !sizes_raise(
+		&pass->reached_sizes, request->key, range_reach(request)))
+		return (FATAL(&reader->parser, "out of memory"));
 	if (fields->of[FIELD_STATUS].start == NULL ||
 	    request->body_bytes > LARGEST_BODY_BYTES)
 		return (LINE_REQUEST);

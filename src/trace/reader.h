@@ -14,9 +14,11 @@ struct pass {
 	const struct pattern *given_pattern; /* or NULL */
 	const struct sizes *listed_sizes; /* or NULL */
 	struct sizes logged_sizes; /* the largest 200 of each object */
+	struct sizes reached_sizes; /* the furthest byte of its unsized 206s */
 	struct window window;
 	struct reading_notes notes;
 	uint64_t stragglers_in_a_row;
+	uint64_t held_requests; /* read ahead, and not yet back in the window */
 };
 
 struct log_reader {

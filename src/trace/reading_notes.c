@@ -4,6 +4,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "trace/fields/ranges.h"
 #include "trace/reading_notes.h"
 
 #define DAY_SECONDS 86400
@@ -16,6 +17,11 @@
 
 /* The arguments for "%" PRIu64 " line%s". */
 #define COUNTED(count) (count), (count) == 1 ? "" : "s"
+
+#define GIVE_RANGES                                                            \
+	"log the Content-Range header (varnishncsa's %%{Content-Range}o, "     \
+	"nginx's $sent_http_content_range), or name its column with --format " \
+	"or --columns range=NAME, or use admit record"
 
 #define SAY(...)                              \
 	do {                                  \
@@ -31,7 +37,8 @@ static const char *const reasons[SKIP_REASONS] = {
     [SKIP_STATUS] = "a status other than 200, 206 and 304",
     [SKIP_NO_BODY] = "no body was sent",
     [SKIP_UNSIZED_304] = "a 304 for an object whose size no other line gives",
-    [SKIP_UNSIZED_206] = "a 206 for an object whose size no other line gives",
+    [SKIP_UNSIZED_206] =
+	"a 206 with no range, for an object whose size no other line gives",
 };
 
 static const char *const details[DETAILS] = {
@@ -63,8 +70,9 @@ notes_first_request(struct reading_notes *notes,
 {
 	struct message *first = &notes->first_request;
 	const struct text *of = fields->of;
+	bool is_sized = request->body_bytes <= LARGEST_BODY_BYTES;
 
-	if (is_set(first) || request->body_bytes > LARGEST_BODY_BYTES)
+	if (is_set(first) || (!is_sized && range_reach(request) == 0))
 		return;
 	describe_time(first, request->time_seconds);
 	if (!text_is_void(of[FIELD_HOST]))
@@ -79,8 +87,9 @@ notes_first_request(struct reading_notes *notes,
 		append(first, ", query %s", quote(of[FIELD_QUERY]).text);
 	if (!text_is_void(of[FIELD_STATUS]))
 		append(first, ", status %s", quote(of[FIELD_STATUS]).text);
-	append(first, ", size %" PRIu64, request->body_bytes);
-	if (request->range_bytes > 0)
+	if (is_sized)
+		append(first, ", size %" PRIu64, request->body_bytes);
+	if (request->range_bytes > 0 && request->range_offset < RANGE_UNPLACED)
 		append(first, ", bytes %" PRIu64 "-%" PRIu64,
 		    request->range_offset,
 		    request->range_offset + request->range_bytes - 1);
@@ -95,9 +104,7 @@ notes_request(struct reading_notes *notes, const struct trace_request *request,
     const struct fields *fields)
 {
 	notes_first_request(notes, request, fields);
-	/* A range counts once the object's size is known. */
-	notes->with[WITH_RANGE] += request->range_bytes > 0 &&
-	    request->body_bytes <= LARGEST_BODY_BYTES;
+	notes->with[WITH_RANGE] += range_reach(request) > 0;
 	notes->with[WITH_TTL] += request->has_ttl;
 	notes->with[WITH_PASS] += request->passed;
 	notes->with[WITH_VERSION] += request->version != 0;
@@ -137,18 +144,8 @@ notes_skip(struct reading_notes *notes, enum line_outcome reason,
 		    reason == SKIP_UNREADABLE ? parser->cause.text : "");
 }
 
-uint64_t
-notes_skipped_lines(const struct reading_notes *notes)
-{
-	uint64_t lines = 0;
-
-	for (enum line_outcome reason = 0; reason < SKIP_REASONS; reason++)
-		lines += notes->skipped[reason];
-	return (lines);
-}
-
-void
-notes_explain_nothing(
+static void
+explain_nothing(
     const struct reading_notes *notes, const char *name, struct message *error)
 {
 	enum line_outcome commonest = 0;
@@ -168,6 +165,46 @@ notes_explain_nothing(
 			"; if the wrong column was read, give --format or "
 			"--columns" :
 			"");
+}
+
+void
+notes_check_enough(
+    const struct reading_notes *notes, const char *name, struct message *error)
+{
+	if (notes->unknown_bytes > notes->known_bytes)
+		complain(error,
+		    "%s: %.1f%% of the cacheable bytes are in 206s that do not "
+		    "say which range was sent, so an answer would rest on less "
+		    "than half of the log; " GIVE_RANGES,
+		    name,
+		    100 * notes->unknown_bytes /
+			(notes->unknown_bytes + notes->known_bytes));
+	else if (notes->requests == 0)
+		explain_nothing(notes, name, error);
+}
+
+static void
+summarize_sizes(const struct reading_notes *notes,
+    void (*say)(void *arg, const char *line), void *arg)
+{
+	if (notes->sized_304s > 0)
+		SAY("counted %" PRIu64
+		    " line%s with status 304 as asking for the whole object, "
+		    "at its size on another line",
+		    COUNTED(notes->sized_304s));
+	if (notes->unplaced_206s > 0)
+		SAY("counted %" PRIu64 " line%s with status 206 and no range "
+		    "as asking for the object's first bytes",
+		    COUNTED(notes->unplaced_206s));
+	if (notes->sized_by_reach > 0)
+		SAY("took the furthest byte seen as the object's size on "
+		    "%" PRIu64 " line%s; log Content-Range for the true size",
+		    COUNTED(notes->sized_by_reach));
+	if (notes->unknown_bytes > 0)
+		SAY("warning: %.3g%% of the cacheable bytes are in 206s that "
+		    "do not say which range was sent; log Content-Range",
+		    100 * notes->unknown_bytes /
+			(notes->unknown_bytes + notes->known_bytes));
 }
 
 static void
@@ -231,14 +268,6 @@ notes_summarize(const struct reading_notes *notes,
 			SAY("skipped %" PRIu64 " line%s: %s%s",
 			    COUNTED(notes->skipped[reason]), reasons[reason],
 			    notes->first_skipped[reason].text);
-	for (int status = 0; status < 2; status++) {
-		uint64_t count = status ? notes->sized_206s : notes->sized_304s;
-
-		if (count > 0)
-			SAY("counted %" PRIu64 " line%s with status %s as "
-			    "asking for the whole object, at its size on "
-			    "another line",
-			    COUNTED(count), status ? "206" : "304");
-	}
+	summarize_sizes(notes, say, arg);
 	summarize_times(notes, say, arg);
 }

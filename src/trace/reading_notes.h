@@ -21,7 +21,12 @@ struct reading_notes {
 	uint64_t requests;
 	uint64_t skipped[SKIP_REASONS];
 	struct message first_skipped[SKIP_REASONS]; /* where, and perhaps why */
-	uint64_t sized_304s, sized_206s;
+	uint64_t sized_304s;
+	uint64_t unplaced_206s; /* counted from the object's start */
+	uint64_t
+	    sized_by_reach; /* requests whose size is the furthest byte seen */
+	double known_bytes; /* cacheable and sent, on lines that say enough */
+	double unknown_bytes; /* the same, on 206s that do not */
 	uint64_t sized_lines, repeats, resized; /* in logs with statuses */
 	struct message first_request;
 	uint64_t with[DETAILS];
@@ -48,10 +53,9 @@ void notes_first_request(struct reading_notes *, const struct trace_request *,
 
 void notes_skip(struct reading_notes *, enum line_outcome reason,
     const struct line_parser *);
-uint64_t notes_skipped_lines(const struct reading_notes *);
 
-/* Says why a log gave no request. */
-void notes_explain_nothing(
+/* After the last line: sets the error if too little of the log can be used. */
+void notes_check_enough(
     const struct reading_notes *, const char *name, struct message *error);
 
 void notes_summarize(const struct reading_notes *,

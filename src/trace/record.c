@@ -227,22 +227,66 @@ key_of_client(struct text list)
 	return (client_of_key(key_of(list)));
 }
 
+/*
+ * A table with no status may log a part's size beside its range. That shows
+ * where the size is the range's length, or too small to hold the range.
+ */
+static bool
+is_size_of_part(
+    const struct fields *fields, const struct trace_request *request)
+{
+	uint64_t total;
+
+	return (text_is_void(fields->of[FIELD_OBJECT_SIZE]) &&
+	    !range_read_total(fields->of[FIELD_RANGE], &total) &&
+	    request->range_offset != RANGE_FROM_THE_END &&
+	    (request->range_bytes == request->body_bytes ||
+		request->range_offset >= request->body_bytes));
+}
+
 /* A server that answers a Range header with a 200 has sent everything. */
-static void
-read_part(
-    const struct fields *fields, uint64_t status, struct trace_request *request)
+static enum line_outcome
+read_part(struct line_parser *parser, const struct fields *fields,
+    uint64_t status, struct trace_request *request)
 {
 	const struct text *of = fields->of;
+	enum line_outcome outcome = LINE_REQUEST;
+	uint64_t sent_bytes = 0;
+	bool is_placed;
 
 	if (is_present(of[FIELD_STATUS]) && status != 206)
-		return;
-	if (!range_read(of[FIELD_RANGE], request) &&
-	    !range_read(of[FIELD_REQUEST_RANGE], request) &&
-	    !range_read_ends(
-		of[FIELD_RANGE_START], of[FIELD_RANGE_END], request))
-		return;
-	if (request->body_bytes <= LARGEST_BODY_BYTES)
+		return (LINE_REQUEST);
+	is_placed = range_read(of[FIELD_RANGE], request) ||
+	    range_read(of[FIELD_REQUEST_RANGE], request) ||
+	    range_read_ends(
+		of[FIELD_RANGE_START], of[FIELD_RANGE_END], request);
+	if (status != 206 && !is_placed)
+		return (LINE_REQUEST);
+	if (status != 206 && request->body_bytes <= LARGEST_BODY_BYTES &&
+	    is_size_of_part(fields, request))
+		request->body_bytes = SIZE_OF_206;
+	if (request->body_bytes == SIZE_FROM_LIST)
+		return (LINE_REQUEST);
+	if (is_placed && request->body_bytes <= LARGEST_BODY_BYTES) {
 		range_fit(request);
+		return (LINE_REQUEST);
+	}
+
+	/* A client may ask for more than there is, so trust only what was sent.
+	 */
+	if (!text_is_void(of[FIELD_SIZE]))
+		outcome = read_bytes(parser, of[FIELD_SIZE], &sent_bytes);
+	if (outcome != LINE_REQUEST)
+		return (outcome);
+	if (sent_bytes == 0)
+		return (request->body_bytes <= LARGEST_BODY_BYTES ?
+			LINE_REQUEST :
+			SKIP_NO_BODY);
+	if (!is_placed)
+		request->range_offset = RANGE_UNPLACED;
+	if (!is_placed || sent_bytes < request->range_bytes)
+		request->range_bytes = sent_bytes;
+	return (LINE_REQUEST);
 }
 
 /* A negative number is what some logs write for none. */
@@ -315,8 +359,9 @@ record_read(struct line_parser *parser, struct fields *fields,
 	if (outcome == LINE_REQUEST)
 		outcome =
 		    read_size(parser, fields, status, &request->body_bytes);
+	if (outcome == LINE_REQUEST)
+		outcome = read_part(parser, fields, status, request);
 	if (outcome != LINE_REQUEST)
 		return (outcome);
-	read_part(fields, status, request);
 	return (read_freshness(parser, fields, request));
 }

@@ -16,14 +16,19 @@ struct trace_request {
 	/* The rest is zeros where the log does not tell. */
 	uint64_t range_offset, range_bytes; /* of a request for a part */
 	uint32_t version; /* differs once the object's content has changed */
-	uint32_t host; /* trace_host_key() */
+	uint32_t host; /* host_key() */
 	float ttl_seconds, grace_seconds, keep_seconds; /* of a fetch now */
 	bool has_ttl;
 	bool has_validator; /* so the origin can answer 304 */
 	bool passed; /* Varnish would not cache the response */
 };
 
-/* Ignores case and the port. Never 0. */
-uint32_t trace_host_key(const char *host, size_t length);
+/* The bytes that the client gets. */
+static inline uint64_t
+request_asked_bytes(const struct trace_request *request)
+{
+	return (request->range_bytes > 0 ? request->range_bytes :
+					   request->body_bytes);
+}
 
 #endif

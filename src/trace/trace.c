@@ -6,9 +6,15 @@
 
 #include "config.h"
 
+#include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
 
+#include "core/settings.h"
 #include "trace/fields/ranges.h"
+#include "trace/input/temporary.h"
 #include "trace/layouts/format_string.h"
 #include "trace/reader.h"
 #include "trace/record.h"
@@ -24,11 +30,19 @@ struct trace {
 
 	struct pass pass;
 	struct log_reader reader;
+	FILE *held; /* the requests that were read ahead, or NULL */
 	size_t handed_out; /* of the window's released requests */
 	size_t current; /* source */
 	size_t source_count;
 	struct source *sources[];
 };
+
+static void
+forget_sizes(struct pass *pass)
+{
+	sizes_clear(&pass->logged_sizes);
+	sizes_clear(&pass->reached_sizes);
+}
 
 static void
 list_sizes(struct trace *trace, struct log_reader *reader)
@@ -65,7 +79,7 @@ load_sizes(struct trace *trace)
 	/* A size that is wanted and was skipped is an error when it is met. */
 	reader_stop(&reader);
 	window_free(&pass.window);
-	sizes_clear(&pass.logged_sizes);
+	forget_sizes(&pass);
 	trace->pass.listed_sizes = &trace->listed_sizes;
 	trace->pass.notes.sizes_name = source_name(trace->sizes_source);
 }
@@ -114,12 +128,11 @@ trace_close(struct trace *trace)
 {
 	if (trace == NULL)
 		return;
-	reader_stop(&trace->reader);
+	trace_rewind(trace);
 	for (size_t i = 0; i < trace->source_count; i++)
 		source_free(trace->sources[i]);
 	source_free(trace->sizes_source);
 	sizes_clear(&trace->listed_sizes);
-	sizes_clear(&trace->pass.logged_sizes);
 	window_free(&trace->pass.window);
 	free(trace->wishes.storage);
 	free(trace);
@@ -151,12 +164,11 @@ start_current(struct trace *trace)
 
 /* Has the window release more. False at the end, and on an error. */
 static bool
-advance(struct trace *trace)
+read_on(struct trace *trace)
 {
 	struct window *window = &trace->pass.window;
 
 	window_drop_released(window);
-	trace->handed_out = 0;
 	while (trace->current < trace->source_count) {
 		if (trace->reader.pass == NULL && !start_current(trace))
 			return (false);
@@ -174,24 +186,112 @@ advance(struct trace *trace)
 	return (window->released > 0 && !is_set(&trace->error));
 }
 
+static bool
+fail_to_hold(struct trace *trace)
+{
+	return (complain(&trace->error,
+	    "cannot use a temporary file in %s: %s; set TMPDIR to a directory "
+	    "with room for %zu bytes a request",
+	    temporary_directory(), strerror(errno),
+	    sizeof(struct trace_request)));
+}
+
+/* Moves what the window has released, and all the rest, to trace->held. */
+static bool
+read_ahead(struct trace *trace)
+{
+	struct window *window = &trace->pass.window;
+	int fd = temporary_open();
+
+	if (fd < 0 || (trace->held = fdopen(fd, "w+")) == NULL)
+		return (fail_to_hold(trace));
+	do {
+		for (size_t i = 0; i < window->released; i++)
+			if (fwrite(window_at(window, i),
+				sizeof(struct trace_request), 1,
+				trace->held) != 1)
+				return (fail_to_hold(trace));
+		trace->pass.held_requests += window->released;
+	} while (read_on(trace));
+	if (fseek(trace->held, 0, SEEK_SET) != 0)
+		return (fail_to_hold(trace));
+	return (!is_set(&trace->error));
+}
+
+static bool
+release_held(struct trace *trace)
+{
+	struct window *window = &trace->pass.window;
+	size_t count = MIN(trace->pass.held_requests, WINDOW_REQUESTS);
+
+	window_drop_released(window);
+	if (fread(window_tail(window), sizeof(struct trace_request), count,
+		trace->held) != count)
+		return (fail_to_hold(trace));
+	trace->pass.held_requests -= count;
+	window_grow(window, count);
+	window_release(window, true);
+	return (count > 0);
+}
+
+/*
+ * An object's furthest byte is known only at the log's end, and a size that
+ * grew on the way would look like new content. So such a log is read to its end
+ * first.
+ */
+static bool
+advance(struct trace *trace)
+{
+	trace->handed_out = 0;
+	if (trace->held != NULL)
+		return (release_held(trace));
+	if (!read_on(trace))
+		return (false);
+	if (trace->pass.reached_sizes.table == NULL ||
+	    trace->current == trace->source_count)
+		return (true);
+	return (read_ahead(trace) && release_held(trace));
+}
+
 /* Done as late as possible, so that lines still in the window can tell. */
 static bool
 find_size(struct pass *pass, struct trace_request *request)
 {
-	bool is_304 = request->body_bytes == SIZE_OF_304;
-	uint64_t *bytes = &request->body_bytes;
+	uint64_t told = 0, reached = 0;
 
-	if (!sizes_get(&pass->logged_sizes, request->key, bytes) &&
-	    (pass->listed_sizes == NULL ||
-		!sizes_get(pass->listed_sizes, request->key, bytes))) {
-		pass->notes
-		    .skipped[is_304 ? SKIP_UNSIZED_304 : SKIP_UNSIZED_206]++;
+	if (!sizes_get(&pass->logged_sizes, request->key, &told) &&
+	    pass->listed_sizes != NULL)
+		sizes_get(pass->listed_sizes, request->key, &told);
+	sizes_get(&pass->reached_sizes, request->key, &reached);
+	request->body_bytes = MAX(told, reached);
+	pass->notes.sized_by_reach += reached > told;
+	return (request->body_bytes > 0);
+}
+
+/* Gives a 304 or a 206 what its own line lacks. False if it must be skipped. */
+static bool
+complete(struct pass *pass, struct trace_request *request)
+{
+	struct reading_notes *notes = &pass->notes;
+	bool is_304 = request->body_bytes == SIZE_OF_304;
+	bool is_unplaced = request->range_offset == RANGE_UNPLACED;
+	bool is_sized = request->body_bytes <= LARGEST_BODY_BYTES ||
+	    find_size(pass, request);
+	double sent_bytes = request->passed ? 0 : request->range_bytes;
+
+	/* A range's place matters only in an object that is kept in slices. */
+	if (!is_sized ||
+	    (is_unplaced && request->body_bytes > DEFAULT_SLICE_ABOVE_BYTES))
+		notes->unknown_bytes += sent_bytes;
+	else
+		notes->known_bytes += sent_bytes;
+	if (!is_sized) {
+		notes->skipped[is_304 ? SKIP_UNSIZED_304 : SKIP_UNSIZED_206]++;
 		return (false);
 	}
+	notes->sized_304s += is_304;
+	notes->unplaced_206s += is_unplaced;
 	range_fit(request);
-	pass->notes.with[WITH_RANGE] += request->range_bytes > 0;
-	pass->notes.sized_304s += is_304;
-	pass->notes.sized_206s += !is_304 && request->range_bytes == 0;
 	return (true);
 }
 
@@ -207,8 +307,12 @@ hand_out(struct trace *trace, struct trace_request *requests, size_t room)
 		struct trace_request *request = &requests[count];
 
 		*request = *window_at(window, next++);
-		if (request->body_bytes > LARGEST_BODY_BYTES &&
-		    !find_size(&trace->pass, request))
+		if (request->body_bytes <= LARGEST_BODY_BYTES &&
+		    request->range_offset != RANGE_UNPLACED)
+			notes->known_bytes += request->passed ?
+			    0 :
+			    (int64_t)request_asked_bytes(request);
+		else if (!complete(&trace->pass, request))
 			continue;
 		if (count++ == 0 && notes->requests == 0) {
 			last = notes->first_seconds = request->time_seconds;
@@ -236,9 +340,8 @@ trace_read(struct trace *trace, struct trace_request *requests, size_t room)
 			return (count);
 		if (advance(trace))
 			continue;
-		if (trace->pass.notes.requests == 0)
-			notes_explain_nothing(&trace->pass.notes,
-			    source_name(trace->sources[0]), &trace->error);
+		notes_check_enough(&trace->pass.notes,
+		    source_name(trace->sources[0]), &trace->error);
 		break;
 	}
 	return (0);
@@ -251,7 +354,11 @@ trace_rewind(struct trace *trace)
 
 	reader_stop(&trace->reader);
 	window_reset(&pass->window);
-	sizes_clear(&pass->logged_sizes);
+	forget_sizes(pass);
+	if (trace->held != NULL)
+		(void)fclose(trace->held);
+	trace->held = NULL;
+	pass->held_requests = 0;
 	pass->notes =
 	    (struct reading_notes){.sizes_name = pass->notes.sizes_name};
 	pass->stragglers_in_a_row = 0;
@@ -271,7 +378,8 @@ trace_share_read(const struct trace *trace)
 {
 	const struct window *window = &trace->pass.window;
 	double done = 0, total = 0, requests = trace->pass.notes.requests;
-	double waiting = window->count - trace->handed_out;
+	double waiting =
+	    trace->pass.held_requests + window->count - trace->handed_out;
 
 	for (size_t i = 0; i < trace->source_count; i++) {
 		const struct source *source = trace->sources[i];
@@ -290,9 +398,9 @@ trace_share_read(const struct trace *trace)
 }
 
 uint64_t
-trace_skipped_lines(const struct trace *trace)
+trace_sized_by_reach(const struct trace *trace)
 {
-	return (notes_skipped_lines(&trace->pass.notes));
+	return (trace->pass.notes.sized_by_reach);
 }
 
 void

@@ -35,14 +35,14 @@ size_t trace_read(struct trace *, struct trace_request *, size_t room);
 /* Starts again; the same requests follow. False on an error. */
 bool trace_rewind(struct trace *);
 
-/* NULL, or "FILE:LINE: cause". A log with no usable request is an error. */
+/* NULL, or "FILE:LINE: cause". At the end, so is a log too poor to use. */
 const char *trace_error(const struct trace *);
 
 /* From 0 to 1, or negative when the input's length is unknown. */
 double trace_share_read(const struct trace *);
 
-/* After the end: lines that gave no request, blanks and headers aside. */
-uint64_t trace_skipped_lines(const struct trace *);
+/* After the end: requests whose size is only the furthest byte seen. */
+uint64_t trace_sized_by_reach(const struct trace *);
 
 /* After the end: the format, and what was skipped or assumed, a line each. */
 void trace_summarize(

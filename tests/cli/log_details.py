@@ -68,14 +68,17 @@ class OtherLogs(TraceCase):
     def test_a_range_header_gives_the_part_once_the_size_is_known(self):
         parts = {"bytes=5-9": (5, 5), "bytes=490-": (490, 10), "bytes=-20": (480, 20),
                  "bytes=-900": (0, 500), "bytes=499-9999": (499, 1),
-                 "bytes=0-1,5-6": (0, 0), "bytes=600-": (0, 0), "-": (0, 0)}
+                 "bytes=5-6, 0-1": (0, 4), "-": (0, 7)}
         for name in ("http_range", "range"):
             requests = self.details(table(
-                f"time|url|status|size|{name}", "0|/unsized|206|5|bytes=0-4",
-                *(f"0|/a|206|5|{header}" for header in parts), "1|/a|200|500|bytes=0-4"))
+                f"time|url|status|size|{name}",
+                *(f"0|/a|206|{sent}|{header}" for header, (_, sent) in parts.items()),
+                "1|/a|200|500|bytes=0-4"))
             self.assertEqual([(r.offset, r.length) for r in requests],
                              [*parts.values(), (0, 0)])
-            self.assertIn("ranges (5 lines)", self.said)
+            self.assertEqual({r.size for r in requests}, {500})
+            self.assertIn("ranges (6 lines)", self.said)
+            self.assertNotIn("furthest", self.said)
 
     def test_a_range_in_two_columns(self):
         requests = self.details("time,id,objectSize,rangeStart,rangeEnd\n"

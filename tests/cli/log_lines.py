@@ -90,7 +90,7 @@ class Order(TraceCase):
 
 
 class Statuses(TraceCase):
-    def test_a_304_or_206_asks_for_the_whole_object_at_its_largest(self):
+    def test_a_304_or_206_has_the_size_of_its_largest_200(self):
         self.assertEqual(self.sizes(
             ncsa("/a", 304, "-") + ncsa("/a", 200, 900) + ncsa("/a", 200, 40) +
             ncsa("/a", 206, 10) + ncsa("/b", 206, 10) + ncsa("/c", 304, 0)),
@@ -105,7 +105,7 @@ class Statuses(TraceCase):
             "1,/a,304,0,-\n"), [500, 500])
 
     def test_a_log_of_pieces_alone_is_an_error(self):
-        self.assert_refused("no usable request.*206", ncsa("/a", 206))
+        self.assert_refused("100.0% of the cacheable bytes are in 206s", ncsa("/a", 206))
 
 
 class SkippedLines(TraceCase):

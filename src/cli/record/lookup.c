@@ -20,12 +20,12 @@
 #include "cli/record/lookup.h"
 #include "cli/record/salt.h"
 #include "cli/record/words.h"
-#include "trace/request.h"
+#include "trace/fields/hosts.h"
 
 /* Of the times in a Hit record. */
 #define ROUNDING_SECONDS 1e-5
 
-struct message {
+struct response {
 	unsigned status;
 	struct header_list headers;
 };
@@ -34,7 +34,7 @@ struct lookup_log {
 	struct lookup *lookup;
 	const char *url;
 	struct header_list request;
-	struct message stored, sent;
+	struct response stored, sent;
 	uint64_t hash; /* of the Hash records; 0 while they are masked */
 	uint64_t sent_bytes;
 	uint64_t packed_bytes, unpacked_bytes;
@@ -189,7 +189,7 @@ identify(const struct lookup_log *log, struct lookup *lookup)
 	const char *host = header_value(&log->request, "Host");
 
 	if (host != NULL)
-		lookup->host = trace_host_key(host, strlen(host));
+		lookup->host = host_key(text_of(host));
 	if (log->hash != 0) {
 		lookup->identity = IDENTITY_HASH;
 		lookup->key = log->hash;

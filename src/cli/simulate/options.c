@@ -13,6 +13,7 @@
 #include "cli/simulate/usage.h"
 #include "cli/simulate/workers.h"
 #include "cli/common/units.h"
+#include "trace/fields/hosts.h"
 
 #define DEFAULT_LIFETIME_SECONDS (3 * SECONDS_PER_YEAR)
 #define DEFAULT_SEED 1
@@ -330,8 +331,8 @@ options_run_setup(const struct options *options, struct contender contender,
 
 	for (unsigned i = 1; i < CLASS_SLOTS && options->class_hosts[i] != NULL;
 	     i++)
-		setup.class_hosts[i] = trace_host_key(
-		    options->class_hosts[i], strlen(options->class_hosts[i]));
+		setup.class_hosts[i] =
+		    host_key(text_of(options->class_hosts[i]));
 	settings->optimize = contender.optimize;
 	settings->tbw = settings->dwpd = settings->written_terabytes = NAN;
 	settings->lifetime_seconds = settings->capacity_bytes = NAN;

@@ -117,9 +117,7 @@ add_to_batch(struct parser *parser, const struct trace_request *requests,
 			parser->facts.object_bytes +=
 			    (double)requests[i].body_bytes;
 		}
-		body_bytes += (double)(requests[i].range_bytes > 0 ?
-			requests[i].range_bytes :
-			requests[i].body_bytes);
+		body_bytes += (double)request_asked_bytes(&requests[i]);
 		if (batch->has_details || has_details(&requests[i]))
 			add_details(&parser->facts, &requests[i], batch,
 			    batch->count + i);
@@ -216,6 +214,7 @@ read_log(const struct trace_options *options, const struct log_readers *readers)
 	progress_clear();
 	if (trace_error(parser.trace) != NULL)
 		die("%s", trace_error(parser.trace));
+	parser.facts.sized_by_reach = trace_sized_by_reach(parser.trace);
 	parser.facts.notes = summarize(parser.trace);
 	trace_close(parser.trace);
 	return (parser.facts);

@@ -12,7 +12,7 @@
 
 struct log_facts {
 	uint64_t requests;
-	uint64_t ranges, passes, with_ttl; /* among those */
+	uint64_t ranges, passes, with_ttl, sized_by_reach; /* among those */
 	uint32_t objects;
 	double body_bytes; /* as asked for */
 	double object_bytes; /* of each object, when first seen */

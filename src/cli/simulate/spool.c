@@ -1,42 +1,30 @@
 #include "config.h"
 
 #include <errno.h>
-#include <limits.h>
 #include <stddef.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "cli/common/message.h"
 #include "cli/simulate/spool.h"
+#include "trace/input/temporary.h"
 
 /* Details that a batch lacks are a hole in the file. */
 #define PLAIN_BYTES offsetof(struct batch, details)
 
 struct spool {
-	const char *directory;
 	int fd;
 	size_t batch_count;
 };
 
-/* /var/tmp comes before /tmp, which is often memory. */
-static const char *
-choose_directory(void)
-{
-	const char *wish = getenv("TMPDIR");
-
-	if (wish != NULL && *wish != '\0')
-		return (wish);
-	return (access("/var/tmp", W_OK) == 0 ? "/var/tmp" : "/tmp");
-}
-
 static _Noreturn void
-die_unwritable(const struct spool *spool)
+die_unwritable(void)
 {
 	die("cannot write a temporary file in %s: %s; set TMPDIR to a "
 	    "directory with room for %zu to %zu bytes a request",
-	    spool->directory, strerror(errno), PLAIN_BYTES / BATCH_REQUESTS,
+	    temporary_directory(), strerror(errno),
+	    PLAIN_BYTES / BATCH_REQUESTS,
 	    sizeof(struct batch) / BATCH_REQUESTS);
 }
 
@@ -44,13 +32,10 @@ struct spool *
 spool_new(void)
 {
 	struct spool *spool = must_allocate(calloc(1, sizeof *spool));
-	char path[PATH_MAX];
 
-	spool->directory = choose_directory();
-	snprintf(path, sizeof path, "%s/admit-XXXXXX", spool->directory);
-	spool->fd = mkstemp(path);
-	if (spool->fd < 0 || unlink(path) != 0)
-		die_unwritable(spool);
+	spool->fd = temporary_open();
+	if (spool->fd < 0)
+		die_unwritable();
 	return (spool);
 }
 
@@ -73,7 +58,7 @@ spool_append(struct spool *spool, const struct batch *batch)
 			(off_t)(spool->batch_count * sizeof *batch + done));
 
 		if (wrote < 0)
-			die_unwritable(spool);
+			die_unwritable();
 		done += (size_t)wrote;
 	}
 	spool->batch_count++;
@@ -86,7 +71,8 @@ read_back(const struct spool *spool, void *bytes, size_t length, size_t offset)
 
 	if (got != (ssize_t)length)
 		die("cannot read back the temporary file in %s: %s",
-		    spool->directory, got < 0 ? strerror(errno) : "cut short");
+		    temporary_directory(),
+		    got < 0 ? strerror(errno) : "cut short");
 }
 
 bool

@@ -286,6 +286,8 @@ columns_choose(const struct column_wishes *wishes,
 	question_vague_size(&choice);
 	fill_by_values(&choice, FIELD_STATUS, TRAIT_SUCCESS);
 	fill_by_values(&choice, FIELD_QUERY, TRAIT_QUERY);
+	if (!columns_have(map, FIELD_REQUEST_RANGE))
+		fill_by_values(&choice, FIELD_RANGE, TRAIT_RANGE);
 	if (!wishes->of[FIELD_HOST].given &&
 	    !chosen_are(&choice, FIELD_ID, TRAIT_NAMES_HOST))
 		find_host(&choice);

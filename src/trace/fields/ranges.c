@@ -1,12 +1,41 @@
 #include "config.h"
 
 #include <string.h>
+#include <sys/param.h>
 
 #include "trace/fields/numbers.h"
 #include "trace/fields/ranges.h"
 
-/* In range_offset, for the last range_bytes of an object. */
-#define FROM_THE_END UINT64_MAX
+bool
+is_range_header(struct text text)
+{
+	return ((text_drop(&text, "bytes=") || text_drop(&text, "bytes ")) &&
+	    text.length > 1 && (is_digit(*text.start) || *text.start == '-') &&
+	    text_has(text, '-'));
+}
+
+struct text
+range_find(struct text text)
+{
+	const char *start;
+
+	while (text.length > 0 &&
+	    (start = memmem(
+		 text.start, text.length, "bytes", strlen("bytes"))) != NULL) {
+		const char *end = start + strlen("bytes");
+
+		text = text_between(end, text_end(text));
+		/* A blank belongs to it only after the unit or a comma. */
+		while (end < text_end(text) &&
+		    (end == text.start || is_digit(*end) ||
+			strchr("-,/*", *end) != NULL ||
+			(*end == ' ' && end[-1] == ',')))
+			end++;
+		if (is_range_header(text_between(start, end)))
+			return (text_between(start, end));
+	}
+	return ((struct text){0});
+}
 
 bool
 range_read_total(struct text range, uint64_t *bytes)
@@ -38,27 +67,53 @@ range_read_ends(
 	return (true);
 }
 
+static bool
+read_one(struct text range, struct trace_request *request)
+{
+	struct text first = text_take_until(&range, '-');
+	uint64_t bytes;
+
+	if (first.length > 0)
+		return (range_read_ends(first, range, request));
+	if (read_count(range, &bytes) != READ_WELL || bytes == 0)
+		return (false);
+	request->range_offset = RANGE_FROM_THE_END;
+	request->range_bytes = bytes;
+	return (true);
+}
+
 bool
 range_read(struct text header, struct trace_request *request)
 {
-	struct text first;
-	uint64_t bytes;
+	uint64_t lowest = RANGE_FROM_THE_END, bytes = 0;
 
-	if (text_is_void(header))
-		return (false);
 	text_drop(&header, "bytes");
 	text_drop(&header, "=");
-	if (text_has(header, ','))
-		return (false);
-	header = text_trim(text_take_until(&header, '/'));
-	first = text_take_until(&header, '-');
-	if (first.length > 0)
-		return (range_read_ends(first, header, request));
-	if (!read_digits(header, &bytes) || bytes == 0)
-		return (false);
-	request->range_offset = FROM_THE_END;
+	header = text_take_until(&header, '/');
+	do {
+		struct trace_request part;
+
+		if (header.length == 0 ||
+		    !read_one(text_trim(text_take_until(&header, ',')), &part))
+			return (false);
+		lowest = MIN(lowest, part.range_offset);
+		bytes += part.range_bytes;
+	} while (header.length > 0);
+	request->range_offset = lowest;
 	request->range_bytes = bytes;
 	return (true);
+}
+
+uint64_t
+range_reach(const struct trace_request *request)
+{
+	uint64_t offset = request->range_offset == RANGE_FROM_THE_END ?
+	    0 :
+	    request->range_offset;
+
+	if (offset == RANGE_UNPLACED)
+		return (0);
+	return (MIN(offset + request->range_bytes, LARGEST_BODY_BYTES));
 }
 
 void
@@ -66,7 +121,9 @@ range_fit(struct trace_request *request)
 {
 	uint64_t whole = request->body_bytes;
 
-	if (request->range_offset == FROM_THE_END)
+	if (request->range_offset == RANGE_UNPLACED)
+		request->range_offset = 0;
+	if (request->range_offset == RANGE_FROM_THE_END)
 		request->range_offset = request->range_bytes < whole ?
 		    whole - request->range_bytes :
 		    0;

@@ -4,6 +4,7 @@
 
 #include "trace/fields/calendar.h"
 #include "trace/fields/hosts.h"
+#include "trace/fields/ranges.h"
 #include "trace/fields/values.h"
 
 /* In 1989. A clock that starts at 0, or a duration, stays below. */
@@ -99,6 +100,7 @@ values_add(struct column_values *values, struct text text)
 	with[TRAIT_MOMENT] += is_moment(text);
 	with[TRAIT_METHOD] += text_is_among(text, methods);
 	with[TRAIT_QUERY] += *text.start == '?';
+	with[TRAIT_RANGE] += is_range_header(text);
 	with[TRAIT_HOST_NAME] += is_host_name(text);
 	with[TRAIT_ADDRESS] += is_address(text_take_until(&list, ','));
 	with[TRAIT_LABEL] += is_label(text);

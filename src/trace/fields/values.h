@@ -19,6 +19,7 @@ enum trait {
 	TRAIT_NAMES_HOST, /* such a target with a host */
 	TRAIT_HAS_QUERY, /* such a target with a query */
 	TRAIT_QUERY, /* alone, with its question mark */
+	TRAIT_RANGE, /* a Range or Content-Range header */
 	TRAIT_HOST_NAME,
 	TRAIT_ADDRESS,
 	TRAIT_LABEL, /* a word that could name a site or anything else */

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "trace/fields/hosts.h"
+#include "trace/fields/ranges.h"
 #include "trace/formats/sample.h"
 #include "trace/layouts/format_string.h"
 #include "trace/layouts/known.h"
@@ -140,6 +141,22 @@ check_size(struct line_parser *parser, const struct fields *fields,
 		quote(cells->of[rival]).text));
 }
 
+/* A log may have both headers. Only a Content-Range has a blank after its unit.
+ */
+static void
+find_ranges(const struct match *match, struct fields *fields)
+{
+	for (int i = 0; i < MOST_LOOSE_PARTS; i++) {
+		struct text rest = match->loose[i], range;
+
+		while ((range = range_find(rest)).start != NULL) {
+			fields->of[text_has(range, '=') ? FIELD_REQUEST_RANGE :
+							  FIELD_RANGE] = range;
+			rest = text_between(text_end(range), text_end(rest));
+		}
+	}
+}
+
 static enum line_outcome
 split_known(struct line_parser *parser, struct text line, struct fields *fields)
 {
@@ -155,6 +172,8 @@ split_known(struct line_parser *parser, struct text line, struct fields *fields)
 	*fields = match.fields;
 	if (match.loose[0].start == NULL || !may_count(fields))
 		return (LINE_REQUEST);
+	if (text_is(fields->of[FIELD_STATUS], "206"))
+		find_ranges(&match, fields);
 	loose_split(&match, &cells);
 	roles = &state->roles[cells.leading][cells.count];
 	if (!roles->is_known) {

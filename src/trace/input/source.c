@@ -3,8 +3,6 @@
 #include <archive.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -12,6 +10,7 @@
 #include <zlib.h>
 
 #include "trace/input/source.h"
+#include "trace/input/temporary.h"
 
 #define BLOCK_BYTES 65536
 #define GZIP_ONLY (16 + MAX_WBITS)
@@ -134,21 +133,11 @@ source_free(struct source *source)
 	free(source);
 }
 
-/* Not /tmp by default: that is often memory. */
 static bool
 keep_copy(struct source *source, size_t length)
 {
-	const char *directory = getenv("TMPDIR");
-	char path[PATH_MAX];
-
-	if (directory == NULL || *directory == '\0')
-		directory = "/var/tmp";
-	if (source->copy_fd < 0) {
-		snprintf(path, sizeof path, "%s/admit-XXXXXX", directory);
-		source->copy_fd = mkostemp(path, O_CLOEXEC);
-		if (source->copy_fd >= 0)
-			unlink(path);
-	}
+	if (source->copy_fd < 0)
+		source->copy_fd = temporary_open();
 	while (source->copy_fd >= 0 && length > 0) {
 		ssize_t written = write(source->copy_fd,
 		    source->block + source->copied_bytes - source->offset_bytes,
@@ -162,7 +151,7 @@ keep_copy(struct source *source, size_t length)
 	return (length == 0 ||
 	    complain(source->error,
 		"%s: cannot keep a copy in %s: %s; set TMPDIR, or name a file",
-		source_name(source), directory, strerror(errno)));
+		source_name(source), temporary_directory(), strerror(errno)));
 }
 
 /* Fills the block, so that the first one shows how the data is packed. */

@@ -163,6 +163,8 @@ output_json(FILE *out, const struct study *study)
 	set_count(top, "range_requests", study->log.ranges);
 	set_count(
 	    top, "requests_without_ttl", study_requests_without_ttl(study));
+	set_count(
+	    top, "requests_sized_by_furthest_byte", study->log.sized_by_reach);
 	set_real(top, "span_seconds", study->log.span_seconds);
 	set_count(top, "size", options->given.size_bytes);
 	set_count(top, "ram", options->given.ram_bytes);

@@ -104,6 +104,8 @@ write_answers(FILE *out, const struct study *study)
 	    out, "<p>", budget_given ? drive.text : cost.text, "</p>\n");
 	write_element(out, "<p><strong>", warn_of_no_expiry(study).text,
 	    "</strong></p>\n");
+	write_element(out, "<p><strong>", warn_of_unknown_sizes(study).text,
+	    "</strong></p>\n");
 	write_element(out, "<p>", warn_of_short_log(study).text, "</p>\n");
 	write_element(out, "<p>", answer_prefetch(study).text, "</p>\n");
 	fputs("<dl>\n", out);

@@ -81,6 +81,7 @@ print_drive(FILE *out, const struct study *study)
 	print_fact(out, "Cache", describe_cache(study));
 	print_fact(out, "Budget", describe_budget(study));
 	print_paragraph(out, warn_of_no_expiry(study));
+	print_paragraph(out, warn_of_unknown_sizes(study));
 	table_of_contenders(&table, study);
 	print_table(out, &table);
 	print_hosts(out, study);

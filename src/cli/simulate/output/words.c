@@ -272,6 +272,21 @@ warn_of_no_expiry(const struct study *study)
 }
 
 struct paragraph
+warn_of_unknown_sizes(const struct study *study)
+{
+	struct paragraph words = {""};
+
+	if (study->log.sized_by_reach > 0)
+		add(&words,
+		    "ASSUMED: for %" PRIu64
+		    " requests, the object ends at the furthest byte seen in "
+		    "the log. It may be larger, and stock Varnish would then "
+		    "write more. Log Content-Range for the true sizes.",
+		    study->log.sized_by_reach);
+	return (words);
+}
+
+struct paragraph
 warn_of_short_log(const struct study *study)
 {
 	const struct trial *stock = study_find(study, RULE_STOCK);

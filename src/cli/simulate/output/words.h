@@ -25,6 +25,7 @@ struct paragraph answer_prefetch(const struct study *);
 
 /* What to keep in mind when reading the figures. */
 struct paragraph warn_of_no_expiry(const struct study *);
+struct paragraph warn_of_unknown_sizes(const struct study *);
 struct paragraph warn_of_short_log(const struct study *);
 struct paragraph explain_writes(const struct study *);
 struct paragraph explain_models(const struct study *);
