@@ -6,6 +6,7 @@ admit_SOURCES += \
 	src/cli/record/facts.h \
 	src/cli/record/fetch.c src/cli/record/fetch.h \
 	src/cli/record/header_list.c src/cli/record/header_list.h \
+	src/cli/record/key_check.c src/cli/record/key_check.h \
 	src/cli/record/known_objects.c src/cli/record/known_objects.h \
 	src/cli/record/lookup.c src/cli/record/lookup.h \
 	src/cli/record/packed_file.c src/cli/record/packed_file.h \

@@ -6,6 +6,7 @@ import http.server
 import os
 import random
 import re
+import select
 import signal
 import socket
 import subprocess
@@ -30,9 +31,15 @@ sub vcl_recv {
     set req.url = regsub(req.url, "[?]utm=.*", "");
     if (req.url == "/synth") { return (synth(200)); }
     if (req.http.Pass) { return (pass); }
+    if (req.http.Purge) { return (purge); }
+    if (req.http.Refresh) { set req.hash_always_miss = true; }
 }
 sub vcl_hash {
     if (req.http.Tenant) { hash_data(req.http.Tenant); }
+    if (req.url ~ "^/shared") {
+        hash_data("/shared");
+        return (lookup);
+    }
 }
 sub vcl_backend_response {
     set beresp.grace = 1h;
@@ -143,7 +150,11 @@ class Case(unittest.TestCase):
         self.await_note("recording until")
 
     def await_note(self, words):
-        while words not in (line := self.recorder.stderr.readline().decode()):
+        line = ""
+        while words not in line:
+            self.assertTrue(select.select([self.recorder.stderr], [], [], 60)[0],
+                            f"it does not say '{words}'")
+            line = self.recorder.stderr.readline().decode()
             self.assertTrue(line, f"it ended without saying '{words}'")
 
     def settle(self):
@@ -183,6 +194,7 @@ class GeneratedTraffic(Case):
             *origin_flags, trace)
         self.assertEqual(report["broken"], 0)
         generated, recorded = parse(trace.read_text()), self.rows()
+        self.assertNotIn("WARNING", self.notes)
         self.assertTrue(pattern(recorded, "id") == pattern(generated, "id"))
         names = "size offset length passed validator".split()
         self.assertEqual(column(recorded, *names), column(generated, *names))
@@ -318,6 +330,55 @@ class Requests(Case):
             [again[name] == rows[0][name] for name in ("id", "client", "host")],
             [False, False, True],
         )
+
+    def test_a_cut_key_is_told_at_once(self):
+        self.start("url")
+        self.get("/" + "u" * 300)
+        self.await_note("cuts keys short at 254 bytes")
+        self.stop()
+
+        self.start("variant")
+        self.get("/plain", Send_Vary="Lang", Lang="l" * 300)
+        self.await_note("cuts keys short at 254 bytes")
+        self.stop()
+
+        self.cache.cli("param.set vsl_reclen 1000")
+        self.start("raised")
+        self.get("/" + "u" * 2000)
+        self.await_note("cuts keys short at 999 bytes")
+        self.stop()
+
+    def test_a_hash_that_is_not_the_built_in_one_is_told_at_once(self):
+        self.start("merged")
+        self.get("/shared?1")
+        self.get("/shared?2")
+        self.await_note("one object has answered two URLs")
+        self.stop()
+        self.assertIn("WHICH IS WRONG", self.notes)
+
+        self.start("split")
+        for tenant in "121":
+            self.get("/plain", Tenant=tenant)
+            self.settle()
+        self.await_note("one URL has two objects")
+        self.stop()
+
+    def test_sound_keys_raise_no_alarm(self):
+        self.cache.cli("param.set vsl_reclen 1000")
+        self.start()
+        self.get("/plain", Cookie="c" * 2000)
+        self.settle()
+        self.get("/" + "u" * 253)
+        for headers in ({}, {"Refresh": "1"}, {}, {"Pass": "1"}, {}, {"Purge": "1"}, {}, {}):
+            self.get("/plain?utm=1", **headers)
+        for language in "abab":
+            self.get("/varied", Send_Vary="Lang", Lang=language)
+        self.cache.cli("param.set vsl_mask +Hash")
+        for tenant in "121":
+            self.get("/plain", Tenant=tenant)
+            self.get("/shared?" + tenant)
+        self.stop()
+        self.assertNotRegex(self.notes, "WARNING|WRONG|cut short")
 
     def test_each_kind_of_pass_is_marked(self):
         self.start()

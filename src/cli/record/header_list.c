@@ -28,7 +28,7 @@ header_list_remove(struct header_list *list, const char *line)
 }
 
 const char *
-header_value(const struct header_list *list, const char *name)
+header_line(const struct header_list *list, const char *name)
 {
 	size_t length = strlen(name);
 
@@ -36,10 +36,20 @@ header_value(const struct header_list *list, const char *name)
 		const char *line = list->lines[i];
 
 		if (strncasecmp(line, name, length) == 0 && line[length] == ':')
-			return (line + length + 1 +
-			    strspn(line + length + 1, " \t"));
+			return (line);
 	}
 	return (NULL);
+}
+
+const char *
+header_value(const struct header_list *list, const char *name)
+{
+	const char *line = header_line(list, name);
+
+	if (line == NULL)
+		return (NULL);
+	line += strlen(name) + 1;
+	return (line + strspn(line, " \t"));
 }
 
 static bool

@@ -20,6 +20,7 @@ void header_list_add(struct header_list *, const char *line);
 void header_list_remove(struct header_list *, const char *line);
 
 /* The value of the first with that name, or NULL. */
+const char *header_line(const struct header_list *, const char *name);
 const char *header_value(const struct header_list *, const char *name);
 
 /* Each is false, and sets nothing, if the header is missing or has no number.

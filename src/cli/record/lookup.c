@@ -12,6 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <sys/param.h>
 
 #include <vdef.h>
 #include <vapi/vsl.h>
@@ -39,7 +40,9 @@ struct lookup_log {
 	uint64_t sent_bytes;
 	uint64_t packed_bytes, unpacked_bytes;
 	double remaining_seconds;
-	bool hash_was_cut;
+	size_t longest_hash_record;
+	size_t logged_bytes; /* of the request as it came, with line ends */
+	bool is_http1, in_vcl;
 	bool looked_up, passed, delivered;
 	bool synthetic; /* vcl_synth answered in the object's place */
 };
@@ -51,14 +54,26 @@ hash_text(uint64_t earlier, const char *text)
 }
 
 static void
+measure_request_record(
+    struct lookup_log *log, enum VSL_tag_e tag, const char *text)
+{
+	if (tag != SLT_ReqMethod && tag != SLT_ReqURL &&
+	    tag != SLT_ReqProtocol && tag != SLT_ReqHeader && tag != SLT_Hash)
+		return;
+	log->lookup->longest_record =
+	    MAX(log->lookup->longest_record, strlen(text));
+	if (!log->in_vcl)
+		log->logged_bytes += strlen(text) + strlen("\r\n");
+	if (!log->in_vcl && tag == SLT_ReqProtocol)
+		log->is_http1 = starts_with(text, "HTTP/1");
+}
+
+static void
 take_request_record(
     struct lookup_log *log, enum VSL_tag_e tag, const char *text)
 {
+	measure_request_record(log, tag, text);
 	switch (tag) {
-	case SLT_Timestamp:
-		if (log->lookup->time_seconds == 0 || starts_with(text, "Req:"))
-			log->lookup->time_seconds = real_at(text, 1);
-		break;
 	case SLT_ReqStart:
 		/* The whole request follows, whatever ESI has logged of it. */
 		log->request.count = 0;
@@ -75,7 +90,8 @@ take_request_record(
 		break;
 	case SLT_Hash:
 		log->hash = hash_text(log->hash, text);
-		log->hash_was_cut |= strlen(text) == USUAL_RECORD_LENGTH;
+		log->longest_hash_record =
+		    MAX(log->longest_hash_record, strlen(text));
 		break;
 	default:
 		break;
@@ -108,7 +124,7 @@ take_link(struct lookup *lookup, const char *text)
 	} else if (starts_with(reason, "fetch") ||
 	    starts_with(reason, "pass")) {
 		lookup->object_vxid = integer_at(text, 1);
-		lookup->hit = false;
+		lookup->hit = lookup->fresh = false;
 	}
 }
 
@@ -118,13 +134,22 @@ take_record(struct lookup_log *log, enum VSL_tag_e tag, const char *text)
 	struct lookup *lookup = log->lookup;
 
 	switch (tag) {
+	case SLT_Timestamp:
+		if (lookup->time_seconds == 0 || starts_with(text, "Req:"))
+			lookup->time_seconds = real_at(text, 1);
+		else if (starts_with(text, "Process:") &&
+		    log->stored.status < 500)
+			lookup->answered_seconds = real_at(text, 1);
+		break;
 	case SLT_VCL_call:
+		log->in_vcl = true;
 		take_call(log, text);
 		break;
 	case SLT_Hit: /* "VXID remaining grace keep" */
 		lookup->hit = true;
 		lookup->object_vxid = integer_at(text, 0);
 		log->remaining_seconds = real_at(text, 1);
+		lookup->fresh = log->remaining_seconds > 0;
 		lookup->seen.grace_seconds = fmax(0, real_at(text, 2));
 		lookup->seen.keep_seconds = fmax(0, real_at(text, 3));
 		break;
@@ -149,13 +174,23 @@ take_record(struct lookup_log *log, enum VSL_tag_e tag, const char *text)
 			log->unpacked_bytes = integer_at(text, 4);
 		}
 		break;
-	case SLT_ReqAcct:
+	case SLT_ReqAcct: /* header, body and total received, then sent */
+		lookup->lost_bytes =
+		    log->is_http1 && integer_at(text, 0) > log->logged_bytes;
 		log->sent_bytes = integer_at(text, 4);
 		break;
 	default:
 		if (!log->looked_up)
 			take_request_record(log, tag, text);
 	}
+}
+
+static void
+note_key_record(struct lookup *lookup, const char *record)
+{
+	if (record != NULL)
+		lookup->longest_key_record =
+		    MAX(lookup->longest_key_record, strlen(record));
 }
 
 /*
@@ -175,6 +210,7 @@ add_variant(uint64_t key, const struct lookup_log *log)
 		snprintf(name, sizeof name, "%.*s", length, vary);
 		vary += length;
 		value = header_value(&log->request, name);
+		note_key_record(log->lookup, header_line(&log->request, name));
 		if (value != NULL &&
 		    (strcasecmp(name, "Accept-Encoding") != 0 ||
 			strcmp(value, "gzip") != 0))
@@ -192,21 +228,19 @@ identify(const struct lookup_log *log, struct lookup *lookup)
 		lookup->host = host_key(text_of(host));
 	if (log->hash != 0) {
 		lookup->identity = IDENTITY_HASH;
-		lookup->key = log->hash;
-		lookup->key_was_cut = log->hash_was_cut;
+		lookup->url_key = log->hash;
+		lookup->longest_key_record = log->longest_hash_record;
 	} else if (log->url != NULL) {
 		lookup->identity = IDENTITY_URL;
-		/* In the built-in vcl_hash's order, so that both kinds agree.
-		 */
-		lookup->key =
+		/* In the built-in vcl_hash's order, so both kinds agree. */
+		lookup->url_key =
 		    hash_text(hash_text(0, log->url), host != NULL ? host : "");
-		lookup->key_was_cut = strlen(log->url) == USUAL_RECORD_LENGTH;
+		note_key_record(lookup, log->url);
 	}
-	lookup->key = add_variant(lookup->key, log);
+	lookup->key = add_variant(lookup->url_key, log);
 }
 
-/* An object that came chunked, or that Varnish packed, has no length of its
- * own. */
+/* An object that came chunked, or that Varnish packed, has no length. */
 static enum size_source
 find_size(const struct lookup_log *log, uint64_t *bytes)
 {

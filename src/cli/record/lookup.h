@@ -6,12 +6,11 @@
 #ifndef ADMIT_CLI_RECORD_LOOKUP_H
 #define ADMIT_CLI_RECORD_LOOKUP_H
 
+#include <stddef.h>
+
 #include "cli/record/facts.h"
 
 struct VSL_transaction;
-
-/* Varnish's default for vsl_reclen, less the string's end. */
-#define USUAL_RECORD_LENGTH 254
 
 enum identity {
 	IDENTITY_NONE, /* the log shows neither */
@@ -22,7 +21,10 @@ enum identity {
 
 struct lookup {
 	double time_seconds;
+	double
+	    answered_seconds; /* 0 unless an object answered, with no error */
 	uint64_t key;
+	uint64_t url_key; /* the key without the variant */
 	uint64_t client;
 	uint64_t range_offset, range_bytes;
 	uint64_t object_vxid; /* of the fetch that made, or makes, the object */
@@ -30,8 +32,11 @@ struct lookup {
 	struct object_facts seen; /* as far as this transaction shows them */
 	uint32_t host;
 	enum identity identity;
-	bool hit;
-	bool key_was_cut; /* by the log, so it may be another's too */
+	bool hit, fresh; /* a hit within its ttl is both */
+
+	/* Lengths of the request's records, and of those that make the key. */
+	size_t longest_record, longest_key_record;
+	bool lost_bytes; /* the request was longer than its records */
 };
 
 /* False, with only the time valid, if it got no object and began no fetch. */

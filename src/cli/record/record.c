@@ -121,17 +121,20 @@ note_count(uint64_t count, const char *words)
 }
 
 static void
-summarize(const struct row_counts *rows, const struct log_counts *log,
-    double elapsed_seconds)
+summarize(const struct row_counts *rows, const struct key_check *keys,
+    const struct log_counts *log, double elapsed_seconds)
 {
 	note("recorded %" PRIu64 " requests, of which %" PRIu64 " were passed",
 	    rows->written, rows->passed);
 	note_count(rows->by_identity[IDENTITY_HASH],
 	    "are identified by what vcl_hash was given, and Vary");
 	note_count(rows->by_identity[IDENTITY_URL],
-	    "are identified by Host, URL and Vary; if your vcl_hash differs, "
-	    "first run: varnishadm param.set vsl_mask +Hash");
-	note_count(rows->key_cut,
+	    keys->hash_differs ?
+		"are identified by Host, URL and Vary, WHICH IS WRONG for your "
+		"vcl_hash; first run: varnishadm param.set vsl_mask +Hash" :
+		"are identified by Host, URL and Vary; if your vcl_hash "
+		"differs, first run: varnishadm param.set vsl_mask +Hash");
+	note_count(keys->cut_keys,
 	    "have a key that the log cut short, so objects may be merged; "
 	    "raise the parameter vsl_reclen");
 	note_count(rows->ttl_derived,
@@ -193,7 +196,8 @@ cmd_record(int argc, char **argv)
 		die("cannot write %s: %s",
 		    arguments.output != NULL ? arguments.output : "the output",
 		    strerror(errno));
-	summarize(&rows.counts, &log_counts, monotonic_seconds() - start);
+	summarize(
+	    &rows.counts, &rows.keys, &log_counts, monotonic_seconds() - start);
 	rows_free(&rows);
 	return (EXIT_SUCCESS);
 }

@@ -27,7 +27,6 @@ rows_init(struct rows *rows, FILE *file)
 void
 rows_free(struct rows *rows)
 {
-	known_objects_clear(&rows->known);
 	free(rows->waiting);
 }
 
@@ -140,16 +139,18 @@ write_earliest(struct rows *rows)
 	counts->size_estimated += facts.size_source == SIZE_DELIVERED;
 	counts->ttl_derived += facts.ttl_is_derived;
 	counts->ttl_unknown += !row.has_ttl && !row.passed;
-	counts->key_cut += lookup.key_was_cut;
 }
 
 void
 rows_add_lookup(struct rows *rows, const struct lookup *lookup)
 {
 	if (lookup->identity == IDENTITY_NONE || lookup->time_seconds == 0) {
-		rows->counts.by_identity[IDENTITY_NONE]++;
+		if (rows->counts.by_identity[IDENTITY_NONE]++ == 0)
+			note("WARNING: the log lacks a request's URL or time; "
+			     "check the parameter vsl_mask");
 		return;
 	}
+	key_check_add(&rows->keys, lookup);
 	if (lookup->hit)
 		known_objects_add_hit(
 		    &rows->known, lookup->object_vxid, &lookup->seen);
@@ -191,4 +192,5 @@ rows_finish(struct rows *rows)
 	while (rows->waiting_count > 0)
 		write_earliest(rows);
 	known_objects_clear(&rows->known);
+	key_check_forget(&rows->keys);
 }

@@ -9,8 +9,8 @@
 
 #include <stdio.h>
 
+#include "cli/record/key_check.h"
 #include "cli/record/known_objects.h"
-#include "cli/record/lookup.h"
 
 struct row_counts {
 	uint64_t written;
@@ -20,12 +20,12 @@ struct row_counts {
 	uint64_t size_estimated;
 	uint64_t ttl_derived;
 	uint64_t ttl_unknown;
-	uint64_t key_cut;
 	uint64_t late; /* given a later time, to keep the order */
 };
 
 struct rows {
 	struct row_counts counts;
+	struct key_check keys;
 	size_t waiting_count;
 
 	/* The rest is private. */
