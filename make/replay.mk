@@ -6,8 +6,6 @@ admit_SOURCES += \
 	src/cli/common/trace_writer.c src/cli/common/trace_writer.h \
 	src/cli/generate/ttl_list.c src/cli/generate/ttl_list.h \
 	src/cli/origin/headers.c src/cli/origin/headers.h \
-	src/cli/origin/options.h \
-	src/cli/origin/ranges.c src/cli/origin/ranges.h \
 	src/cli/origin/server.c src/cli/origin/server.h \
 	src/cli/replay/replay.c \
 	src/cli/replay/answer.c src/cli/replay/answer.h \

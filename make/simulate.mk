@@ -22,7 +22,6 @@ admit_SOURCES += \
 	src/cli/simulate/study.c src/cli/simulate/study.h \
 	src/cli/simulate/sweep.c src/cli/simulate/sweep.h \
 	src/cli/simulate/output/table.c src/cli/simulate/output/table.h \
-	src/cli/simulate/usage.c src/cli/simulate/usage.h \
 	src/cli/simulate/output/words.c src/cli/simulate/output/words.h \
 	src/cli/simulate/workers.c src/cli/simulate/workers.h
 admit_LDADD += $(TRACE_LIBS)

@@ -52,6 +52,7 @@ check_PROGRAMS += tests/support/dump_trace
 tests_support_dump_trace_LDADD = libtrace.la
 
 TRACE_TESTS = \
+	tests/cli/flags.py \
 	tests/cli/generate.py \
 	tests/cli/log_details.py \
 	tests/cli/log_files.py \

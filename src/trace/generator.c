@@ -12,9 +12,9 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "core/hash.h"
+#include "core/settings.h"
 #include "trace/generator.h"
-
-#define DAY_SECONDS 86400.0
 
 /* Sizes are log-logistic: the share above x falls as x to this power. */
 #define SIZE_TAIL_EXPONENT 1.2
@@ -46,20 +46,11 @@ struct viewer {
 	double turn_seconds;
 };
 
-/* The finalizer of Steele, Lea and Flood's SplitMix64. */
-static uint64_t
-scramble(uint64_t bits)
-{
-	bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9U;
-	bits = (bits ^ bits >> 27) * 0x94d049bb133111ebU;
-	return (bits ^ bits >> 31);
-}
-
 /* Strictly between 0 and 1. */
 static double
 uniform_of(uint64_t bits)
 {
-	return (((double)(scramble(bits) >> 12) + 0.5) * 0x1p-52);
+	return (((double)(hash_mix(bits) >> 12) + 0.5) * 0x1p-52);
 }
 
 static double
@@ -73,7 +64,7 @@ static double
 draw_for(const struct generator *generator, uint64_t subject)
 {
 	return (uniform_of(
-	    scramble(subject + GOLDEN_STEP) ^ generator->settings.seed));
+	    hash_mix(subject + GOLDEN_STEP) ^ generator->settings.seed));
 }
 
 bool
@@ -81,7 +72,7 @@ generator_init(
     struct generator *generator, const struct generator_settings *settings)
 {
 	*generator = (struct generator){
-	    .settings = *settings, .random_state = scramble(settings->seed)};
+	    .settings = *settings, .random_state = hash_mix(settings->seed)};
 	if (settings->viewing.range_bytes == 0)
 		return (true);
 	generator->viewers = calloc(MOST_VIEWERS, sizeof *generator->viewers);
@@ -98,7 +89,7 @@ generator_free(struct generator *generator)
 static double
 traffic_until(const struct generator_settings *settings, double seconds)
 {
-	double radians_a_second = 2 * M_PI / DAY_SECONDS;
+	double radians_a_second = 2 * M_PI / SECONDS_PER_DAY;
 
 	return (seconds -
 	    settings->daily_swing * sin(radians_a_second * seconds) /
@@ -222,7 +213,7 @@ view(struct generator *generator, struct trace_request *request)
 static double
 draw_trait(const struct generator *generator, uint64_t key, uint64_t trait)
 {
-	return (draw_for(generator, scramble(key + GOLDEN_STEP) + trait));
+	return (draw_for(generator, hash_mix(key + GOLDEN_STEP) + trait));
 }
 
 static void

@@ -25,12 +25,12 @@
 #define STRAGGLER_SHARE 0.01
 
 bool
-reader_start(struct log_reader *reader, struct pass *pass,
-    struct source *source, enum parse_purpose purpose)
+reader_start(struct reader *reader, struct pass *pass, struct source *source,
+    enum parse_purpose purpose)
 {
 	struct line_parser *parser = &reader->parser;
 
-	*reader = (struct log_reader){.pass = pass,
+	*reader = (struct reader){.pass = pass,
 	    .parser = {.input = &reader->input,
 		.wishes = pass->wishes,
 		.given_pattern = pass->given_pattern,
@@ -49,7 +49,7 @@ reader_start(struct log_reader *reader, struct pass *pass,
 }
 
 void
-reader_stop(struct log_reader *reader)
+reader_stop(struct reader *reader)
 {
 	parser_release(&reader->parser);
 	input_stop(&reader->input);
@@ -78,7 +78,7 @@ pass_check_order(struct pass *pass)
 }
 
 static void
-count_straggler(struct log_reader *reader, double behind_seconds)
+count_straggler(struct reader *reader, double behind_seconds)
 {
 	struct pass *pass = reader->pass;
 
@@ -92,7 +92,7 @@ count_straggler(struct log_reader *reader, double behind_seconds)
 }
 
 static void
-add_request(struct log_reader *reader, struct trace_request *request)
+add_request(struct reader *reader, struct trace_request *request)
 {
 	struct pass *pass = reader->pass;
 	struct window *window = &pass->window;
@@ -118,7 +118,7 @@ add_request(struct log_reader *reader, struct trace_request *request)
 
 /* Takes the size from the list, or notes it for the object's 304s and 206s. */
 static enum line_outcome
-share_size(struct log_reader *reader, const struct fields *fields,
+share_size(struct reader *reader, const struct fields *fields,
     struct trace_request *request)
 {
 	struct pass *pass = reader->pass;
@@ -160,7 +160,7 @@ share_size(struct log_reader *reader, const struct fields *fields,
 }
 
 static void
-check_understood(struct log_reader *reader, uint64_t allowed_lines)
+check_understood(struct reader *reader, uint64_t allowed_lines)
 {
 	uint64_t bad = reader->unreadable_lines;
 	uint64_t all = bad + reader->understood_lines;
@@ -174,7 +174,7 @@ check_understood(struct log_reader *reader, uint64_t allowed_lines)
 }
 
 static void
-read_line(struct log_reader *reader, struct text line)
+read_line(struct reader *reader, struct text line)
 {
 	struct line_parser *parser = &reader->parser;
 	struct fields fields = {0};
@@ -216,7 +216,7 @@ read_line(struct log_reader *reader, struct text line)
 
 /* Each step reads a run of requests or one line. False at the end. */
 static bool
-step_text(struct log_reader *reader)
+step_text(struct reader *reader)
 {
 	struct text line = reader->first_line;
 	size_t scanned;
@@ -237,7 +237,7 @@ step_text(struct log_reader *reader)
 }
 
 static bool
-step_oracle(struct log_reader *reader)
+step_oracle(struct reader *reader)
 {
 	struct input *input = &reader->input;
 	struct trace_request request;
@@ -264,7 +264,7 @@ step_oracle(struct log_reader *reader)
 }
 
 bool
-reader_fill(struct log_reader *reader)
+reader_fill(struct reader *reader)
 {
 	struct pass *pass = reader->pass;
 

@@ -21,7 +21,7 @@ struct pass {
 	uint64_t held_requests; /* read ahead, and not yet back in the window */
 };
 
-struct log_reader {
+struct reader {
 	struct pass *pass; /* NULL unless a file is open */
 	struct input input;
 	struct line_parser parser;
@@ -35,11 +35,11 @@ struct log_reader {
 
 /* Call reader_stop() whatever this returns. */
 bool reader_start(
-    struct log_reader *, struct pass *, struct source *, enum parse_purpose);
-void reader_stop(struct log_reader *);
+    struct reader *, struct pass *, struct source *, enum parse_purpose);
+void reader_stop(struct reader *);
 
 /* True when the window is full; false at the file's end, or on an error. */
-bool reader_fill(struct log_reader *);
+bool reader_fill(struct reader *);
 
 /* After the last file: fails if too many lines were far out of order. */
 void pass_check_order(struct pass *);

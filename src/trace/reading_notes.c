@@ -4,13 +4,9 @@
 #include <string.h>
 #include <time.h>
 
+#include "core/settings.h"
 #include "trace/fields/ranges.h"
 #include "trace/reading_notes.h"
-
-#define DAY_SECONDS 86400
-
-/* Earlier times are on a clock that started with the log. */
-#define YEAR_SECONDS (365 * DAY_SECONDS)
 
 /* Fewer lines say too little about a column. */
 #define TELLING_LINES 100
@@ -56,7 +52,8 @@ describe_time(struct message *message, double seconds)
 	char date[64];
 	struct tm parts;
 
-	if (seconds < YEAR_SECONDS) {
+	/* Earlier times are on a clock that started with the log. */
+	if (seconds < SECONDS_PER_YEAR) {
 		append(message, "time %.10g s", seconds);
 		return;
 	}
@@ -244,12 +241,12 @@ summarize_times(const struct reading_notes *notes,
 		    " line%s too far out of order (first at %s)",
 		    COUNTED(notes->stragglers), notes->first_straggler.text);
 	/* One wrong date would grant a budget for years. */
-	if (notes->longest_gap_seconds > DAY_SECONDS &&
+	if (notes->longest_gap_seconds > SECONDS_PER_DAY &&
 	    notes->longest_gap_seconds > span_seconds / 2)
 		SAY("warning: %.1f of the log's %.1f days are one gap with no "
 		    "request; check its times",
-		    notes->longest_gap_seconds / DAY_SECONDS,
-		    span_seconds / DAY_SECONDS);
+		    notes->longest_gap_seconds / SECONDS_PER_DAY,
+		    span_seconds / SECONDS_PER_DAY);
 }
 
 void

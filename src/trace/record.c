@@ -284,7 +284,7 @@ read_part(struct line_parser *parser, const struct fields *fields,
 			SKIP_NO_BODY);
 	if (!is_placed)
 		request->range_offset = RANGE_UNPLACED;
-	if (!is_placed || sent_bytes < request->range_bytes)
+	if (request->range_bytes == 0 || sent_bytes < request->range_bytes)
 		request->range_bytes = sent_bytes;
 	return (LINE_REQUEST);
 }

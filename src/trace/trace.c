@@ -29,7 +29,7 @@ struct trace {
 	bool lists_sizes; /* the one source is an `id size` file */
 
 	struct pass pass;
-	struct log_reader reader;
+	struct reader reader;
 	FILE *held; /* the requests that were read ahead, or NULL */
 	size_t handed_out; /* of the window's released requests */
 	size_t current; /* source */
@@ -45,7 +45,7 @@ forget_sizes(struct pass *pass)
 }
 
 static void
-list_sizes(struct trace *trace, struct log_reader *reader)
+list_sizes(struct trace *trace, struct reader *reader)
 {
 	struct window *window = &reader->pass->window;
 	bool more;
@@ -70,7 +70,7 @@ load_sizes(struct trace *trace)
 {
 	struct column_wishes no_wishes = {0};
 	struct pass pass = {.error = &trace->error, .wishes = &no_wishes};
-	struct log_reader reader = {0};
+	struct reader reader = {0};
 
 	if (!window_init(&pass.window))
 		complain(&trace->error, "out of memory");

@@ -209,6 +209,11 @@ class RefusalTest(SimulateTest):
         self.assertEqual(older.read_text(), trace.read_text())
         self.assertEqual(len(trace.read_text().splitlines()), len(ROWS))
 
+    def test_earlier_decisions_are_replaced_whatever_the_first_was(self):
+        decisions = self.write([["pass"], ["hit"]], "decisions")
+        simulate(*DRIVE, "--decisions", decisions, self.write(ROWS))
+        self.assertEqual(len(decisions.read_text().split()), len(ROWS))
+
     def test_an_output_that_cannot_be_written_is_an_error(self):
         trace = self.write(ROWS)
         for path in (self.directory / "none" / "file", self.directory, "/dev/full"):

@@ -157,6 +157,10 @@ class ReportTest(SimulateTest):
                 "--size=15MB --tbw=0.0001 --lifetime=1d --burst=90 --ram=2MB",
                 "rate = 1158B, burst = 90s); admit.ram(storage.ram, 2MB);",
             ),
+            (
+                "--size=15MB --rate=1KB --slice=256KB --slice-above=2MB",
+                "rate = 1KB, slice = 256KB, slice_above = 2MB);",
+            ),
         ):
             with self.subTest(flags):
                 small = ("--policy=value", "--ghost-memory=64KB")

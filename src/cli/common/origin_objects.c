@@ -1,6 +1,5 @@
 #include "config.h"
 
-#include <ctype.h>
 #include <pthread.h>
 #include <stdlib.h>
 
@@ -8,6 +7,7 @@
 
 #include "cli/common/message.h"
 #include "cli/common/progress.h"
+#include "trace/fields/numbers.h"
 
 #define HASH_FUNCTION(key, length, hash) ((hash) = XXH3_64bits(key, length))
 #define uthash_fatal(text) die("out of memory")
@@ -72,10 +72,9 @@ struct object *
 objects_find_named(
     const struct objects *objects, uint64_t id, const char *version_header)
 {
-	char *end;
-	uint64_t version = strtoull(version_header, &end, 10);
+	uint64_t version;
 
-	if (!isdigit((unsigned char)*version_header) || *end != '\0')
+	if (!read_digits(text_of(version_header), &version))
 		return (NULL);
 	return (objects_find(objects, id, version));
 }

@@ -194,8 +194,6 @@ write_request(struct trace_request *request, bool detailed)
 		printf("%" PRIu64 ".%03" PRIu64 " %" PRIu64 " %" PRIu64 "\n",
 		    milliseconds / 1000, milliseconds % 1000, request->key,
 		    request->body_bytes);
-	if (ferror(stdout))
-		die("cannot write the output: %s", strerror(errno));
 }
 
 static void
@@ -209,7 +207,7 @@ write_trace(const struct generator_settings *settings, bool detailed)
 		die("out of memory");
 	if (detailed)
 		trace_write_header(stdout);
-	while (generator_next(&generator, &request)) {
+	while (!ferror(stdout) && generator_next(&generator, &request)) {
 		write_request(&request, detailed);
 		if (show_progress && generator.made % 65536 == 0)
 			progress_show("generating",

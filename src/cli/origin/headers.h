@@ -6,7 +6,15 @@
 #include <microhttpd.h>
 
 #include "cli/common/origin_objects.h"
-#include "cli/origin/options.h"
+
+struct origin_options {
+	double delay_seconds;
+	double ttl_seconds; /* NAN for the trace's own, if it has one */
+	double speedup; /* divides all lifetimes */
+	double fail_share;
+	bool validators;
+	bool chunked;
+};
 
 struct validators {
 	bool offered;

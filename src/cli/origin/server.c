@@ -1,6 +1,5 @@
 #include "config.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <math.h>
@@ -12,8 +11,9 @@
 
 #include "cli/common/message.h"
 #include "cli/origin/headers.h"
-#include "cli/origin/ranges.h"
 #include "cli/origin/server.h"
+#include "trace/fields/numbers.h"
+#include "trace/fields/ranges.h"
 
 /* Varnish's default for its threads, each of which may hold a connection. */
 #define MOST_CONNECTIONS 10000
@@ -152,23 +152,22 @@ apply_range(struct MHD_Connection *connection,
 {
 	const char *range = request_header(connection, "Range");
 	const char *condition = request_header(connection, "If-Range");
+	struct trace_request asked = {.body_bytes = part->bytes};
 
-	if (range == NULL)
+	/* One that is malformed gets the whole, and so do several. */
+	if (range == NULL || strchr(range, ',') != NULL ||
+	    !is_range_header(text_of(range)) ||
+	    !range_read(text_of(range), &asked))
 		return (MHD_HTTP_OK);
 	if (condition != NULL &&
 	    !(validators->offered &&
 		(strcmp(condition, validators->etag) == 0 ||
 		    strcmp(condition, validators->last_modified) == 0)))
 		return (MHD_HTTP_OK);
-	switch (range_parse(range, part->bytes, part)) {
-	case RANGE_SATISFIABLE:
-		return (MHD_HTTP_PARTIAL_CONTENT);
-	case RANGE_UNSATISFIABLE:
-		part->bytes = 0;
-		return (MHD_HTTP_RANGE_NOT_SATISFIABLE);
-	default:
-		return (MHD_HTTP_OK);
-	}
+	range_fit(&asked);
+	*part = (struct part){asked.range_offset, asked.range_bytes};
+	return (part->bytes > 0 ? MHD_HTTP_PARTIAL_CONTENT :
+				  MHD_HTTP_RANGE_NOT_SATISFIABLE);
 }
 
 /* In steps, so that a long delay does not hold up the exit. */
@@ -242,13 +241,8 @@ object_at(const struct origin *origin, const char *path, const char *version)
 {
 	struct object *object;
 	uint64_t id;
-	char *end;
 
-	if (path[0] != '/' || !isdigit((unsigned char)path[1]))
-		return (NULL);
-	errno = 0;
-	id = strtoull(path + 1, &end, 10);
-	if (*end != '\0' || errno != 0)
+	if (path[0] != '/' || !read_digits(text_of(path + 1), &id))
 		return (NULL);
 	if (version == NULL) {
 		object = objects_find_first(origin->objects, id);

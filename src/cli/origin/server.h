@@ -4,7 +4,7 @@
 #define ADMIT_CLI_ORIGIN_SERVER_H
 
 #include "cli/common/origin_objects.h"
-#include "cli/origin/options.h"
+#include "cli/origin/headers.h"
 
 struct origin;
 

@@ -61,16 +61,6 @@ read_number(const char *text, uint64_t *number)
 	return (true);
 }
 
-/* Content-Range is "bytes FIRST-LAST/TOTAL". */
-static bool
-read_range_after(const struct header_list *list, char mark, uint64_t *number)
-{
-	const char *range = header_value(list, "Content-Range");
-	const char *found = range != NULL ? strchr(range, mark) : NULL;
-
-	return (found != NULL && read_number(found + 1, number));
-}
-
 bool
 header_content_length(const struct header_list *list, uint64_t *bytes)
 {
@@ -80,20 +70,10 @@ header_content_length(const struct header_list *list, uint64_t *bytes)
 bool
 header_range_total(const struct header_list *list, uint64_t *bytes)
 {
-	return (read_range_after(list, '/', bytes));
-}
+	const char *range = header_value(list, "Content-Range");
+	const char *slash = range != NULL ? strchr(range, '/') : NULL;
 
-bool
-header_range(const struct header_list *list, uint64_t *offset, uint64_t *bytes)
-{
-	uint64_t first, last;
-
-	if (!read_range_after(list, ' ', &first) ||
-	    !read_range_after(list, '-', &last) || last < first)
-		return (false);
-	*offset = first;
-	*bytes = last - first + 1;
-	return (true);
+	return (slash != NULL && read_number(slash + 1, bytes));
 }
 
 uint64_t

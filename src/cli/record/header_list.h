@@ -19,16 +19,13 @@ struct header_list {
 void header_list_add(struct header_list *, const char *line);
 void header_list_remove(struct header_list *, const char *line);
 
-/* The value of the first with that name, or NULL. */
+/* The first with that name, whole or only its value; or NULL. */
 const char *header_line(const struct header_list *, const char *name);
 const char *header_value(const struct header_list *, const char *name);
 
-/* Each is false, and sets nothing, if the header is missing or has no number.
- */
+/* Each is false, and sets nothing, if the number is missing. */
 bool header_content_length(const struct header_list *, uint64_t *bytes);
 bool header_range_total(const struct header_list *, uint64_t *bytes);
-bool header_range(
-    const struct header_list *, uint64_t *offset, uint64_t *bytes);
 
 /* A hash of the ETag, or else of Last-Modified; 0 with neither. */
 uint64_t header_validator(const struct header_list *);

@@ -22,6 +22,7 @@
 #include "cli/record/salt.h"
 #include "cli/record/words.h"
 #include "trace/fields/hosts.h"
+#include "trace/fields/ranges.h"
 
 /* Of the times in a Hit record. */
 #define ROUNDING_SECONDS 1e-5
@@ -281,6 +282,21 @@ derive_ttl(const struct lookup_log *log, struct object_facts *facts)
 	    ceil(log->remaining_seconds + real_at(age, 0) - ROUNDING_SECONDS));
 }
 
+/* A 206 that VCL has cached is a whole object to the cache. */
+static void
+find_range(const struct lookup_log *log, struct lookup *lookup)
+{
+	const char *range = header_value(&log->sent.headers, "Content-Range");
+	struct trace_request part;
+
+	if (log->sent.status == 206 &&
+	    (log->passed || log->stored.status != 206) && range != NULL &&
+	    range_read(text_of(range), &part)) {
+		lookup->range_offset = part.range_offset;
+		lookup->range_bytes = part.range_bytes;
+	}
+}
+
 bool
 lookup_read(const struct VSL_transaction *transaction, struct lookup *lookup)
 {
@@ -300,9 +316,6 @@ lookup_read(const struct VSL_transaction *transaction, struct lookup *lookup)
 	lookup->seen.size_source = find_size(&log, &lookup->seen.body_bytes);
 	if (lookup->hit)
 		derive_ttl(&log, &lookup->seen);
-	/* A 206 that VCL has cached is a whole object to the cache. */
-	if (log.sent.status == 206 && (log.passed || log.stored.status != 206))
-		header_range(&log.sent.headers, &lookup->range_offset,
-		    &lookup->range_bytes);
+	find_range(&log, lookup);
 	return (true);
 }

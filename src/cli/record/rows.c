@@ -5,6 +5,7 @@
 #include "cli/common/message.h"
 #include "cli/common/trace_writer.h"
 #include "cli/record/rows.h"
+#include "trace/fields/ranges.h"
 
 /* A row waits for up to two fetches, and these must stay known meanwhile. */
 #define MOST_WAITING (MOST_KNOWN_OBJECTS / 4)
@@ -94,6 +95,8 @@ make_row(const struct lookup *lookup, const struct object_facts *facts)
 	    .key = lookup->key,
 	    .body_bytes = facts->body_bytes,
 	    .client = lookup->client,
+	    .range_offset = lookup->range_offset,
+	    .range_bytes = lookup->range_bytes,
 	    .version =
 		facts->validator != 0 ? facts->validator : facts->body_bytes,
 	    .host = lookup->host,
@@ -106,12 +109,7 @@ make_row(const struct lookup *lookup, const struct object_facts *facts)
 	};
 
 	/* A range of an unpacked body may reach past the stored one. */
-	if (lookup->range_offset < row.body_bytes) {
-		row.range_offset = lookup->range_offset;
-		row.range_bytes = row.body_bytes - row.range_offset;
-		if (row.range_bytes > lookup->range_bytes)
-			row.range_bytes = lookup->range_bytes;
-	}
+	range_fit(&row);
 	return (row);
 }
 

@@ -94,7 +94,7 @@ has_right_status(const struct answer *answer)
 {
 	if (answer->status == STATUS_WHOLE)
 		return (true);
-	return (asks_for_range(&answer->request.row) &&
+	return (answer->request.row.range_bytes > 0 &&
 	    answer->status ==
 		(part_due(answer).bytes > 0 ? STATUS_PARTIAL :
 					      STATUS_UNSATISFIABLE));

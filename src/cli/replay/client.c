@@ -153,7 +153,7 @@ set_range(CURL *easy, const struct trace_request *row)
 	snprintf(text, sizeof text, "%" PRIu64 "-%" PRIu64, row->range_offset,
 	    row->range_offset + row->range_bytes - 1);
 	curl_easy_setopt(
-	    easy, CURLOPT_RANGE, asks_for_range(row) ? text : NULL);
+	    easy, CURLOPT_RANGE, row->range_bytes > 0 ? text : NULL);
 }
 
 static void

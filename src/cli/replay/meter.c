@@ -8,6 +8,7 @@
 #include <vapi/vsm.h>
 #include <vapi/vsc.h>
 
+#include "cli/common/attach.h"
 #include "cli/common/message.h"
 #include "cli/replay/meter.h"
 
@@ -34,13 +35,10 @@ add_counter(void *arg, const struct VSC_point *const point)
 bool
 meter_read(const char *instance, uint64_t *written_bytes)
 {
-	struct vsm *memory = must_allocate(VSM_New());
+	struct vsm *memory = attach_to_varnish(instance);
 	struct vsc *counters = must_allocate(VSC_New());
 	struct sum sum = {0};
 
-	if (VSM_Arg(memory, 'n', instance) <= 0 ||
-	    VSM_Arg(memory, 't', "1") <= 0 || VSM_Attach(memory, -1) != 0)
-		die("-n %s: %s", instance, VSM_Error(memory));
 	VSC_Iter(counters, memory, add_counter, &sum);
 	VSC_Destroy(&counters, memory);
 	VSM_Destroy(&memory);

@@ -6,12 +6,6 @@
 #include "cli/replay/plan.h"
 #include "core/footprint.h"
 
-bool
-asks_for_range(const struct trace_request *row)
-{
-	return (row->range_bytes > 0);
-}
-
 struct part
 part_asked(const struct trace_request *row, const struct object *object)
 {
@@ -66,7 +60,7 @@ take(struct plan *plan, struct planned_request *planned)
 static bool
 is_detailed(const struct trace_request *row)
 {
-	return (asks_for_range(row) || row->has_ttl || row->passed ||
+	return (row->range_bytes > 0 || row->has_ttl || row->passed ||
 	    row->version != 0 || row->has_validator);
 }
 

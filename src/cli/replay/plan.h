@@ -48,8 +48,6 @@ void plan_free(struct plan *);
 /* False after the last. */
 bool plan_next(struct plan *, struct planned_request *);
 
-bool asks_for_range(const struct trace_request *);
-
 /* As far as the object reaches: no bytes for a range past its end. */
 struct part part_asked(const struct trace_request *, const struct object *);
 

@@ -10,7 +10,6 @@
 #include "cli/common/flags.h"
 #include "cli/common/message.h"
 #include "cli/simulate/options.h"
-#include "cli/simulate/usage.h"
 #include "cli/simulate/workers.h"
 #include "cli/common/units.h"
 #include "trace/fields/hosts.h"
@@ -19,6 +18,72 @@
 #define DEFAULT_SEED 1
 #define HOST_CHARACTERS \
 	"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-"
+
+/* clang-format off */
+static const char usage[] =
+"Usage: admit simulate --size BYTES BUDGET [OPTION]... [LOG]...\n"
+"       admit simulate --size BYTES --sweep [OPTION]... [LOG]...\n"
+"Runs the module's policies on an access log, against a model of stock\n"
+"Varnish. Logs are read in order; with none, or -, standard input.\n"
+"\n"
+"The drive, as in admit.drive(); a bare number is bytes or seconds:\n"
+"  --size BYTES          the store's size\n"
+"  --tbw TB, --dwpd N    BUDGET: the drive's endurance, with --lifetime\n"
+"  --rate BYTES          BUDGET: bytes a second\n"
+"  --lifetime TIME       how long it must last (3y with --rate or --sweep)\n"
+"  --capacity BYTES      the whole drive, for DWPD (--size)\n"
+"  --written TB          what the drive has taken before (0)\n"
+"  --spare PERCENT       its flash beyond --size, for the flash writes (7%)\n"
+"  --policy LIST         what to run (all that apply): value, pannier,\n"
+"                        probability; the models second-miss, rate-limit,\n"
+"                        dynamic-random; stock; with --ram, first-hit and\n"
+"                        stock-total\n"
+"  --optimize LIST       for value: hits, bytes, balanced (balanced)\n"
+"  --burst TIME          how far writes may run ahead (1% of the log's span)\n"
+"  --interval TIME       the controller's step (1m)\n"
+"  --max-rate BYTES      bytes a second at the most (200MB)\n"
+"  --ghost N             history, as a multiple of --size\n"
+"  --ghost-memory BYTES  memory for it (16MB, up to 0.1% of --size)\n"
+"  --dry-run             the module's policies reject nothing\n"
+"\n"
+"The cache:\n"
+"  --ram BYTES           a RAM tier in front of the drive, as admit.ram()\n"
+"  --ttl TIME            all objects expire after this long (as the log says)\n"
+"  --default-ttl TIME    those for which the log has no ttl (never)\n"
+"  --slice BYTES, --slice-above BYTES\n"
+"                        for ranges of large objects (1MB, above 16MB)\n"
+"  --share HOST[=LEAST:MOST]\n"
+"                        show this host apart, and bound its part of the budget\n"
+"  --same-store          the models get the module's store and buffer\n"
+"  --buffer BYTES        the module's RAM for rejected objects (256MB)\n"
+"  --object-memory BYTES the module's RAM for objects (an eighth of --size)\n"
+"  --admit-only          show VCL that calls admit.admit(), with no include\n"
+"\n"
+"The log (its format and compression are detected):\n"
+"  --columns LIST        names the columns of a CSV or TSV file\n"
+"  --format STRING       the log's varnishncsa, nginx or Apache format\n"
+"  --sizes FILE          webtracereplay's 'id size' file\n"
+"\n"
+"The answer:\n"
+"  --sweep               find the smallest budget that loses nothing\n"
+"  --report FILE.html    write a page with charts and VCL; implies --sweep\n"
+"  --prefetch            score admit.prefetch()'s hints; needs a client column,\n"
+"                        but no size or budget\n"
+"  --json                print JSON in place of the table\n"
+"  --decisions FILE      write hit, refresh, admit, reject or pass for each\n"
+"                        request, as the first policy decided\n"
+"  --seed N              for the ghost's salt and the random rules (1)\n"
+"  --threads N           runs at a time (one a core)\n"
+"\n"
+"Examples:\n"
+"  What does it cost to make a 150 TBW drive last three years?\n"
+"    admit simulate --size 200GB --tbw 150 --lifetime 3y access.log\n"
+"  Which drive should I buy?\n"
+"    admit simulate --size 200GB --report report.html access.log.1.gz access.log\n"
+"  One policy with a RAM tier, for a script:\n"
+"    admit generate | admit simulate --size 1GB --ram 64MB --rate 100KB \\\n"
+"        --policy value --json\n";
+/* clang-format on */
 
 /* Indexes into a table of names, in the order given, each once. */
 struct choices {
@@ -300,7 +365,7 @@ options_parse(struct options *options, int argc, char **argv)
 	    .default_ttl_seconds = INFINITY,
 	    .spare = SSD_DEFAULT_SPARE,
 	    .seed = DEFAULT_SEED};
-	logs = flags_parse(flags, simulate_usage, argc, argv);
+	logs = flags_parse(flags, usage, argc, argv);
 	options->sweep |= options->report_path != NULL;
 	if (options->ttl_seconds == 0)
 		die_usage("--ttl must be above zero, for example 1h; without "

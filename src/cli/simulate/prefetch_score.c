@@ -4,7 +4,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#define HASH_NONFATAL_OOM 1
+#include "cli/common/message.h"
+
+#define uthash_fatal(text) die("out of memory")
 #include <uthash.h>
 
 #include "cli/simulate/prefetch_score.h"
@@ -36,15 +38,10 @@ struct prefetch_score {
 struct prefetch_score *
 prefetch_score_new(void)
 {
-	struct prefetch_score *score = calloc(1, sizeof *score);
+	struct prefetch_score *score = must_allocate(calloc(1, sizeof *score));
 
-	if (score == NULL)
-		return (NULL);
-	score->learner = learner_new(LEARNER_DEFAULT_MEMORY_BYTES, 0);
-	if (score->learner == NULL) {
-		free(score);
-		return (NULL);
-	}
+	score->learner =
+	    must_allocate(learner_new(LEARNER_DEFAULT_MEMORY_BYTES, 0));
 	return (score);
 }
 
@@ -59,8 +56,6 @@ close_hint(struct prefetch_score *score, struct open_hint *hint)
 void
 prefetch_score_free(struct prefetch_score *score)
 {
-	if (score == NULL)
-		return;
 	while (score->open != NULL)
 		close_hint(score, score->open);
 	learner_free(score->learner);
@@ -86,27 +81,20 @@ close_if_open(struct prefetch_score *score, struct recipient to)
 	return (true);
 }
 
-static bool
+static void
 give_hint(struct prefetch_score *score, struct recipient to, double now)
 {
-	struct open_hint *hint = calloc(1, sizeof *hint);
+	struct open_hint *hint = must_allocate(calloc(1, sizeof *hint));
 
-	if (hint == NULL)
-		return (false);
 	/* Of two equal hints only one can be used, so repeating never pays. */
 	close_if_open(score, to);
 	hint->to = to;
 	hint->given_seconds = now;
 	HASH_ADD_BYHASHVALUE(hh, score->open, to, sizeof to, hash_of(to), hint);
-	if (hint->hh.tbl == NULL) {
-		free(hint);
-		return (false);
-	}
 	score->figures.hints++;
-	return (true);
 }
 
-bool
+void
 prefetch_score_add(
     struct prefetch_score *score, const struct trace_request *request)
 {
@@ -136,13 +124,9 @@ prefetch_score_add(
 	hints_clear(&hints);
 	learner_observe(
 	    score->learner, &visit, LEARNER_DEFAULT_RULE, now, &hints);
-	for (unsigned i = 0; i < hints.count; i++) {
-		struct recipient to = {visit.client, hints.hint[i].key};
-
-		if (!give_hint(score, to, now))
-			return (false);
-	}
-	return (true);
+	for (unsigned i = 0; i < hints.count; i++)
+		give_hint(score,
+		    (struct recipient){visit.client, hints.hint[i].key}, now);
 }
 
 struct prefetch_figures

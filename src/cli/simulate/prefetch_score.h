@@ -19,12 +19,12 @@ struct prefetch_figures {
 
 struct prefetch_score;
 
-/* With the module's defaults. NULL when memory runs out. */
+/* With the module's defaults. */
 struct prefetch_score *prefetch_score_new(void);
 void prefetch_score_free(struct prefetch_score *);
 
-/* Takes each request once, in order. False when memory runs out. */
-bool prefetch_score_add(struct prefetch_score *, const struct trace_request *);
+/* Takes each request once, in order. */
+void prefetch_score_add(struct prefetch_score *, const struct trace_request *);
 
 struct prefetch_figures prefetch_score_figures(const struct prefetch_score *);
 

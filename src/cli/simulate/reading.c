@@ -123,8 +123,7 @@ add_to_batch(struct parser *parser, const struct trace_request *requests,
 			    batch->count + i);
 	}
 	for (size_t i = 0; parser->prefetch != NULL && i < count; i++)
-		if (!prefetch_score_add(parser->prefetch, &requests[i]))
-			die("out of memory");
+		prefetch_score_add(parser->prefetch, &requests[i]);
 	batch->count += count;
 	parser->facts.requests += count;
 	parser->facts.body_bytes += body_bytes;

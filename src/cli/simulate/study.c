@@ -74,19 +74,13 @@ prepare_early_trial(struct study *study)
 	return (NULL);
 }
 
-struct workers
-study_workers(const struct study *study)
+void
+study_run(const struct study *study, struct trial *trials, size_t count)
 {
-	return ((struct workers){
-	    study->spool, study->log.requests, study->options->threads});
-}
+	struct workers workers = {
+	    study->spool, study->log.requests, study->options->threads};
 
-static void
-run_pending_trials(struct study *study)
-{
-	struct workers workers = study_workers(study);
-
-	workers_run(&workers, study->trials, study->options->contender_count);
+	workers_run(&workers, trials, count);
 }
 
 static void
@@ -109,14 +103,12 @@ settle_burst(struct study *study)
 static void
 run_stock(struct study *study)
 {
-	struct workers workers = study_workers(study);
-
 	for (unsigned i = 0; i < study->options->contender_count; i++) {
 		struct trial *stock = &study->trials[i];
 
 		if (study->options->contenders[i].rule == RULE_STOCK) {
 			stock->setup = setup_of(study, i);
-			workers_run(&workers, stock, 1);
+			study_run(study, stock, 1);
 		}
 	}
 }
@@ -130,7 +122,7 @@ read_requests(struct study *study)
 	if (options->contender_count > (readers.trial != NULL ? 1 : 0))
 		readers.spool = study->spool = spool_new();
 	if (options->prefetch)
-		readers.prefetch = must_allocate(prefetch_score_new());
+		readers.prefetch = prefetch_score_new();
 	study->log = read_log(&options->trace, &readers);
 	if (!options->prefetch)
 		return;
@@ -165,7 +157,7 @@ study_finish(struct study *study, FILE *decisions)
 	if (decisions != NULL)
 		study->trials[0] = (struct trial){.setup = setup_of(study, 0)};
 	study->trials[0].setup.decisions = decisions;
-	run_pending_trials(study);
+	study_run(study, study->trials, study->options->contender_count);
 }
 
 void

@@ -42,7 +42,7 @@ struct study {
 
 /* Reads the log. For a sweep, it also runs stock Varnish. */
 void study_start(struct study *, const struct options *);
-struct workers study_workers(const struct study *);
+void study_run(const struct study *, struct trial *, size_t count);
 struct run_setup study_setup(
     const struct study *, struct contender, double rate_bytes_per_second);
 

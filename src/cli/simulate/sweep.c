@@ -82,15 +82,14 @@ loss_against(const struct trial *stock, const struct trial *trial)
 }
 
 static void
-run_and_judge(struct sweep *sweep, const struct study *study,
-    const struct workers *workers)
+run_and_judge(struct sweep *sweep, const struct study *study)
 {
 	const struct trial *stock = study_find(study, RULE_STOCK);
 	double least_loss = INFINITY;
 
 	qsort(sweep->trials, sweep->trial_count, sizeof *sweep->trials,
 	    compare_trials);
-	workers_run(workers, sweep->trials, sweep->trial_count);
+	study_run(study, sweep->trials, sweep->trial_count);
 	for (size_t i = 0; i < sweep->trial_count && least_loss > 0; i++) {
 		const struct trial *trial = &sweep->trials[i];
 
@@ -120,8 +119,8 @@ add_steps_below_best(struct sweep *sweep, const struct study *study)
 			    step / (REFINING_STEPS + 1.0)));
 }
 
-static struct sweep
-sweep_run(const struct study *study, const struct workers *workers)
+void
+sweep_budgets(struct study *study)
 {
 	const struct options *options = study->options;
 	double stock_rate =
@@ -139,26 +138,18 @@ sweep_run(const struct study *study, const struct workers *workers)
 			if (rule_has_budget(options->contenders[j].rule))
 				add_trial(&sweep, study, options->contenders[j],
 				    shares[i] * stock_rate);
-	run_and_judge(&sweep, study, workers);
+	run_and_judge(&sweep, study);
 	if (!sweep.lossless) {
 		for (size_t i = 0; i < COUNT_OF(last_resort_shares); i++)
 			add_trial(&sweep, study, study_leader(study),
 			    last_resort_shares[i] * stock_rate);
-		run_and_judge(&sweep, study, workers);
+		run_and_judge(&sweep, study);
 	}
 	for (int i = 0; i < REFINING_ROUNDS && sweep.lossless; i++) {
 		add_steps_below_best(&sweep, study);
-		run_and_judge(&sweep, study, workers);
+		run_and_judge(&sweep, study);
 	}
-	return (sweep);
-}
-
-void
-sweep_budgets(struct study *study)
-{
-	struct workers workers = study_workers(study);
-
-	study->sweep = sweep_run(study, &workers);
+	study->sweep = sweep;
 	if (isnan(study->rate_bytes_per_second))
-		study->rate_bytes_per_second = trial_rate(study->sweep.best);
+		study->rate_bytes_per_second = trial_rate(sweep.best);
 }

@@ -52,14 +52,19 @@ bool
 range_read_ends(
     struct text first, struct text last, struct trace_request *request)
 {
-	uint64_t from, to = LARGEST_BODY_BYTES;
+	uint64_t from, to;
+	double huge;
 
-	if (read_count(first, &from) != READ_WELL ||
-	    (last.length > 0 && !read_digits(last, &to) &&
-		read_count(last, &to) != READ_WELL))
+	if (read_count(first, &from) != READ_WELL)
 		return (false);
-	if (to > LARGEST_BODY_BYTES)
+	/* No end, or one past any object's, is the object's. */
+	if (read_count(last, &to) != READ_WELL) {
+		if (last.length > 0 &&
+		    !(read_decimal(last, false, &huge) &&
+			huge > LARGEST_BODY_BYTES))
+			return (false);
 		to = LARGEST_BODY_BYTES;
+	}
 	if (to < from)
 		return (false);
 	request->range_offset = from;
@@ -75,7 +80,7 @@ read_one(struct text range, struct trace_request *request)
 
 	if (first.length > 0)
 		return (range_read_ends(first, range, request));
-	if (read_count(range, &bytes) != READ_WELL || bytes == 0)
+	if (read_count(range, &bytes) != READ_WELL)
 		return (false);
 	request->range_offset = RANGE_FROM_THE_END;
 	request->range_bytes = bytes;

@@ -95,7 +95,7 @@ void
 destinations_check(const struct options *options)
 {
 	static const char *const decisions[] = {
-	    "hit\n", "admit\n", "reject\n", NULL};
+	    "hit\n", "admit\n", "reject\n", "pass\n", NULL};
 	static const char *const page[] = {"<!DOCTYPE html>", NULL};
 
 	check(

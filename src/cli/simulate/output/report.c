@@ -96,7 +96,7 @@ static void
 write_answers(FILE *out, const struct study *study)
 {
 	bool budget_given = !isnan(study->options->rate_bytes_per_second);
-	struct paragraph cost = answer_cost(study), drive = answer_drive(study);
+	struct message cost = answer_cost(study), drive = answer_drive(study);
 
 	write_element(out, "<p class='answer'>",
 	    budget_given ? cost.text : drive.text, "</p>\n");

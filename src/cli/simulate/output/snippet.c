@@ -111,6 +111,8 @@ write_drive(FILE *out, const struct study *study)
 	write_number(out, "buffer", given->buffer_bytes, byte_units);
 	write_number(
 	    out, "object_memory", given->object_memory_bytes, byte_units);
+	write_number(out, "slice", given->slice_bytes, byte_units);
+	write_number(out, "slice_above", given->slice_above_bytes, byte_units);
 	if (given->dry_run)
 		write_argument(out, "dry_run", "true");
 	fputs(");\n", out);

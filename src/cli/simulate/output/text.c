@@ -10,14 +10,14 @@
 #define LINE_COLUMNS 79
 
 static void
-print_fact(FILE *out, const char *label, struct paragraph words)
+print_fact(FILE *out, const char *label, struct message words)
 {
 	if (words.text[0] != '\0')
 		fprintf(out, "%-8s%s\n", label, words.text);
 }
 
 static void
-print_paragraph(FILE *out, struct paragraph words)
+print_paragraph(FILE *out, struct message words)
 {
 	char *rest = words.text;
 	size_t column = LINE_COLUMNS;

@@ -2,7 +2,6 @@
 
 #include <inttypes.h>
 #include <math.h>
-#include <stdarg.h>
 #include <string.h>
 
 #include "cli/simulate/output/words.h"
@@ -12,18 +11,6 @@
 
 /* Half of the last digit that a ratio is shown with. */
 #define UNSEEN_POINTS 0.005
-
-__attribute__((format(printf, 2, 3))) static void
-add(struct paragraph *paragraph, const char *format, ...)
-{
-	size_t length = strlen(paragraph->text);
-	va_list arguments;
-
-	va_start(arguments, format);
-	vsnprintf(paragraph->text + length, sizeof paragraph->text - length,
-	    format, arguments);
-	va_end(arguments);
-}
 
 struct quantity
 format_figure(double value)
@@ -71,124 +58,125 @@ contender_label(struct contender contender)
 	return (label);
 }
 
-struct paragraph
+struct message
 describe_log(const struct study *study)
 {
-	struct paragraph words = {""};
+	struct message words = {""};
 
-	add(&words, "%" PRIu64 " requests for %" PRIu32 " objects, %s in %s",
+	append(&words, "%" PRIu64 " requests for %" PRIu32 " objects, %s in %s",
 	    study->log.requests, study->log.objects,
 	    format_bytes(study->log.body_bytes).text,
 	    format_seconds(study->log.span_seconds).text);
 	if (study->log.ranges > 0)
-		add(&words, "; %" PRIu64 " are for ranges", study->log.ranges);
+		append(
+		    &words, "; %" PRIu64 " are for ranges", study->log.ranges);
 	if (study->log.passes > 0)
-		add(&words, "; %" PRIu64 " are passed", study->log.passes);
+		append(&words, "; %" PRIu64 " are passed", study->log.passes);
 	return (words);
 }
 
-struct paragraph
+struct message
 describe_cache(const struct study *study)
 {
 	const struct options *options = study->options;
-	struct paragraph words = {""};
+	struct message words = {""};
 
-	add(&words, "%s of flash",
+	append(&words, "%s of flash",
 	    format_bytes(options->given.size_bytes).text);
 	if (options->given.ram_bytes > 0)
-		add(&words, " behind %s of RAM",
+		append(&words, " behind %s of RAM",
 		    format_bytes(options->given.ram_bytes).text);
-	add(&words, "; the module has a buffer of %s",
+	append(&words, "; the module has a buffer of %s",
 	    format_bytes(isnan(options->given.buffer_bytes) ?
 		    DEFAULT_BUFFER_BYTES :
 		    options->given.buffer_bytes)
 		.text);
 	if (isfinite(options->ttl_seconds))
-		add(&words, "; objects expire after %s",
+		append(&words, "; objects expire after %s",
 		    format_seconds(options->ttl_seconds).text);
 	else if (study->log.with_ttl > 0)
-		add(&words, "; objects expire as the log says");
+		append(&words, "; objects expire as the log says");
 	else if (isfinite(options->default_ttl_seconds))
-		add(&words, "; objects expire after %s",
+		append(&words, "; objects expire after %s",
 		    format_seconds(options->default_ttl_seconds).text);
 	else
-		add(&words, "; nothing expires");
+		append(&words, "; nothing expires");
 	if (study->log.ranges > 0 && options->given.slice_bytes != 0)
-		add(&words, "; ranges of large objects in slices");
+		append(&words, "; ranges of large objects in slices");
 	if (options->given.dry_run)
-		add(&words, "; dry run");
+		append(&words, "; dry run");
 	return (words);
 }
 
 static void
-add_endurance(struct paragraph *words, const struct study *study, double rate)
+add_endurance(struct message *words, const struct study *study, double rate)
 {
-	add(words, "%s TBW (%s DWPD)",
+	append(words, "%s TBW (%s DWPD)",
 	    format_figure(study_tbw(study, rate)).text,
 	    format_figure(study_dwpd(study, rate)).text);
 }
 
-struct paragraph
+struct message
 describe_budget(const struct study *study)
 {
-	struct paragraph words = {""};
+	struct message words = {""};
 
 	if (isnan(study->rate_bytes_per_second))
 		return (words);
-	add(&words, "%s/s, or ",
+	append(&words, "%s/s, or ",
 	    format_bytes(study->rate_bytes_per_second).text);
 	add_endurance(&words, study, study->rate_bytes_per_second);
-	add(&words, " in %s", format_lifetime(study).text);
+	append(&words, " in %s", format_lifetime(study).text);
 	if (!isnan(study->burst_seconds))
-		add(&words, "; burst %s",
+		append(&words, "; burst %s",
 		    format_seconds(study->burst_seconds).text);
 	return (words);
 }
 
 static void
-add_change(struct paragraph *words, double change, const char *ratio)
+add_change(struct message *words, double change, const char *ratio)
 {
 	double points = 100 * fabs(change);
 
 	if (points < UNSEEN_POINTS)
-		add(words, "keeps the %s", ratio);
+		append(words, "keeps the %s", ratio);
 	else
-		add(words, "%s %.2f points of %s",
+		append(words, "%s %.2f points of %s",
 		    change > 0 ? "gains" : "loses", points, ratio);
 }
 
 static void
-add_comparison(struct paragraph *words, const struct model_totals *totals,
+add_comparison(struct message *words, const struct model_totals *totals,
     const struct model_totals *stock)
 {
 	add_change(words, totals_hit_ratio(totals) - totals_hit_ratio(stock),
 	    "hit ratio");
-	add(words, " and ");
+	append(words, " and ");
 	add_change(words,
 	    totals_byte_hit_ratio(totals) - totals_byte_hit_ratio(stock),
 	    "byte hit ratio");
-	add(words, " against stock Varnish");
+	append(words, " against stock Varnish");
 }
 
-struct paragraph
+struct message
 answer_cost(const struct study *study)
 {
 	enum rule rule = study_leader(study).rule;
 	const struct trial *leader = study_find(study, rule);
 	const struct trial *stock = study_find(study, RULE_STOCK);
-	struct paragraph words = {""};
+	struct message words = {""};
 
 	if (stock == NULL || !rule_has_budget(rule) ||
 	    stock->totals.written_bytes == 0)
 		return (words);
-	add(&words, "On this budget, the %s policy ", rule_names[rule]);
+	append(&words, "On this budget, the %s policy ", rule_names[rule]);
 	add_comparison(&words, &leader->totals, &stock->totals);
-	add(&words, ", with %s%% of the writes.",
+	append(&words, ", with %s%% of the writes.",
 	    format_figure(100 * leader->totals.written_bytes /
 		stock->totals.written_bytes)
 		.text);
 	if (isfinite(study_life_seconds(study, leader)))
-		add(&words,
+		append(&words,
 		    " The drive lasts %s, where stock Varnish wears it "
 		    "out in %s.",
 		    format_seconds(study_life_seconds(study, leader)).text,
@@ -196,7 +184,7 @@ answer_cost(const struct study *study)
 	return (words);
 }
 
-struct paragraph
+struct message
 answer_drive(const struct study *study)
 {
 	static const char *const kept[OPTIMIZE_KINDS] = {
@@ -207,39 +195,39 @@ answer_drive(const struct study *study)
 	const struct trial *best = study->sweep.best;
 	const struct trial *stock = study_find(study, RULE_STOCK);
 	struct contender leader = study_leader(study);
-	struct paragraph words = {""};
+	struct message words = {""};
 
 	if (best == NULL)
 		return (words);
-	add(&words, "For %s of life on a %s drive, ",
+	append(&words, "For %s of life on a %s drive, ",
 	    format_lifetime(study).text,
 	    format_bytes(study->options->capacity_bytes).text);
 	if (study->sweep.lossless) {
-		add(&words,
+		append(&words,
 		    "the smallest budget at which the %s policy loses %s "
 		    "against stock Varnish is ",
 		    rule_names[leader.rule], kept[leader.optimize]);
 		add_endurance(&words, study, trial_rate(best));
 	} else {
-		add(&words,
+		append(&words,
 		    "every budget tried loses something. At best, with ");
 		add_endurance(&words, study, trial_rate(best));
-		add(&words, ", the %s policy ", rule_names[leader.rule]);
+		append(&words, ", the %s policy ", rule_names[leader.rule]);
 		add_comparison(&words, &best->totals, &stock->totals);
 	}
-	add(&words, ". Stock Varnish needs ");
+	append(&words, ". Stock Varnish needs ");
 	add_endurance(&words, study, study_write_rate(study, stock));
-	add(&words, ".");
+	append(&words, ".");
 	return (words);
 }
 
-struct paragraph
+struct message
 answer_prefetch(const struct study *study)
 {
-	struct paragraph words = {""};
+	struct message words = {""};
 
 	if (study->options->prefetch)
-		add(&words,
+		append(&words,
 		    "Prefetch gives %" PRIu64
 		    " hints. The client then asks for %.1f%% of them "
 		    "(precision), which covers %.1f%% of all requests.",
@@ -248,36 +236,36 @@ answer_prefetch(const struct study *study)
 	return (words);
 }
 
-struct paragraph
+struct message
 warn_of_no_expiry(const struct study *study)
 {
-	struct paragraph words = {""};
+	struct message words = {""};
 	uint64_t count = study_requests_without_ttl(study);
 
 	if (count == 0)
 		return (words);
 	if (study->log.with_ttl == 0)
-		add(&words, "ASSUMED: NOTHING EXPIRES. The log has no ttls.");
+		append(
+		    &words, "ASSUMED: NOTHING EXPIRES. The log has no ttls.");
 	else
-		add(&words,
+		append(&words,
 		    "ASSUMED: %" PRIu64 " requests have no ttl in the log, and "
 		    "their objects never expire.",
 		    count);
-	add(&words,
+	append(&words,
 	    " That overstates hits, and understates stock Varnish's writes. "
-	    "Give "
-	    "%s, or make the log with admit record.",
+	    "Give %s, or make the log with admit record.",
 	    study->log.with_ttl == 0 ? "--ttl" : "--default-ttl");
 	return (words);
 }
 
-struct paragraph
+struct message
 warn_of_unknown_sizes(const struct study *study)
 {
-	struct paragraph words = {""};
+	struct message words = {""};
 
 	if (study->log.sized_by_reach > 0)
-		add(&words,
+		append(&words,
 		    "ASSUMED: for %" PRIu64
 		    " requests, the object ends at the furthest byte seen in "
 		    "the log. It may be larger, and stock Varnish would then "
@@ -286,18 +274,18 @@ warn_of_unknown_sizes(const struct study *study)
 	return (words);
 }
 
-struct paragraph
+struct message
 warn_of_short_log(const struct study *study)
 {
 	const struct trial *stock = study_find(study, RULE_STOCK);
-	struct paragraph words = {""};
+	struct message words = {""};
 	double fills;
 
 	if (stock == NULL)
 		return (words);
 	fills = stock->totals.written_bytes / study->options->given.size_bytes;
 	if (fills < ENOUGH_FILLS)
-		add(&words,
+		append(&words,
 		    "The log is short for this cache: stock Varnish writes "
 		    "only %s times its size. Filling an empty cache counts as "
 		    "wear here, so a longer log is likely to need less.",
@@ -305,26 +293,26 @@ warn_of_short_log(const struct study *study)
 	return (words);
 }
 
-struct paragraph
+struct message
 explain_writes(const struct study *study)
 {
 	enum rule rule = study_leader(study).rule;
 	double carried_bytes = study_find(study, rule)->totals.carried_bytes;
-	struct paragraph words = {""};
+	struct message words = {""};
 
-	add(&words,
+	append(&words,
 	    "Flash is what a drive with %g%% spare makes of the bytes "
 	    "written, with its own copying.",
 	    100 * study->options->spare);
 	if (carried_bytes > 0)
-		add(&words,
+		append(&words,
 		    " Of the %s policy's writes, %s carry bodies over to "
 		    "another lap of the log.",
 		    rule_names[rule], format_bytes(carried_bytes).text);
 	return (words);
 }
 
-struct paragraph
+struct message
 explain_models(const struct study *study)
 {
 	static const char *const meanings[RULES] = {
@@ -333,12 +321,12 @@ explain_models(const struct study *study)
 	    [RULE_DYNAMIC_RANDOM] = "is after CacheLib's policy of that name",
 	    [RULE_FIRST_HIT] = "caches all in RAM and moves it on a hit",
 	};
-	struct paragraph words = {""};
+	struct message words = {""};
 
 	for (int rule = 0; rule < RULES; rule++) {
 		if (!rule_is_peer(rule) || study_find(study, rule) == NULL)
 			continue;
-		add(&words, "%s %s %s",
+		append(&words, "%s %s %s",
 		    words.text[0] != '\0' ?
 			";" :
 			"* A model, written from the rule's description and "
@@ -346,6 +334,6 @@ explain_models(const struct study *study)
 		    rule_names[rule], meanings[rule]);
 	}
 	if (words.text[0] != '\0')
-		add(&words, ".");
+		append(&words, ".");
 	return (words);
 }

@@ -1,34 +1,33 @@
-/* The study in plain sentences, the same on the terminal and in the report. */
+/*
+ * The study in plain sentences, the same on the terminal and in the report.
+ * A message is empty where the study has nothing of the kind to say.
+ */
 
 #ifndef ADMIT_CLI_SIMULATE_OUTPUT_WORDS_H
 #define ADMIT_CLI_SIMULATE_OUTPUT_WORDS_H
 
 #include "cli/simulate/study.h"
 #include "cli/common/units.h"
-
-/* Empty where the study has nothing of the kind to say. */
-struct paragraph {
-	char text[768];
-};
+#include "trace/text.h"
 
 /* What was simulated. */
-struct paragraph describe_log(const struct study *);
-struct paragraph describe_cache(const struct study *);
-struct paragraph describe_budget(const struct study *);
+struct message describe_log(const struct study *);
+struct message describe_cache(const struct study *);
+struct message describe_budget(const struct study *);
 
 /* What does the budget cost, and which drive should I buy? */
-struct paragraph answer_cost(const struct study *);
-struct paragraph answer_drive(const struct study *);
+struct message answer_cost(const struct study *);
+struct message answer_drive(const struct study *);
 
 /* Would admit.prefetch() guess right? */
-struct paragraph answer_prefetch(const struct study *);
+struct message answer_prefetch(const struct study *);
 
 /* What to keep in mind when reading the figures. */
-struct paragraph warn_of_no_expiry(const struct study *);
-struct paragraph warn_of_unknown_sizes(const struct study *);
-struct paragraph warn_of_short_log(const struct study *);
-struct paragraph explain_writes(const struct study *);
-struct paragraph explain_models(const struct study *);
+struct message warn_of_no_expiry(const struct study *);
+struct message warn_of_unknown_sizes(const struct study *);
+struct message warn_of_short_log(const struct study *);
+struct message explain_writes(const struct study *);
+struct message explain_models(const struct study *);
 
 /* "value", "value (hits)", "second-miss *". */
 struct quantity contender_label(struct contender);
