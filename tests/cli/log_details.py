@@ -68,7 +68,7 @@ class OtherLogs(TraceCase):
     def test_a_range_header_gives_the_part_once_the_size_is_known(self):
         parts = {"bytes=5-9": (5, 5), "bytes=490-": (490, 10), "bytes=-20": (480, 20),
                  "bytes=-900": (0, 500), "bytes=499-9999": (499, 1),
-                 "bytes=5-6, 0-1": (0, 4), "-": (0, 7)}
+                 "bytes=5-6, 0-1": (3, 4), "-": (0, 7)}
         for name in ("http_range", "range"):
             requests = self.details(table(
                 f"time|url|status|size|{name}",

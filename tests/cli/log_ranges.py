@@ -81,7 +81,7 @@ class Reading(TraceCase):
             [(100, 90, 10), (100, 50, 50), (30, 0, 30)])
 
     def test_several_ranges_count_with_their_bytes(self):
-        self.assertEqual(self.parts(part("/a", 250, "bytes=100-109, 500-519")), [(130, 100, 30)])
+        self.assertEqual(self.parts(part("/a", 250, "bytes=100-109, 500-519")), [(520, 490, 30)])
 
     def test_a_200_gives_the_size_unless_a_range_went_further(self):
         self.assertEqual(

@@ -12,6 +12,11 @@ struct flag {
 	const char *name; /* "--output"; NULL if it has only a letter */
 	char letter; /* 'o' for -o; 0 for none */
 
+	/* Bounds. A `most` of 0 sets none, and `least` is for counts. */
+	bool above_zero;
+	uint64_t least;
+	double most;
+
 	/* Where the value goes, which also says how it is read. Set one. */
 	bool *on; /* takes no value */
 	const char **text;
@@ -19,11 +24,6 @@ struct flag {
 	uint64_t *count;
 	void (*take)(void *arg, char *text);
 	void *arg;
-
-	/* Bounds. A `most` of 0 sets none, and `least` is for counts. */
-	bool above_zero;
-	uint64_t least;
-	double most;
 
 	const char *implied; /* makes the value optional, and stands for it */
 	const char **given; /* gets the name, if the flag is used */

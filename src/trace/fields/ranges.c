@@ -90,7 +90,7 @@ read_one(struct text range, struct trace_request *request)
 bool
 range_read(struct text header, struct trace_request *request)
 {
-	uint64_t lowest = RANGE_FROM_THE_END, bytes = 0;
+	uint64_t end = 0, bytes = 0;
 
 	text_drop(&header, "bytes");
 	text_drop(&header, "=");
@@ -101,10 +101,12 @@ range_read(struct text header, struct trace_request *request)
 		if (header.length == 0 ||
 		    !read_one(text_trim(text_take_until(&header, ',')), &part))
 			return (false);
-		lowest = MIN(lowest, part.range_offset);
+		if (part.range_offset != RANGE_FROM_THE_END)
+			end = MAX(end, part.range_offset + part.range_bytes);
 		bytes += part.range_bytes;
 	} while (header.length > 0);
-	request->range_offset = lowest;
+	request->range_offset =
+	    end > 0 ? end - MIN(end, bytes) : RANGE_FROM_THE_END;
 	request->range_bytes = bytes;
 	return (true);
 }

@@ -23,8 +23,8 @@ bool range_read_total(struct text content_range, uint64_t *bytes);
 
 /*
  * Notes the range of a Content-Range or Range header. It may be open at either
- * end until range_fit(). Several ranges count as one with all their bytes, from
- * the lowest on. False, and nothing noted, for other text.
+ * end until range_fit(). Several ranges count as one with all their bytes, up
+ * to the furthest. False, and nothing noted, for other text.
  */
 bool range_read(struct text header, struct trace_request *);
 
