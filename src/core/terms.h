@@ -70,8 +70,11 @@ struct stored_body {
 	struct rating rating;
 	unsigned class_index;
 	bool was_hit; /* or refreshed, since it was written or carried over */
-	bool needs_fetch; /* it rests, and no 304 can spare the origin its bytes
-			   */
+	bool rests; /* no object has it */
+	bool needs_fetch; /* and no 304 can spare the origin its bytes */
+
+	/* The share of its log that is blank, dead or resting. */
+	float spare_share;
 };
 
 /* The account at one moment. */

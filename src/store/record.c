@@ -32,6 +32,9 @@ count(struct volume *volume, const struct record *record, int64_t sign)
 	if (record->state == RECORD_STORED && !record_is_dead(record))
 		TALLY(volume->report.used_bytes,
 		    sign * extent_length(record->extent));
+	if (record->state == RECORD_STORED && record->has_pieces)
+		TALLY(volume->report.live_bytes,
+		    sign * extent_length(record->extent));
 	if (record->number == 0 && record->is_indexed && !record->has_pieces)
 		TALLY(volume->report.resting_bodies, sign);
 }
@@ -99,6 +102,7 @@ record_describe(struct volume *volume, const struct record *record)
 		    was.outlook, was.placed},
 	    .class_index = was.class_index,
 	    .was_hit = was.was_hit,
+	    .rests = true,
 	    .needs_fetch = label == NULL || !label->is_recovered,
 	});
 }

@@ -98,6 +98,8 @@ int64_t store_download_room_bytes(const struct store *);
  */
 
 /* `arg` is the one given to volume_new(). */
+#define VACANT_SOON UINT64_MAX
+
 struct volume_hooks {
 	/*
 	 * Before each write. False if its padding and records, as far as its
@@ -120,8 +122,12 @@ struct volume_hooks {
 	bool (*may_align)(void *arg, uint64_t padding_bytes);
 	void (*evicted)(void *arg, const struct stored_body *);
 
-	/* Has whoever else uses these bytes leave. False until they have. */
-	bool (*vacate)(void *arg, uint64_t offset, uint64_t length);
+	/*
+	 * Has whoever else uses these bytes leave. Returns `offset` once they
+	 * have, VACANT_SOON while they are leaving, or else a later place to
+	 * try.
+	 */
+	uint64_t (*vacate)(void *arg, uint64_t offset, uint64_t length);
 	void (*write_failed)(void *arg, int error);
 
 	/*
@@ -145,7 +151,8 @@ struct volume_limits {
 struct volume_report {
 	uint64_t recovering;
 	uint64_t bodies, bodies_on_flash, resting_bodies, recovered_bodies;
-	uint64_t used_bytes, memory_bytes;
+	uint64_t used_bytes, live_bytes; /* the latter leaves out what rests */
+	uint64_t memory_bytes;
 	uint64_t pinned_bytes[CLASS_SLOTS];
 	uint64_t evicted_for_memory, saved_bytes;
 	uint64_t carried, carried_bytes, laps;

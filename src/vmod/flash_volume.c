@@ -108,7 +108,7 @@ may_align(void *arg, uint64_t padding_bytes)
 	return (drive_may_align(flash->drive, padding_bytes, account_now()));
 }
 
-static bool
+static uint64_t
 vacate(void *arg, uint64_t offset, uint64_t length)
 {
 	struct flash *flash = arg;

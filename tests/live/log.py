@@ -1,5 +1,6 @@
 """The log under a real varnishd: its wear, its file, and what it believes."""
 
+import itertools
 import os
 import re
 import subprocess
@@ -7,6 +8,7 @@ import unittest
 from unittest import mock
 
 from lab import ADMIT, BUILD, SOURCE, Lab, LabError, admit_vcl, drive, free_port, wait_until
+from support.downloads import Download, whole
 from support.films import Film, Films, bytes_of, view
 from support.rig import thread_named, wait_until_written, write_trace
 
@@ -163,6 +165,46 @@ class LogTest(unittest.TestCase):
             self.assertTrue(response.body == bodies[key], key)
             hits += response.hit
         self.assertGreater(hits, 200)
+
+    def test_the_head_steps_over_a_download_of_the_stock_cache(self):
+        origin = Films(self.lab)
+        origin.films = {f"/{key}": Film(100 * KB) for key in range(500)}
+        origin.films["/film"] = Film(10 * MB)
+        self.cache = self.lab.varnish("", origin.port, {"flash": "file,32M"})
+        view(self.cache.port, "/film", Host="a")
+        download = Download(self.lab, self.cache.port, "/film")
+        download.read(1)
+        for key in range(400):
+            self.cache.get(f"/{key}")
+        self.cache.use_vcl(admit_vcl(drive(**AMPLE)))
+        fresh_keys = itertools.count(1000)
+
+        def writes_a_lap():
+            path = f"/{next(fresh_keys)}"
+            origin.films[path] = Film(500 * KB)
+            self.cache.get(path)
+            return self.count("store_write_bytes") > 32 * MB
+
+        wait_until(writes_a_lap, "the log has gone round")
+        self.assertEqual(download.finish(), whole(bytes_of("/film", 0, 0, 10 * MB)))
+
+    def test_bodies_that_keep_changing_push_nothing_out_of_a_store_with_room(self):
+        origin = Films(self.lab)
+        quiet = [f"/{key}" for key in range(100)]
+        origin.films = {path: Film(50 * KB) for path in quiet}
+        news = {f"/news{key}": Film(500 * KB) for key in range(8)}
+        origin.films.update(news)
+        refresh = 'sub vcl_recv { if (req.method == "PURGE") { return (purge); } }'
+        vcl = admit_vcl(drive(buffer="4MB", **AMPLE), before=refresh)
+        self.cache = self.lab.varnish(vcl, origin.port, {"flash": "file,16M"})
+        for path in quiet:
+            self.cache.get(path)
+        while self.count("laps") < 5:
+            for path, film in news.items():
+                film.version += 1
+                view(self.cache.port, path, method="PURGE")
+                view(self.cache.port, path)
+        self.assertEqual([path for path in quiet if not self.cache.get(path).hit], [])
 
 
 if __name__ == "__main__":

@@ -45,6 +45,8 @@ class ResumingTest(unittest.TestCase):
     def assert_finishes(self, download):
         film = self.origin.films[download.path]
         self.assertEqual(download.finish(), whole(bytes_of(download.path, 0, 0, film.length)))
+        download.client.sendall(b"PRI / HTTP/1.1\r\nHost: a\r\n\r\n")
+        self.assertEqual(download.client.recv(8), b"HTTP/1.1", "the connection has closed")
 
     def wait_until_let_go(self, count):
         wait_until(lambda: self.count("fetches_let_go") >= count, "they are let go")

@@ -43,6 +43,13 @@ always_grant(void *arg, uint64_t write_bytes, uint64_t lacking_bytes)
 	return (true);
 }
 
+static uint64_t
+always_vacant(void *arg, uint64_t offset, uint64_t length)
+{
+	(void)arg, (void)length;
+	return (offset);
+}
+
 static void
 ignore_settled(void *arg, uint64_t granted_bytes, uint64_t written_bytes)
 {
@@ -114,7 +121,7 @@ bare_volume(struct store *store, struct device *device)
 	    .carries = never_carry,
 	    .may_pad = always_pad,
 	    .may_align = always_pad,
-	    .vacate = always_grant,
+	    .vacate = always_vacant,
 	    .evicted = ignore_eviction,
 	    .make_note = make_no_note,
 	    .found_note = ignore_note,

@@ -143,11 +143,14 @@ grant_carry(void *arg, unsigned class_index, uint64_t bytes)
 	return (true);
 }
 
-static bool
+static uint64_t
 vacate(void *arg, uint64_t offset, uint64_t length)
 {
-	(void)arg, (void)offset, (void)length;
-	return (true);
+	const struct store_rig *rig = arg;
+
+	return (offset < rig->taken_end && offset + length > rig->taken_from ?
+		rig->taken_end :
+		offset);
 }
 
 static void

@@ -43,6 +43,7 @@ struct store_rig {
 	bool has_writer; /* another thread runs volume_work() */
 	bool lacks_memory; /* so a fill may fail, and rig_begin() give NULL */
 	bool aligns; /* pads a write to a block */
+	uint64_t taken_from, taken_end; /* somebody else is using these bytes */
 	atomic_bool refuses_overhead; /* and carrying over */
 	_Atomic uint64_t granted_bytes; /* and not settled */
 	_Atomic uint64_t written_bytes, evictions, carried_bytes[CLASS_SLOTS];

@@ -110,6 +110,9 @@ give_back(struct cache *cache, const struct entry *entry, int sign)
 	add_resources(&cache->left[entry->shelf],
 	    needs_of(cache, entry->shelf, entry->body_bytes, entry->resting),
 	    sign);
+	if (is_log(cache, entry->shelf) && !entry->resting)
+		cache->log.live_bytes -=
+		    sign * (int64_t)footprint_of(entry->body_bytes);
 }
 
 static void

@@ -53,6 +53,7 @@ entry_describe(const struct entry *entry, double now)
 	    .rating = entry->rating,
 	    .class_index = entry->class_index,
 	    .was_hit = entry->was_hit,
+	    .rests = entry->resting,
 	    .needs_fetch = entry->resting,
 	});
 }

@@ -52,6 +52,7 @@ carry(struct log *log, struct entry *entry, double now)
 	struct stored_body body = entry_describe(entry, now);
 	uint64_t bytes = footprint_of(entry->body_bytes);
 
+	body.spare_share = 1 - (float)log->live_bytes / (float)log->size_bytes;
 	if (log->drive == NULL || !drive_carries(log->drive, &body, now) ||
 	    drive_claim_carry(log->drive, entry->class_index, bytes, now) !=
 		REASON_ADMITTED)

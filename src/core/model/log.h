@@ -23,6 +23,7 @@ struct log {
 	uint64_t size_bytes;
 	struct eviction_queue bodies; /* in the order written */
 	uint64_t head; /* all bytes so far; it does not start again each lap */
+	int64_t live_bytes; /* of the bodies that do not rest */
 	struct backlog backlog;
 	struct log_extras extras; /* since the model last took them */
 	double carried_bytes[CLASS_SLOTS];

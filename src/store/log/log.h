@@ -98,6 +98,7 @@ bool tail_keep_memory_limit(struct volume *);
 /* writer.c */
 struct log *log_new(void);
 void log_free(struct volume *);
+uint64_t log_starting_place(const struct volume *, uint64_t offset);
 void log_note_stored(struct log *, const struct entry *);
 
 /* format1.c */

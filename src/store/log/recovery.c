@@ -134,16 +134,6 @@ find_newest(struct recovery *recovery)
 	}
 }
 
-/* The first place from here on at which a later run will look for a page. */
-static uint64_t
-starting_place(const struct volume *volume, uint64_t offset)
-{
-	if (offset > SEGMENT_BYTES &&
-	    roundup(offset, SEGMENT_BYTES) < volume->size_bytes)
-		return (roundup(offset, SEGMENT_BYTES));
-	return (roundup(offset, WRITE_BLOCK_BYTES));
-}
-
 /* Space that has never been used is written before any body is dropped. */
 static void
 place_head(struct recovery *recovery, uint64_t occupied_bytes)
@@ -154,7 +144,7 @@ place_head(struct recovery *recovery, uint64_t occupied_bytes)
 	bool has_grown = newest->lap > 1 && log->format1 == NULL &&
 	    volume->size_bytes > newest->log_bytes &&
 	    newest->log_bytes >= newest->end &&
-	    starting_place(volume, newest->log_bytes) + BATCH_BYTES <=
+	    log_starting_place(volume, newest->log_bytes) + BATCH_BYTES <=
 		volume->size_bytes;
 
 	log->lap = MAX(newest->lap, 1);
@@ -165,7 +155,7 @@ place_head(struct recovery *recovery, uint64_t occupied_bytes)
 	}
 	if (log->format1 != NULL)
 		occupied_bytes = MAX(occupied_bytes, log->format1->used_bytes);
-	log->head = starting_place(
+	log->head = log_starting_place(
 	    volume, has_grown ? newest->log_bytes : occupied_bytes);
 	log->segment = round_down(log->head, SEGMENT_BYTES);
 }

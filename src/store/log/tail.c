@@ -132,6 +132,9 @@ is_worth_a_lap(struct volume *volume, const struct record *record)
 			return (true);
 	}
 	body = record_describe(volume, record);
+	body.spare_share = 1 -
+	    (float)TALLIED(volume->report.live_bytes) /
+		(float)volume->size_bytes;
 	return (volume->hooks.carries(volume->arg, &body));
 }
 

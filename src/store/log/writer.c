@@ -71,6 +71,16 @@ log_note_stored(struct log *log, const struct entry *entry)
 	log->summary_count++;
 }
 
+/* The first place from here on at which a later run will look for a page. */
+uint64_t
+log_starting_place(const struct volume *volume, uint64_t offset)
+{
+	if (offset > SEGMENT_BYTES &&
+	    roundup(offset, SEGMENT_BYTES) < volume->size_bytes)
+		return (roundup(offset, SEGMENT_BYTES));
+	return (roundup(offset, WRITE_BLOCK_BYTES));
+}
+
 /* Moves the head on by so much, and concludes the pieces that end before it. */
 static void
 advance(struct volume *volume, uint64_t bytes, bool stored)
@@ -384,20 +394,50 @@ write_batch(struct volume *volume)
 	return (PROGRESS_MADE);
 }
 
+/* The batch was laid out for the head's place, so its pieces stay in RAM. */
+static enum progress
+step_over(struct volume *volume, uint64_t offset)
+{
+	struct log *log = volume->log;
+	uint64_t head =
+	    MIN(log_starting_place(volume, offset), volume->size_bytes);
+	enum progress progress = tail_clear(volume, head);
+
+	if (progress != PROGRESS_MADE)
+		return (progress);
+	TALLY(volume->report.no_room, log->batch->count);
+	give_up(volume);
+	log->head = MAX(log->head, head);
+	if (log->head >= log->segment + SEGMENT_BYTES) {
+		log->segment = round_down(log->head, SEGMENT_BYTES);
+		log->summary_count = 0;
+	}
+	return (PROGRESS_MADE);
+}
+
+static enum progress
+write_if_vacant(struct volume *volume)
+{
+	uint64_t head = volume->log->head;
+	uint64_t vacant =
+	    volume->hooks.vacate(volume->arg, head, padded_end(volume) - head);
+
+	if (vacant == VACANT_SOON)
+		return (PROGRESS_WAITS);
+	return (
+	    vacant == head ? write_batch(volume) : step_over(volume, vacant));
+}
+
 /* False if it has to be tried again. */
 static bool
 work_on_batch(struct volume *volume, double now)
 {
-	const struct log *log = volume->log;
-	struct batch *batch = log->batch;
+	struct batch *batch = volume->log->batch;
 	enum progress progress = lay_out(volume);
 	bool is_late = now - batch->begun_at >= ROOM_PATIENCE_SECONDS;
 
 	if (progress == PROGRESS_MADE && batch->count > 0)
-		progress = volume->hooks.vacate(volume->arg, log->head,
-			       padded_end(volume) - log->head) ?
-		    write_batch(volume) :
-		    PROGRESS_STUCK;
+		progress = write_if_vacant(volume);
 	if (progress == PROGRESS_STUCK && is_late) {
 		TALLY(volume->report.no_room,
 		    batch->count + volume_drop_queue(volume));

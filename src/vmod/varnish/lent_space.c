@@ -4,6 +4,7 @@
 
 #include "vmod/varnish/private.h"
 
+#include "store/store.h"
 #include "vmod/varnish/lent_space.h"
 #include "vmod/varnish/objcores.h"
 #include "vmod/varnish/statistics.h"
@@ -29,22 +30,24 @@ allocate_elsewhere(VCL_STEVEDORE storage, size_t bytes)
 	return (layout_of(stv_transient)->allocate(stv_transient, bytes));
 }
 
+/* Of the nth part of the file, where each has so many bytes. */
 static uint64_t
-bytes_in_region(const struct lent_space *space, uint64_t region, uint64_t from,
-    uint64_t end)
+bytes_in_part(
+    uint64_t part_bytes, uint64_t nth, uint64_t offset, uint64_t length)
 {
-	from = MAX(from, region * space->region_bytes);
-	end = MIN(end, (region + 1) * space->region_bytes);
+	uint64_t from = MAX(offset, nth * part_bytes);
+	uint64_t end = MIN(offset + length, (nth + 1) * part_bytes);
+
 	return (end - MIN(end, from));
 }
 
 static void
 count_lent(struct lent_space *space, uint64_t offset, uint64_t length, int sign)
 {
-	for (uint64_t i = offset / space->region_bytes;
-	     i * space->region_bytes < offset + length; i++)
+	for (uint64_t i = offset / space->block_bytes;
+	     i * space->block_bytes < offset + length; i++)
 		space->lent_bytes[i] +=
-		    sign * bytes_in_region(space, i, offset, offset + length);
+		    sign * bytes_in_part(space->block_bytes, i, offset, length);
 }
 
 /* Once it is lent, Varnish's allocator never hears of a segment again. */
@@ -126,19 +129,18 @@ uint64_t
 lent_space_claim(struct lent_space *space)
 {
 	struct segments free_space = VTAILQ_HEAD_INITIALIZER(free_space);
-	uint64_t size_bytes = file_of(space)->size_bytes,
-		 regions = FILE_REGIONS;
+	uint64_t size_bytes = file_of(space)->size_bytes, blocks = FILE_BLOCKS;
 
 	if (drain(space, &free_space) == size_bytes)
 		return (0);
-	space->region_bytes = howmany(size_bytes, FILE_REGIONS);
+	space->block_bytes = howmany(size_bytes, FILE_BLOCKS);
 	count_lent(space, 0, size_bytes, 1);
 	space->is_lent = true;
 	take_back_all(&free_space);
 	collect(space);
-	while (regions > 0 && space->lent_bytes[regions - 1] == 0)
-		regions--;
-	return (regions * space->region_bytes);
+	while (blocks > 0 && space->lent_bytes[blocks - 1] == 0)
+		blocks--;
+	return (blocks * space->block_bytes);
 }
 
 static bool
@@ -149,8 +151,8 @@ lies_in(const struct lent_space *space, uint64_t region,
 	    segment != NULL ? segment->owner : NULL;
 
 	return (owner != NULL && owner->magic == FILE_SEGMENT_MAGIC &&
-	    bytes_in_region(space, region, owner->offset,
-		owner->offset + owner->length) > 0);
+	    bytes_in_part(BLOCKS_PER_REGION * space->block_bytes, region,
+		owner->offset, owner->length) > 0);
 }
 
 /* It reads the object's headers from the file, so it holds no lock. */
@@ -204,24 +206,53 @@ sweep(const struct lent_space *space, struct worker *wrk, uint64_t region)
 	statistics_publish(wrk);
 }
 
-bool
+/* FILE_BLOCKS if nothing is lent there. */
+static uint64_t
+first_lent_block(
+    const struct lent_space *space, uint64_t offset, uint64_t length)
+{
+	for (uint64_t i = offset / space->block_bytes;
+	     i < FILE_BLOCKS && i * space->block_bytes < offset + length; i++)
+		if (space->lent_bytes[i] > 0)
+			return (i);
+	return (FILE_BLOCKS);
+}
+
+static void
+clear_region(struct lent_space *space, struct worker *wrk, uint64_t region)
+{
+	uint64_t left_bytes = 0;
+
+	collect(space);
+	for (unsigned i = 0; i < BLOCKS_PER_REGION; i++)
+		left_bytes += space->lent_bytes[region * BLOCKS_PER_REGION + i];
+	space->is_stalled =
+	    region == space->swept_region && left_bytes == space->left_bytes;
+	sweep(space, wrk, region);
+	space->swept_region = region;
+	space->left_bytes = left_bytes;
+	space->swept_at = VTIM_mono();
+}
+
+uint64_t
 lent_space_vacate(struct lent_space *space, struct worker *wrk, uint64_t offset,
     uint64_t length)
 {
-	if (!space->is_lent)
-		return (true);
-	for (uint64_t i = offset / space->region_bytes;
-	     i * space->region_bytes < offset + length; i++) {
-		if (space->lent_bytes[i] == 0)
-			continue;
-		if (i != space->swept_region ||
-		    VTIM_mono() - space->swept_at >= SWEEP_SECONDS) {
-			collect(space);
-			sweep(space, wrk, i);
-			space->swept_region = i;
-			space->swept_at = VTIM_mono();
-		}
-		return (false);
+	uint64_t block = space->is_lent ?
+	    first_lent_block(space, offset, length) :
+	    FILE_BLOCKS;
+	uint64_t region = block / BLOCKS_PER_REGION;
+
+	if (block == FILE_BLOCKS)
+		return (offset);
+	if (region != space->swept_region ||
+	    VTIM_mono() - space->swept_at >= SWEEP_SECONDS)
+		clear_region(space, wrk, region);
+	if (!space->is_stalled)
+		return (VACANT_SOON);
+	while (block / BLOCKS_PER_REGION == region) {
+		offset = (block + 1) * space->block_bytes;
+		block = first_lent_block(space, offset, length);
 	}
-	return (true);
+	return (offset);
 }

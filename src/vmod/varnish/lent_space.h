@@ -12,8 +12,14 @@
 
 struct segment;
 
-/* Objects are evicted by the part of the file that they lie in. */
+/*
+ * Objects are evicted a region of the file at a time, as that takes a walk over
+ * all of them. Their bytes are counted by the block, so that the log can step
+ * over one that a client is still reading.
+ */
 #define FILE_REGIONS 32
+#define BLOCKS_PER_REGION 256
+#define FILE_BLOCKS (FILE_REGIONS * BLOCKS_PER_REGION)
 
 /* It starts as zeros, and is kept for the life of the process. */
 struct lent_space {
@@ -23,10 +29,13 @@ struct lent_space {
 	struct lent_space *next;
 
 	atomic_bool is_lent;
-	uint64_t region_bytes;
-	_Atomic uint64_t lent_bytes[FILE_REGIONS];
-	uint64_t swept_region;
+	uint64_t block_bytes;
+	_Atomic uint64_t lent_bytes[FILE_BLOCKS];
+
+	/* Of the last sweep. */
+	uint64_t swept_region, left_bytes;
 	double swept_at;
+	bool is_stalled; /* nothing had left the region since the one before */
 };
 
 /* From now on, fetches that are under way get the rest from Transient. */
@@ -36,8 +45,8 @@ void lent_space_close(struct lent_space *, VCL_STEVEDORE);
  * slow. */
 uint64_t lent_space_claim(struct lent_space *);
 
-/* Evicts the objects that lie there. True once they have all gone. */
-bool lent_space_vacate(
+/* Evicts the objects that lie there, and answers as the store's vacate hook. */
+uint64_t lent_space_vacate(
     struct lent_space *, struct worker *, uint64_t offset, uint64_t length);
 
 #endif

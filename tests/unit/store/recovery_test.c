@@ -177,6 +177,26 @@ START_TEST(the_log_begins_past_what_others_occupy_and_is_found_again)
 }
 END_TEST
 
+/* Within a segment, into the next, and up to the end of the log. */
+START_TEST(the_head_steps_over_what_others_use_and_is_found_again)
+{
+	static const uint64_t taken_end[] = {9 * MB, 40 * MB, 80 * MB};
+
+	start_anew(80 * MB);
+	rig.taken_from = 7 * MB;
+	rig.taken_end = taken_end[_i];
+	lay_to_rest(0, 70, 100 * KB);
+	lay_to_rest(100, 20, 100 * KB);
+	lay_to_rest(200, 20, 100 * KB);
+	ck_assert_uint_le(volume_report(rig.volume).no_room, 11);
+	for (uint64_t at = 7 * MB; at < taken_end[_i]; at += PAGE)
+		ck_assert_uint_eq(device.bytes[at], 0);
+	restart();
+	ck_assert_uint_eq(count_resting(50, 10, 100 * KB), 10);
+	ck_assert_uint_eq(count_resting(200, 20, 100 * KB), 20);
+}
+END_TEST
+
 static void
 expect_nothing_believed(void)
 {
@@ -365,6 +385,8 @@ main(void)
 	tcase_add_test(tests, a_store_that_shrinks_keeps_what_is_left);
 	tcase_add_loop_test(tests,
 	    the_log_begins_past_what_others_occupy_and_is_found_again, 0, 3);
+	tcase_add_loop_test(tests,
+	    the_head_steps_over_what_others_use_and_is_found_again, 0, 3);
 	tcase_add_loop_test(tests,
 	    another_stores_pages_and_misplaced_ones_are_not_believed, 0, 2);
 	tcase_add_loop_test(

@@ -10,6 +10,12 @@
 /* The first few drops say nothing of what the space is worth. */
 #define LEAST_DROPPED_SHARE 0.01
 
+/* With less of the store to spare, carrying all would quadruple the writes. */
+#define LEAST_SPARE_SHARE 0.25
+
+/* Stock would still hold what was dropped in about so many laps. */
+#define LOSS_MEMORY_LAPS 4
+
 void
 lap_advance(
     struct lap *lap, double size_bytes, uint64_t spent_bytes, uint64_t tick)
@@ -22,6 +28,7 @@ lap_advance(
 	lap->dropped_gain *= keep * exp(-ticks / lap_ticks(lap));
 	lap->dropped_bytes *= keep;
 	lap->carried_bytes *= keep;
+	lap->lost_bytes *= exp(-bytes / (LOSS_MEMORY_LAPS * size_bytes));
 	lap->ticks = lap->ticks * keep + ticks;
 	lap->written_bytes = lap->written_bytes * keep + bytes;
 	lap->size_bytes = size_bytes;
@@ -36,8 +43,10 @@ lap_note_carry(struct lap *lap, double bytes)
 }
 
 void
-lap_note_drop(struct lap *lap, double bytes, double score)
+lap_note_drop(struct lap *lap, double bytes, double score, bool had_object)
 {
+	if (had_object)
+		lap->lost_bytes += bytes;
 	lap->dropped_bytes += bytes;
 	lap->dropped_gain += bytes * score;
 	lap->dropped_share += bytes / lap->size_bytes;
@@ -62,6 +71,13 @@ bool
 lap_has_been_full(const struct lap *lap)
 {
 	return (lap->dropped_share >= LEAST_DROPPED_SHARE);
+}
+
+bool
+lap_has_room(const struct lap *lap)
+{
+	return ((lap->spare_share - LEAST_SPARE_SHARE) * lap->size_bytes >
+	    lap->lost_bytes);
 }
 
 double

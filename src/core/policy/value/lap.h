@@ -16,13 +16,15 @@ struct lap {
 	double ticks, written_bytes;
 	double carried_bytes, dropped_bytes, dropped_gain;
 	double dropped_share; /* of the store, in all */
+	double lost_bytes; /* those dropped with their objects */
+	double spare_share; /* as of the last body that the head came to */
 };
 
 /* `spent_bytes` is all that the store has written by now. */
 void lap_advance(
     struct lap *, double size_bytes, uint64_t spent_bytes, uint64_t tick);
 void lap_note_carry(struct lap *, double bytes);
-void lap_note_drop(struct lap *, double bytes, double score);
+void lap_note_drop(struct lap *, double bytes, double score, bool had_object);
 
 /* INFINITY until something has been written. */
 double lap_ticks(const struct lap *);
@@ -31,6 +33,12 @@ double lap_ticks(const struct lap *);
 double lap_carried_share(const struct lap *);
 
 bool lap_has_been_full(const struct lap *);
+
+/*
+ * The head goes round even if most bodies have expired or changed, where stock
+ * Varnish would reuse their space and evict nothing. True while that is so.
+ */
+bool lap_has_room(const struct lap *);
 
 /* The mean score of the bytes that were lately dropped. */
 double lap_dropped_score(const struct lap *);

@@ -136,7 +136,7 @@ publish_tolls(struct value *value, uint64_t usual_bytes)
 
 	value->carry_toll = (float)fmax(least, raised);
 	PUBLISH(value->toll,
-	    lap_has_been_full(&value->lap) ?
+	    lap_has_been_full(&value->lap) && !lap_has_room(&value->lap) ?
 		(float)(lead_trust(&value->lead) *
 		    fmax(least, carrying * raised)) :
 		0);

@@ -108,6 +108,10 @@ find_carry_rank(const struct value *value, struct policy_context *context,
 
 	if (body->rating.placed && body->was_hit && !body->needs_fetch)
 		return (TOP_RANK);
+	if (lap_has_room(&value->lap) && !body->rests)
+		return (value_rank(
+		    next.gain_per_byte * fmaxf(LEAST_ODDS, next.odds),
+		    body->key));
 	if (!value_pays_toll(
 		value->carry_toll, next.gain_per_byte, next.odds) ||
 	    (credit_is_free && !is_covered(value, context, body)))
@@ -128,6 +132,7 @@ value_carries(void *state, struct policy_context *context,
 	float rank;
 
 	context_lock(context, request->tick);
+	value->lap.spare_share = request->body->spare_share;
 	value_follow_lap(value, context);
 	rank = find_carry_rank(value, context, request->body, price == 0);
 	value_note_offer(
@@ -157,10 +162,9 @@ value_evicted(void *state, struct policy_context *context,
 		struct next_lap next = find_next_lap(value, context, body);
 		float score = next.gain_per_byte * next.odds;
 
-		/* One above the toll left for another reason, and sets no
-		 * price. */
-		lap_note_drop(
-		    &value->lap, bytes, fminf(score, PEEK(value->toll)));
+		/* A score above the toll was not why it left. */
+		lap_note_drop(&value->lap, bytes,
+		    fminf(score, PEEK(value->toll)), !body->rests);
 	}
 	context_unlock(context);
 }
