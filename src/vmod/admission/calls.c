@@ -188,10 +188,3 @@ vmod_hook(VRT_CTX, struct vmod_priv *priv)
 	else
 		vmod_defer(ctx, priv);
 }
-
-/* Reading ahead needs no call. VCL that makes it still loads. */
-VCL_VOID
-vmod_deliver(VRT_CTX)
-{
-	(void)called_from(ctx, "deliver", VCL_MET_DELIVER, "vcl_deliver");
-}
