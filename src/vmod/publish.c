@@ -6,6 +6,8 @@
 
 #include "vmod/publish.h"
 
+#include "vmod/admission/log_line.h"
+
 #define THRESHOLD_SCALE 1e6
 
 static void
@@ -140,6 +142,7 @@ publish_volume(
 	counters->object_memory_bytes = report.memory_bytes;
 	counters->evicted_for_memory = report.evicted_for_memory;
 	counters->carried = report.carried;
+	log_carried(flash, report.carried_bytes - counters->carried_bytes);
 	counters->carried_bytes = report.carried_bytes;
 	counters->laps = report.laps;
 	counters->store_writes = report.writes;

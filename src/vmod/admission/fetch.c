@@ -36,7 +36,7 @@ fetch_undo(struct fetch *fetch)
 {
 	struct attempt *attempt = &fetch->attempt;
 
-	if (attempt->credit.reserved_bytes > 0 && !attempt->has_granted)
+	if (attempt->credit.reserved_bytes > 0 && attempt->granted_bytes == 0)
 		COUNT(attempt->flash->counters->refunded, attempt->is_tallied);
 	flash_refund(attempt->flash, &attempt->credit);
 	if (attempt->body != NULL)

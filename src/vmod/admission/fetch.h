@@ -62,7 +62,7 @@ struct attempt {
 
 	/* The one reservation. STEP_GRANT passes it on to the body's write. */
 	struct credit credit;
-	bool has_granted;
+	uint64_t granted_bytes;
 
 	/* Either a new body, or after a 304 the object that has the old one. */
 	struct body *body;

@@ -41,11 +41,11 @@ claim(struct attempt *attempt, uint64_t needed_bytes)
 	enum reason reason = flash_veto(attempt->flash, bytes);
 
 	/* A body that is being written waits for a drive that is behind. */
-	if (reason == REASON_MAX_RATE && attempt->has_granted)
+	if (reason == REASON_MAX_RATE && attempt->granted_bytes > 0)
 		reason = REASON_ADMITTED;
 	if (reason == REASON_ADMITTED &&
 	    needed_bytes > attempt->credit.footprint_bytes) {
-		if (!attempt->has_granted &&
+		if (attempt->granted_bytes == 0 &&
 		    bytes > SURPRISE_FACTOR * attempt->candidate.body_bytes)
 			return (judge_again(attempt, bytes));
 		reason = flash_claim_more(attempt->flash, &attempt->candidate,
@@ -79,7 +79,8 @@ step_review(struct fetch *fetch)
 	if (!is_whole && length_is_trusted(attempt->length) &&
 	    bytes <= attempt->length.bytes)
 		return (STEP_GRANT);
-	if (fetch->progress == PROGRESS_ARRIVING && !attempt->has_granted &&
+	if (fetch->progress == PROGRESS_ARRIVING &&
+	    attempt->granted_bytes == 0 &&
 	    bytes < memory_buffer_bytes() / HELD_BUFFER_PARTS)
 		return (STEP_FILLING);
 	needed_bytes = body_needs(attempt->body, bytes).bytes;
@@ -96,9 +97,9 @@ step_grant(struct fetch *fetch)
 	struct attempt *attempt = &fetch->attempt;
 
 	if (attempt->credit.footprint_bytes > 0) {
+		attempt->granted_bytes += attempt->credit.footprint_bytes;
 		body_grant(attempt->body,
 		    flash_spend(attempt->flash, &attempt->credit));
-		attempt->has_granted = true;
 	}
 	return (STEP_FILLING);
 }

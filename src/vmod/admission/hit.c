@@ -1,5 +1,7 @@
 #include "config.h"
 
+#include <sys/param.h>
+
 #include "vmod/admission/hit.h"
 
 #include "core/footprint.h"
@@ -9,17 +11,24 @@
 #include "vmod/admission/viewers.h"
 
 void
-hit_move(const struct object *object, struct body *body,
-    const struct decision *decision, struct credit *credit)
+hit_move(struct vsl_log *log, const struct object *object, struct body *body,
+    uint64_t key, const struct decision *decision, struct credit *credit)
 {
-	uint64_t bytes = credit->footprint_bytes;
+	uint64_t bytes = credit->footprint_bytes, lacking_bytes;
 
 	if (decision->place == PLACE_RAM && body_home(body) == HOME_BUFFER)
 		(void)body_move_to_ram(body);
-	if (bytes > 0 && body_move(body, flash_spend(object->flash, credit))) {
-		COUNT_CLASS(object->class_index, moves, 1);
-		COUNT_CLASS(object->class_index, written_bytes, bytes);
-	}
+	if (bytes == 0)
+		return;
+	/* Pieces that flash has already are not written again. */
+	lacking_bytes = body_move_bytes(body);
+	bytes = MIN(bytes, lacking_bytes);
+	if (!body_move(body, flash_spend(object->flash, credit)))
+		return;
+	COUNT_CLASS(object->class_index, moves, 1);
+	COUNT_CLASS(object->class_index, written_bytes, bytes);
+	log_bytes(log, object->flash, (struct body_name){key, object->variant},
+	    (struct byte_counts){.written = bytes});
 }
 
 struct candidate
@@ -67,7 +76,7 @@ judge(struct vsl_log *log, const struct object *object, struct body *body,
 		log_decision(log, object->flash, &decision, "moving",
 		    candidate.body_bytes);
 	if (moves)
-		hit_move(object, body, &decision, &credit);
+		hit_move(log, object, body, key, &decision, &credit);
 	return (decision);
 }
 
@@ -103,14 +112,18 @@ hit_count(struct req *req, struct object *object, bool is_own)
 }
 
 void
-hit_settle_slice(const struct object *object, struct slice *slice,
-    const struct decision *decision)
+hit_settle_slice(struct vsl_log *log, const struct object *object,
+    struct slice *slice, const struct decision *decision)
 {
 	body_rate(slice->body, decision->rating);
 	/* The object, which takes no space, so outlasts its slices. */
 	body_rate(object->holder.body, decision->rating);
-	if (!atomic_exchange(&slice->is_tallied, true))
-		count_decision(object->flash, decision, object->class_index);
+	if (atomic_exchange(&slice->is_tallied, true))
+		return;
+	count_decision(object->flash, decision, object->class_index);
+	if (decision->place != PLACE_FLASH)
+		log_bytes(log, object->flash, slice_name(slice),
+		    (struct byte_counts){.rejected = slice->length});
 }
 
 void
@@ -123,5 +136,5 @@ hit_count_slice(struct vsl_log *log, const struct object *object,
 		return;
 	decision =
 	    judge(log, object, slice->body, slice_name(slice).key, uncounted);
-	hit_settle_slice(object, slice, &decision);
+	hit_settle_slice(log, object, slice, &decision);
 }

@@ -17,14 +17,14 @@ void hit_count_slice(
     struct vsl_log *, const struct object *, struct slice *, bool uncounted);
 
 /* Gives a slice its rating, and counts the first decision on it. */
-void hit_settle_slice(
-    const struct object *, struct slice *, const struct decision *);
+void hit_settle_slice(struct vsl_log *, const struct object *, struct slice *,
+    const struct decision *);
 
 /* Asks about its own body. It is `uncounted` for hits counted before. */
 void hit_judge(struct vsl_log *, struct object *, bool uncounted);
 
 /* Moves a body where the decision says, and spends the credit. */
-void hit_move(const struct object *, struct body *, const struct decision *,
-    struct credit *);
+void hit_move(struct vsl_log *, const struct object *, struct body *,
+    uint64_t key, const struct decision *, struct credit *);
 
 #endif

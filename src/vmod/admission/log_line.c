@@ -3,6 +3,7 @@
 #include "vmod/admission/log_line.h"
 
 #include "core/bounds.h"
+#include "core/hash.h"
 
 const char *const place_names[PLACE_NOWHERE + 1] = {
     [PLACE_AUTO] = "auto",
@@ -64,4 +65,26 @@ log_decision(struct vsl_log *log, const struct flash *flash,
 	    "admit: %s %s %s bytes=%ju score=%.6f threshold=%.6f", flash->name,
 	    place_names[decision->place], reason, (uintmax_t)body_bytes,
 	    at_least(decision->score, 0), at_least(decision->threshold, 0));
+}
+
+void
+log_bytes(struct vsl_log *log, const struct flash *flash, struct body_name name,
+    struct byte_counts bytes)
+{
+	if (bytes.written == 0 && bytes.rejected == 0 && bytes.fetched == 0)
+		return;
+	VSLb(log, SLT_VCL_Log,
+	    "admit-bytes: %s written=%ju rejected=%ju fetched=%ju had=%d "
+	    "key=%016jx",
+	    flash->name, (uintmax_t)bytes.written, (uintmax_t)bytes.rejected,
+	    (uintmax_t)bytes.fetched, bytes.had_copy,
+	    (uintmax_t)hash_mix(name.key + name.variant));
+}
+
+void
+log_carried(const struct flash *flash, uint64_t bytes)
+{
+	if (bytes > 0)
+		VSL(SLT_VCL_Log, NO_TRANSACTION, "admit-bytes: %s carried=%ju",
+		    flash->name, (uintmax_t)bytes);
 }

@@ -1,4 +1,4 @@
-/* What shows of a decision: a line in the shared log, and counters. */
+/* What shows of a decision and its bytes: lines in the log, and counters. */
 
 #ifndef ADMIT_VMOD_ADMISSION_LOG_LINE_H
 #define ADMIT_VMOD_ADMISSION_LOG_LINE_H
@@ -13,5 +13,18 @@ void count_decision(
     const struct flash *, const struct decision *, unsigned class_index);
 void log_decision(struct vsl_log *, const struct flash *,
     const struct decision *, const char *reason, uint64_t body_bytes);
+
+/* What has become of a body or a slice. `admit top` adds these up. */
+struct byte_counts {
+	uint64_t written, rejected, fetched;
+	bool had_copy; /* when the origin sent these bytes */
+};
+
+/* Logs nothing if all are 0. */
+void log_bytes(struct vsl_log *, const struct flash *, struct body_name,
+    struct byte_counts);
+
+/* Carrying over belongs to no request. */
+void log_carried(const struct flash *, uint64_t bytes);
 
 #endif

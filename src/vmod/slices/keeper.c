@@ -25,8 +25,8 @@ keeper_is_wanted(
 }
 
 enum keeping
-keeper_keep(
-    const struct object *object, struct slice *slice, struct rating rating)
+keeper_keep(struct vsl_log *log, const struct object *object,
+    struct slice *slice, struct rating rating)
 {
 	struct flash *flash = slice->slices->flash;
 	struct candidate candidate =
@@ -52,7 +52,7 @@ keeper_keep(
 	default:
 		return (KEEPING_SOON);
 	}
-	hit_settle_slice(object, slice, &decision);
-	hit_move(object, slice->body, &decision, &credit);
+	hit_settle_slice(log, object, slice, &decision);
+	hit_move(log, object, slice->body, candidate.key, &decision, &credit);
 	return (KEEPING_DONE);
 }

@@ -21,6 +21,7 @@ enum keeping {
 };
 
 /* For a whole slice in use, without the lock of the slices. */
-enum keeping keeper_keep(const struct object *, struct slice *, struct rating);
+enum keeping keeper_keep(
+    struct vsl_log *, const struct object *, struct slice *, struct rating);
 
 #endif

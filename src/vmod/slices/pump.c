@@ -7,6 +7,7 @@
 
 #include "core/eviction/ram.h"
 #include "vmod/admission/hit.h"
+#include "vmod/admission/log_line.h"
 #include "vmod/memory.h"
 #include "vmod/slices/intake.h"
 #include "vmod/slices/keeper.h"
@@ -93,7 +94,8 @@ run_keeper(struct pump *pump)
 		}
 		if ((slice = slices_use(pump->slices, span.end - 1)) != NULL) {
 			slices_unlock(pump->slices);
-			keeping = keeper_keep(pump->owner, slice, pump->rating);
+			keeping = keeper_keep(
+			    pump->bo->vsl, pump->owner, slice, pump->rating);
 			slices_lock(pump->slices);
 			slice_leave(slice);
 		}
@@ -226,17 +228,26 @@ stand_still(struct pump *pump, enum keeping keeping)
 	return (true);
 }
 
+/* Logs a slice that has just become whole, and judges it for early readers. */
 static void
-judge_for_early_readers(struct pump *pump, struct slice *slice)
+finish_slice(struct pump *pump, struct slice *slice)
 {
 	enum early_read early_read = slice->early_read;
+	struct byte_counts bytes = {
+	    .fetched = slice->length,
+	    .rejected = pump->slices->are_cached ? 0 : slice->length,
+	    /* Only a refresh is tallied before any reader has seen it whole. */
+	    .had_copy = slice->is_tallied,
+	};
 
-	if (early_read != EARLY_READ_NONE) {
-		slices_unlock(pump->slices);
+	slices_unlock(pump->slices);
+	if (pump->owner->flash != NULL || pump->owner->place == PLACE_NOWHERE)
+		log_bytes(pump->bo->vsl, pump->slices->flash, slice_name(slice),
+		    bytes);
+	if (early_read != EARLY_READ_NONE)
 		hit_count_slice(pump->bo->vsl, pump->owner, slice,
 		    early_read == EARLY_READ_UNCOUNTED);
-		slices_lock(pump->slices);
-	}
+	slices_lock(pump->slices);
 	slice_leave(slice);
 }
 
@@ -261,7 +272,7 @@ read_once(struct pump *pump)
 	pump->moved_at = account_now();
 	AZ(pthread_cond_broadcast(&pump->stream->moved));
 	if (completed != NULL)
-		judge_for_early_readers(pump, completed);
+		finish_slice(pump, completed);
 	return (true);
 }
 

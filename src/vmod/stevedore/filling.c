@@ -1,6 +1,7 @@
 #include "config.h"
 
 #include <math.h>
+#include <sys/param.h>
 
 #include "vmod/stevedore/filling.h"
 
@@ -116,8 +117,8 @@ share_body(struct fetch *fetch, struct object *object)
 	if (!body_share(memory_store(), &object->holder,
 		&attempt->revalidated->holder, object->class_index))
 		return (false);
-	hit_move(
-	    object, object->holder.body, &attempt->decision, &attempt->credit);
+	hit_move(fetch->bo->vsl, object, object->holder.body, fetch->key,
+	    &attempt->decision, &attempt->credit);
 	if (flash_pins(object->flash, object->class_index) &&
 	    !body_is_pinned(object->holder.body))
 		COUNT(object->flash->counters->unpinned, 1);
@@ -336,6 +337,39 @@ count_body(struct fetch *fetch, const struct body_result *result)
 		    attempt->outcome != OUTCOME_REFRESH);
 }
 
+/* Only now is it known how long the body was, and what became of it. */
+static void
+log_body(const struct fetch *fetch, uint64_t length, uint64_t written_bytes)
+{
+	const struct attempt *attempt = &fetch->attempt;
+	const struct object *object = fetch->object;
+	bool is_from_origin =
+	    !fetch->bo->was_304 && !fetch_is_synthetic(fetch->bo);
+
+	if (attempt->outcome == OUTCOME_NOT_OFFERED)
+		return;
+	log_bytes(fetch->bo->vsl, attempt->flash,
+	    (struct body_name){fetch->key, object->variant},
+	    (struct byte_counts){
+		.written = written_bytes,
+		.rejected = attempt->decision.place != PLACE_FLASH ? length : 0,
+		.fetched = is_from_origin ? length : 0,
+		.had_copy =
+		    attempt->precedent.on_flash || attempt->precedent.is_held,
+	    });
+}
+
+/* Of a body that breaks off, the whole pieces that had credit are written. */
+static void
+log_broken_body(const struct fetch *fetch)
+{
+	uint64_t length = body_length(fetch->attempt.body);
+
+	log_body(fetch, length,
+	    MIN(fetch->attempt.granted_bytes,
+		footprint_of(length - length % PIECE_BYTES)));
+}
+
 enum step
 step_finish(struct fetch *fetch)
 {
@@ -343,6 +377,7 @@ step_finish(struct fetch *fetch)
 	struct object *object = fetch->object;
 	enum place place = attempt->decision.place;
 	struct body_result result;
+	uint64_t length;
 
 	fetch->progress = PROGRESS_WHOLE;
 	if (attempt->revalidated != NULL)
@@ -350,15 +385,17 @@ step_finish(struct fetch *fetch)
 	if (attempt->body == NULL)
 		return (STEP_END);
 	learn_length(fetch, true);
+	length = body_length(attempt->body);
 	result = body_finish(attempt->body,
 	    place == PLACE_RAM ||
 		(attempt->was_admitted && place != PLACE_FLASH));
 	attempt->body = NULL;
 	object->filling = false;
-	if (object->flash == NULL)
-		return (STEP_END);
-	count_body(fetch, &result);
-	if (result.home != HOME_FLASH && object->was_hit_while_filling)
+	if (object->flash != NULL)
+		count_body(fetch, &result);
+	log_body(fetch, length, result.queued_bytes);
+	if (object->flash != NULL && result.home != HOME_FLASH &&
+	    object->was_hit_while_filling)
 		hit_judge(fetch->bo->vsl, object, true);
 	return (STEP_END);
 }
@@ -374,8 +411,10 @@ step_end(struct fetch *fetch)
 
 	if (object->ends_older && (is_whole || is_cancelled))
 		objcore_end_older(object->oc);
-	if (fetch->attempt.body != NULL)
+	if (fetch->attempt.body != NULL) {
 		learn_length(fetch, false);
+		log_broken_body(fetch);
+	}
 	if (is_cancelled && !bo->is_bgfetch)
 		viewer_left_early(bo->bereq0, fetch->key);
 	if ((is_whole || object->rest != NULL) && object->flash != NULL &&
