@@ -30,6 +30,7 @@ LIVE_TESTS = \
 	tests/live/slices.py \
 	tests/live/slices_stress.py \
 	tests/live/stress.py \
+	tests/live/top.py \
 	tests/live/warm_start.py
 if FULL_MODULE
 TESTS += $(LIVE_TESTS)

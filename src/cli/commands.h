@@ -10,5 +10,6 @@ int cmd_replay(int argc, char **argv);
 int cmd_simulate(int argc, char **argv);
 int cmd_smart(int argc, char **argv);
 int cmd_status(int argc, char **argv);
+int cmd_top(int argc, char **argv);
 
 #endif

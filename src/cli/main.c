@@ -20,6 +20,7 @@ static const struct command {
     {"origin", cmd_origin, "serve a trace's objects"},
     {"generate", cmd_generate, "write a CDN-like trace"},
     {"status", cmd_status, "show the drives of a running Varnish"},
+    {"top", cmd_top, "show which hosts or paths spend the budget"},
     {"smart", cmd_smart, "read a drive's wear from smartctl --json"},
     {NULL, NULL, NULL},
 };

@@ -11,7 +11,7 @@
 
 #include "cli/record/fetch.h"
 #include "cli/record/header_list.h"
-#include "cli/record/words.h"
+#include "cli/common/words.h"
 
 struct fetch_log {
 	struct fetch *fetch;

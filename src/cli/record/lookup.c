@@ -19,7 +19,7 @@
 #include "cli/record/header_list.h"
 #include "cli/record/lookup.h"
 #include "cli/record/salt.h"
-#include "cli/record/words.h"
+#include "cli/common/words.h"
 #include "trace/request.h"
 
 /* Of the times in a Hit record. */

@@ -5,13 +5,13 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <math.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
 
 #include "cli/commands.h"
 #include "cli/common/flags.h"
+#include "cli/common/interrupt.h"
 #include "cli/common/message.h"
 #include "cli/common/progress.h"
 #include "cli/common/units.h"
@@ -20,9 +20,6 @@
 #include "cli/record/shared_log.h"
 
 #define IDLE_NANOSECONDS 10000000
-
-/* At the end, for what is in the log already. A busy one is never caught up. */
-#define CATCH_UP_SECONDS 2
 
 static const char usage[] =
     "Usage: admit record [OPTION]...\n"
@@ -45,15 +42,6 @@ struct arguments {
 	double duration_seconds;
 };
 
-static volatile sig_atomic_t interrupted;
-
-static void
-on_signal(int number)
-{
-	(void)number;
-	interrupted = 1;
-}
-
 static void
 parse_arguments(struct arguments *arguments, int argc, char **argv)
 {
@@ -71,21 +59,6 @@ parse_arguments(struct arguments *arguments, int argc, char **argv)
 		    operands.items[0]);
 	if (arguments->output != NULL && strcmp(arguments->output, "-") == 0)
 		arguments->output = NULL;
-}
-
-static void
-catch_endings(void)
-{
-	const struct sigaction action = {
-	    .sa_handler = on_signal, .sa_flags = SA_RESTART};
-	struct sigaction hangup;
-
-	sigaction(SIGINT, &action, NULL);
-	sigaction(SIGTERM, &action, NULL);
-	/* Under nohup, the recording is to outlive the terminal. */
-	if (sigaction(SIGHUP, NULL, &hangup) == 0 &&
-	    hangup.sa_handler != SIG_IGN)
-		sigaction(SIGHUP, &action, NULL);
 }
 
 static void
@@ -108,9 +81,6 @@ record(struct shared_log *log, struct rows *rows, FILE *file,
 			    rows->counts.written + rows->waiting_count);
 	}
 	progress_clear();
-	end = monotonic_seconds() + CATCH_UP_SECONDS;
-	while (shared_log_read(log, rows) && monotonic_seconds() < end)
-		continue;
 }
 
 static void

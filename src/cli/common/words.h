@@ -1,7 +1,7 @@
 /* Picks the fields of a log record, which blanks separate. The first is 0. */
 
-#ifndef ADMIT_CLI_RECORD_WORDS_H
-#define ADMIT_CLI_RECORD_WORDS_H
+#ifndef ADMIT_CLI_COMMON_WORDS_H
+#define ADMIT_CLI_COMMON_WORDS_H
 
 #include <stdbool.h>
 #include <stdint.h>
