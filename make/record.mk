@@ -31,4 +31,9 @@ tests_unit_cli_top_test_SOURCES = tests/unit/cli/top_test.c \
 tests_unit_cli_top_test_LDADD = $(CHECK_LIBS) -lm
 
 TESTS += tests/unit/cli/top_test tests/cli/top.py tests/live/record.py
-EXTRA_DIST += tests/cli/top.py tests/live/record.py
+EXTRA_DIST += bench/top.py tests/cli/top.py tests/live/record.py
+
+BENCHMARKS += bench-top
+bench-top: all
+	@$(srcdir)/scripts/install-packages wrk
+	@$(TEST_ENV) python3 $(srcdir)/bench/top.py

@@ -41,6 +41,7 @@ sub vcl_backend_response {
         set beresp.grace = 0s;
         set beresp.keep = 1h;
     }
+    if (bereq.http.Flash) { admit.admit(place = flash, class = "placed"); }
     if (bereq.url ~ "/nowhere/") { admit.admit(place = nowhere); }
 }
 sub vcl_deliver {
@@ -175,6 +176,7 @@ class TopTest(unittest.TestCase):
             self.get(path)
         self.get("/stale/6000")
         self.get("/same/50000", Again="1")
+        self.get("/film/3500000", Again="1")
         self.get("/changed/600000", Again="1", Change="1")
         self.get("/passed/9000", Pass="1")
         with self.assertRaises(http.client.IncompleteRead):
@@ -198,7 +200,7 @@ class TopTest(unittest.TestCase):
                 "/retried/": (footprint(7000), 0, 0),
                 "/restarted/": (footprint(3000), 0, 0),
                 "/second/": (footprint(4000), 0, 0),
-                "/film/": (footprint(3500000), 0, 0),
+                "/film/": (footprint(3500000), 0, 3500000),
                 "/nowhere/": (0, 16000, 8000),
                 "/broken/": (footprint(2 * PIECE), 0, 0),
             },
@@ -223,18 +225,20 @@ class TopTest(unittest.TestCase):
         cut = subprocess.run(command, capture_output=True, text=True, check=True)
         self.assertTrue(json.loads(cut.stdout)["cut_short"])
         self.assertIn("BREAKS OFF", cut.stderr)
+        saved.write_bytes(saved.read_bytes()[:4] + b"\xff" * MB)
+        damaged = subprocess.run(command, capture_output=True, text=True, check=True)
+        self.assertIn("IS DAMAGED", damaged.stderr)
 
     def test_what_is_rejected_and_later_moved_stays_in_its_group(self):
         sizes = {"slice": "1MB", "slice_above": "2MB"}
         self.start(drive(rate="1B", burst="1s", **sizes))
         paths = ("/plain/30000", "/chunked/700000", "/film/3500000")
-        for path in paths:
-            self.get(path)
-        self.get("/plain/30000", Again="1")
+        for path in 2 * paths:
+            self.get(path, Again="1")
         rejected = {
             "site.test/plain/": (0, 60000, 30000),
-            "site.test/chunked/": (0, 700000, 0),
-            "site.test/film/": (0, 3500000, 0),
+            "site.test/chunked/": (0, 1400000, 700000),
+            "site.test/film/": (0, 7000000, 3500000),
         }
         self.assertEqual(rows(self.held()), rejected)
 
@@ -256,6 +260,23 @@ class TopTest(unittest.TestCase):
             ],
         )
         self.assertEqual(report["written_bytes"], self.count("moved_bytes"))
+
+    def test_a_chunked_body_that_outgrows_its_credit_is_rejected(self):
+        self.start(drive(rate="1KB", burst="1000s"))
+        self.get("/chunked/4000000", Flash="1")
+        self.assertEqual((self.count("admitted"), self.count("refunded")), (1, 1))
+        self.assertEqual(rows(self.held()), {"site.test/chunked/": (0, 4000000, 0)})
+
+    def test_a_move_is_not_counted_the_pieces_that_flash_has(self):
+        self.start(drive(rate="1KB", burst="1100s"))
+        self.get("/plain/1000000", Flash="1")
+        self.get("/plain/1000000", Flash="1", Again="1", Change="1")
+        self.cache.use_vcl(admit_vcl(drive(**AMPLE)) + SITE_VCL)
+        wait_until(lambda: self.get("/plain/1000000") and self.count("moves"), "it moves")
+        wait_until_written(self.cache)
+        written = footprint(1000000) + footprint(1000000 - 3 * PIECE)
+        self.assertEqual(rows(self.held()), {"site.test/plain/": (written, 10**6, 10**6)})
+        self.assertEqual(self.cache.counter("ADMIT_CLASS.placed.written_bytes"), written)
 
     def test_a_prefetch_counts_for_its_own_url(self):
         port = free_port()

@@ -14,7 +14,7 @@
 #include "cli/common/message.h"
 #include "cli/common/progress.h"
 
-/* A step is a batch of records, or for a raw reader one record. */
+/* A step is a batch of records, or for take_record() one record. */
 #define STEPS_AT_ONCE 1000
 
 /* At the end, for what is in the log already. A busy one is never caught up. */
@@ -31,6 +31,7 @@ struct log_reader {
 	struct vsm *memory; /* NULL for a file */
 	struct VSL_data *library;
 	struct VSLQ *query;
+	const struct VSL_cursor *cursor; /* which the query owns */
 	const struct log_handler *handler;
 	void *arg;
 	bool is_live;
@@ -52,6 +53,7 @@ use_cursor(struct log_reader *log, struct VSL_cursor *cursor)
 {
 	log->state.phase = cursor != NULL ? LOG_READING : LOG_AWAITS_CHILD;
 	log->read_until_seconds = time_of_day();
+	log->cursor = cursor;
 	VSLQ_SetCursor(log->query, cursor != NULL ? &cursor : NULL);
 	VSL_ResetError(log->library);
 }
@@ -60,8 +62,9 @@ use_cursor(struct log_reader *log, struct VSL_cursor *cursor)
 static void
 follow(struct log_reader *log, unsigned options)
 {
-	use_cursor(log,
-	    VSL_CursorVSM(log->library, log->memory, VSL_COPT_BATCH | options));
+	if (log->handler->take_transaction != NULL)
+		options |= VSL_COPT_BATCH;
+	use_cursor(log, VSL_CursorVSM(log->library, log->memory, options));
 }
 
 static void
@@ -101,8 +104,8 @@ log_reader_open(struct log_source source, const struct log_handler *handler)
 	VSL_Arg(log->library, 'b', NULL);
 	VSL_Arg(log->library, 'L', MOST_UNFINISHED);
 	VSL_Arg(log->library, 'T', LONGEST_UNFINISHED);
-	log->query = must_allocate(VSLQ_New(log->library, NULL,
-	    handler->is_raw ? VSL_g_raw : VSL_g_vxid, NULL));
+	log->query =
+	    must_allocate(VSLQ_New(log->library, NULL, VSL_g_vxid, NULL));
 	if (source.file != NULL)
 		open_file(log, source.file);
 	else
@@ -110,17 +113,36 @@ log_reader_open(struct log_source source, const struct log_handler *handler)
 	return (log);
 }
 
+static void
+note_time(struct log_reader *log, double seconds)
+{
+	if (seconds > log->read_until_seconds)
+		log->read_until_seconds = seconds;
+}
+
 static int
 hand_over(
     struct VSL_data *library, struct VSL_transaction *const group[], void *arg)
 {
 	struct log_reader *log = arg;
-	double seconds = log->handler->take(log->arg, group[0]);
 
 	(void)library;
-	if (seconds > log->read_until_seconds)
-		log->read_until_seconds = seconds;
+	note_time(log, log->handler->take_transaction(log->arg, group[0]));
 	return (0);
+}
+
+/* The library's own raw mode would read past the end of a damaged file. */
+static int
+step(struct log_reader *log)
+{
+	int status;
+
+	if (log->handler->take_transaction != NULL)
+		return (VSLQ_Dispatch(log->query, hand_over, log));
+	if ((status = VSL_Next(log->cursor)) == vsl_more)
+		note_time(log,
+		    log->handler->take_record(log->arg, log->cursor->rec.ptr));
+	return (status);
 }
 
 static void
@@ -157,7 +179,7 @@ log_reader_read(struct log_reader *log, void *arg)
 	if (log->state.phase != LOG_READING)
 		return (false);
 	for (int i = 0; i < STEPS_AT_ONCE && status == vsl_more; i++)
-		status = VSLQ_Dispatch(log->query, hand_over, log);
+		status = step(log);
 	if (status == vsl_end)
 		log->read_until_seconds = start_seconds;
 	if (status >= vsl_end)

@@ -16,11 +16,10 @@ struct log_source {
 };
 
 struct log_handler {
-	bool
-	    is_raw; /* each record comes at once, as a transaction of its own */
+	/* Set one. Each returns the time of day that it has read, or 0. */
+	double (*take_transaction)(void *arg, const struct VSL_transaction *);
+	double (*take_record)(void *arg, const uint32_t *record);
 
-	/* Returns the time of day that the transaction tells of, or 0. */
-	double (*take)(void *arg, const struct VSL_transaction *);
 	void (*child_stopped)(void *arg);
 };
 
@@ -42,7 +41,7 @@ struct log_reader;
 struct log_reader *log_reader_open(
     struct log_source, const struct log_handler *);
 
-/* Hands over a bounded number of transactions. False if no more are there. */
+/* Hands over a bounded part of the log. False if no more is there. */
 bool log_reader_read(struct log_reader *, void *arg);
 
 struct log_state log_reader_state(const struct log_reader *);

@@ -48,7 +48,7 @@ struct shared_log *
 shared_log_open(const char *instance)
 {
 	static const struct log_handler handler = {
-	    .take = take_transaction, .child_stopped = finish_rows};
+	    .take_transaction = take_transaction, .child_stopped = finish_rows};
 	struct shared_log *log = must_allocate(calloc(1, sizeof *log));
 
 	log->reader = log_reader_open(

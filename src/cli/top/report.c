@@ -104,6 +104,7 @@ report_json(const struct report *report)
 	print_members(totals);
 	printf(",\n  \"carried_bytes\": %" PRIu64 ",\n", tally->carried_bytes);
 	printf("  \"doubtful_bytes\": %" PRIu64 ",\n", tally->doubtful_bytes);
+	printf("  \"damaged_records\": %" PRIu64 ",\n", tally->damaged_records);
 	printf("  \"overruns\": %" PRIu64 ",\n", report->log.overruns);
 	printf("  \"lost_seconds\": %.3f,\n", report->log.lost_seconds);
 	printf("  \"restarts\": %" PRIu64 ",\n", report->log.restarts);
@@ -150,6 +151,11 @@ report_warnings(const struct report *report, FILE *out)
 		fprintf(out,
 		    "THE LOG BREAKS OFF, and only what came before is counted: "
 		    "it is cut or damaged, or Varnish has overwritten it.\n");
+	if (tally->damaged_records > 0)
+		fprintf(out,
+		    "THE LOG IS DAMAGED in %" PRIu64
+		    " place(s), and what stood there is not counted.\n",
+		    tally->damaged_records);
 	if (log->overruns > 0)
 		fprintf(out,
 		    "THE LOG OVERRAN %" PRIu64
@@ -159,8 +165,8 @@ report_warnings(const struct report *report, FILE *out)
 	if (tally->groups.has_dropped)
 		fprintf(out,
 		    "There are over %d groups, so a row may lack up to %s "
-		    "written, %s rejected and %s refetched. The totals lack "
-		    "nothing for that.\n",
+		    "written, %s rejected and %s refetched. The totals are "
+		    "exact.\n",
 		    MOST_GROUPS,
 		    format_bytes((double)unseen[COLUMN_WRITTEN]).text,
 		    format_bytes((double)unseen[COLUMN_REJECTED]).text,

@@ -66,6 +66,7 @@ close_all_requests(void *arg)
 	struct tally *tally = arg;
 
 	while (tally->requests != NULL)
+		/* NOLINTNEXTLINE(clang-analyzer-*): cannot follow uthash */
 		close_request(tally, tally->requests);
 }
 
@@ -139,7 +140,7 @@ take_time(struct tally *tally, const char *text)
 }
 
 static void
-take_record(
+take_text(
     struct tally *tally, uint64_t vxid, enum VSL_tag_e tag, const char *text)
 {
 	struct request *request;
@@ -192,29 +193,28 @@ take_record(
 }
 
 static double
-take(void *arg, const struct VSL_transaction *transaction)
+take_record(void *arg, const uint32_t *record)
 {
 	struct tally *tally = arg;
-	const uint32_t *record;
-	const char *text;
+	enum VSL_tag_e tag = VSL_TAG(record);
+	const char *text = VSL_CDATA(record);
 
-	if (VSL_Next(transaction->c) != vsl_more)
-		return (0);
-	record = transaction->c->rec.ptr;
-	text = VSL_CDATA(record);
 	tally->records++;
-	/* Such a record is binary, or from a damaged file. */
-	if (VSL_LEN(record) == 0 || text[VSL_LEN(record) - 1] != '\0')
+	if ((VSL_tagflags[tag] & SLT_F_BINARY) != 0)
 		return (0);
-	if (VSL_TAG(record) == SLT_Timestamp)
+	if (VSL_tags[tag] == NULL || VSL_LEN(record) == 0 ||
+	    text[VSL_LEN(record) - 1] != '\0')
+		tally->damaged_records++;
+	else if (tag == SLT_Timestamp)
 		return (take_time(tally, text));
-	take_record(tally, transaction->vxid, VSL_TAG(record), text);
+	else
+		take_text(tally, VSL_ID(record), tag, text);
 	return (0);
 }
 
 /* The next child uses the same vxids again. */
 const struct log_handler tally_handler = {
-    .is_raw = true, .take = take, .child_stopped = close_all_requests};
+    .take_record = take_record, .child_stopped = close_all_requests};
 
 void
 tally_free(struct tally *tally)

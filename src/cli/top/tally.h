@@ -17,7 +17,8 @@ struct tally {
 	struct seen seen;
 	uint64_t doubtful_bytes; /* taken as first fetches since it forgets */
 
-	uint64_t records, fetches, decision_lines, byte_lines;
+	uint64_t records, damaged_records;
+	uint64_t fetches, decision_lines, byte_lines;
 	double first_seconds, last_seconds; /* when transactions began */
 
 	struct request *requests; /* those that have not ended, oldest first */
