@@ -2,7 +2,6 @@
 
 #include "config.h"
 
-#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -21,6 +20,7 @@ static const struct command {
     {"origin", cmd_origin, "serve a trace's objects"},
     {"generate", cmd_generate, "write a CDN-like trace"},
     {"status", cmd_status, "show the drives of a running Varnish"},
+    {"top", cmd_top, "show which hosts or paths spend the budget"},
     {"smart", cmd_smart, "read a drive's wear from smartctl --json"},
     {NULL, NULL, NULL},
 };
@@ -63,10 +63,5 @@ dispatch(int argc, char **argv)
 int
 main(int argc, char **argv)
 {
-	int status = dispatch(argc, argv);
-
-	/* A result cut short by a full disk must not pass for a whole one. */
-	if (fflush(stdout) != 0 || ferror(stdout))
-		die("cannot write the output: %s", strerror(errno));
-	return (status);
+	return (finish_output(dispatch(argc, argv)));
 }

@@ -3,15 +3,15 @@
 #include "config.h"
 
 #include <errno.h>
-#include <getopt.h>
 #include <inttypes.h>
 #include <math.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
 
 #include "cli/commands.h"
+#include "cli/common/flags.h"
+#include "cli/common/interrupt.h"
 #include "cli/common/message.h"
 #include "cli/common/progress.h"
 #include "cli/common/units.h"
@@ -20,9 +20,6 @@
 #include "cli/record/shared_log.h"
 
 #define IDLE_NANOSECONDS 10000000
-
-/* At the end, for what is in the log already. A busy one is never caught up. */
-#define CATCH_UP_SECONDS 2
 
 static const char usage[] =
     "Usage: admit record [OPTION]...\n"
@@ -45,67 +42,23 @@ struct arguments {
 	double duration_seconds;
 };
 
-static volatile sig_atomic_t interrupted;
-
-static void
-on_signal(int number)
-{
-	(void)number;
-	interrupted = 1;
-}
-
 static void
 parse_arguments(struct arguments *arguments, int argc, char **argv)
 {
-	static const struct option options[] = {
-	    {"duration", required_argument, NULL, 'd'},
-	    {"output", required_argument, NULL, 'o'},
-	    {"help", no_argument, NULL, 'h'},
-	    {NULL, 0, NULL, 0},
+	const struct flag flags[] = {
+	    {NULL, 'n', .text = &arguments->instance},
+	    {"--duration", .seconds = &arguments->duration_seconds,
+		.above_zero = true},
+	    {"--output", 'o', .text = &arguments->output},
+	    {0},
 	};
-	int option;
+	struct operands operands = flags_parse(flags, usage, argc, argv);
 
-	while (
-	    (option = getopt_long(argc, argv, ":hn:o:", options, NULL)) != -1) {
-		switch (option) {
-		case 'n':
-			arguments->instance = optarg;
-			break;
-		case 'o':
-			arguments->output =
-			    strcmp(optarg, "-") != 0 ? optarg : NULL;
-			break;
-		case 'd':
-			arguments->duration_seconds =
-			    parse_seconds("--duration", optarg);
-			break;
-		case 'h':
-			fputs(usage, stdout);
-			exit(EXIT_SUCCESS);
-		default:
-			die_bad_option(option, argv);
-		}
-	}
-	if (optind < argc)
-		die_usage(
-		    "unexpected '%s'; name the output with -o", argv[optind]);
-	if (arguments->duration_seconds == 0)
-		die_usage("--duration must be above zero");
-}
-
-static void
-catch_endings(void)
-{
-	const struct sigaction action = {
-	    .sa_handler = on_signal, .sa_flags = SA_RESTART};
-	struct sigaction hangup;
-
-	sigaction(SIGINT, &action, NULL);
-	sigaction(SIGTERM, &action, NULL);
-	/* Under nohup, the recording is to outlive the terminal. */
-	if (sigaction(SIGHUP, NULL, &hangup) == 0 &&
-	    hangup.sa_handler != SIG_IGN)
-		sigaction(SIGHUP, &action, NULL);
+	if (operands.count > 0)
+		die_usage("unexpected '%s'; name the output with -o",
+		    operands.items[0]);
+	if (arguments->output != NULL && strcmp(arguments->output, "-") == 0)
+		arguments->output = NULL;
 }
 
 static void
@@ -128,9 +81,6 @@ record(struct shared_log *log, struct rows *rows, FILE *file,
 			    rows->counts.written + rows->waiting_count);
 	}
 	progress_clear();
-	end = monotonic_seconds() + CATCH_UP_SECONDS;
-	while (shared_log_read(log, rows) && monotonic_seconds() < end)
-		continue;
 }
 
 static void
