@@ -92,11 +92,11 @@ class FetchingTest(FilmCase):
         self.assertEqual(view(self.cache.port, "/film", Cached="never").status, 403)
         self.assertEqual(len(self.origin.requests), 1)
 
-    def test_the_bytes_are_counted_as_they_are_sent(self):
+    def test_bytes_count_as_they_are_sent_and_stock_would_fetch_all(self):
         self.start(**NO_CREDIT)
         for first in (0, 0, 10 * MB):
             self.assert_views(first, first + 3 * MB)
-        wait_until(lambda: self.count("stock_missed_bytes") == 3 * MB, "it shows")
+        wait_until(lambda: self.count("stock_missed_bytes") == self.film.length, "it shows")
         wait_until(lambda: self.count("requested_bytes") == 9 * MB, "all are counted")
         self.assertIn(self.count("missed_bytes"), range(6 * MB, 9 * MB + 1))
 

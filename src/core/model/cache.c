@@ -1,5 +1,6 @@
 #include "config.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <utlist.h>
@@ -385,6 +386,21 @@ cache_thin_out(struct cache *cache, uint64_t unwanted_bits)
 	if ((entry->key & unwanted_bits) != 0)
 		cache_discard(cache, entry);
 	log_halve(&cache->log);
+}
+
+void
+cache_halve_bodies(struct cache *cache, uint64_t above_bytes)
+{
+	assert(!cache->has_store && cache->log.ssd == NULL);
+	for (size_t i = 0; i <= cache->bucket_mask; i++)
+		for (struct entry *entry = cache->buckets[i]; entry != NULL;
+		     entry = entry->next) {
+			if (entry->body_bytes <= above_bytes)
+				continue;
+			give_back(cache, entry, 1);
+			entry->body_bytes /= 2;
+			give_back(cache, entry, -1);
+		}
 }
 
 void

@@ -69,6 +69,9 @@ void cache_discard(struct cache *, struct entry *);
 /* Keeps only the keys that have none of these bits, which must be half. */
 void cache_thin_out(struct cache *, uint64_t unwanted_bits);
 
+/* Halves each body above that length. For Varnish's storage, with no `ssd`. */
+void cache_halve_bodies(struct cache *, uint64_t above_bytes);
+
 /* Ends what has expired, and the log's batch if that is due. */
 void cache_advance(struct cache *, double now);
 

@@ -164,7 +164,8 @@ fetch(struct model *model, const struct model_request *request,
 {
 	struct standing standing = {
 	    PLACE_NOWHERE, request->body_bytes, .counted = counted};
-	bool is_stale = old != NULL && !old->resting && !request->purged;
+	bool is_stale = old != NULL && !old->resting &&
+	    (!request->purged || request->kept_stale);
 	bool is_same = old != NULL && old->version == request->version &&
 	    old->body_bytes == request->body_bytes;
 	bool on_store =

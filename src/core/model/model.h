@@ -22,6 +22,7 @@ struct model_request {
 	bool has_validator;
 	bool passed;
 	bool purged; /* whatever is cached of it has ended */
+	bool kept_stale; /* with `purged`: it can still be revalidated */
 };
 
 /* From the best to the worst. */

@@ -4,6 +4,10 @@
  * part of the space and the budget. The part is halved whenever the sample
  * outgrows its memory. After SHARDS (Waldspurger et al., FAST 2015).
  *
+ * A few large objects can be most of the bytes, and such a sample would have
+ * too many of them or none. So stock's model takes a larger part of those, each
+ * shrunk by as much.
+ *
  * Any thread may call any function but shadow_free().
  */
 
@@ -17,7 +21,8 @@
 
 /* For all keys. A hot key would sway a count of hits, but hardly these. */
 struct shadow_sums {
-	double misses, missed_bytes, rejections, written_bytes;
+	double misses, rejections, written_bytes;
+	double missed_bytes; /* that the origin sends for those misses */
 };
 
 struct shadow_report {

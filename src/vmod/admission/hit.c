@@ -95,9 +95,9 @@ hit_count(struct req *req, struct object *object, bool is_own)
 		COUNT(counters->buffer_hits, 1);
 	if (object->filling)
 		object->was_hit_while_filling = true;
+	price_note_hit(object);
 	if (object->slices != NULL)
 		return;
-	price_note_hit(object);
 	hit_judge(req->vsl, object,
 	    is_own || viewer_asks_later_range(req, object->key));
 }

@@ -31,7 +31,7 @@ static void
 count_sliced(struct req *req, struct object *object, bool needs_origin)
 {
 	if (needs_origin)
-		price_note_miss(object, false);
+		price_note_miss(object, false, false);
 	else
 		hit_count(req, object, false);
 	body_touch(object->holder.body, lru_interval_seconds());

@@ -7,63 +7,67 @@
 #include "core/hash.h"
 #include "core/relaxed.h"
 
-static double
-show(const struct object *object, uint64_t range_bytes, bool is_hit,
-    bool purged, double now)
+static struct model_request
+request_for(const struct object *object)
 {
-	struct model_request request = {
+	return ((struct model_request){
 	    .key = hash_mix(object->key + object->variant),
 	    .body_bytes = object_length(object),
-	    .range_bytes = range_bytes,
-	    .now = now,
+	    .now = account_now(),
 	    .ttl_seconds = object->ttl_seconds,
 	    .grace_seconds = object->oc->grace,
 	    .keep_seconds = object->oc->keep,
 	    .version = object->version,
 	    .class_index = object->class_index,
 	    .has_validator = attributes_allow_revalidation(&object->attributes),
-	    .purged = purged,
-	};
-
-	return (shadow_serve(object->flash->shadow, &request, is_hit));
+	});
 }
 
 /* Stock Varnish moves an object in its LRU once in an lru_interval. */
 void
 price_note_hit(struct object *object)
 {
-	struct VSC_admit *counters = object->flash->counters;
-	double now = account_now();
+	struct model_request request;
 
-	COUNT(counters->requested_bytes, object_length(object));
+	if (object->slices == NULL)
+		COUNT(object->flash->counters->requested_bytes,
+		    object_length(object));
 	/* Who joins a fetch has a hit with or without the module. */
-	if (object->filling || now < PEEK(object->unpriced_until))
+	if (object->filling || account_now() < PEEK(object->unpriced_until))
 		return;
+	request = request_for(object);
 	PUBLISH(object->unpriced_until,
-	    fmin(show(object, 0, true, false, now),
-		now + lru_interval_seconds()));
+	    fmin(shadow_serve(object->flash->shadow, &request, true),
+		request.now + lru_interval_seconds()));
 }
 
 void
-price_note_miss(const struct object *object, bool was_on_flash)
+price_note_miss(const struct object *object, bool was_on_flash, bool was_304)
 {
 	struct VSC_admit *counters = object->flash->counters;
+	struct model_request request = request_for(object);
 
+	request.purged = was_on_flash || was_304;
+	request.kept_stale = was_304;
+	(void)shadow_serve(object->flash->shadow, &request, false);
 	if (object->slices == NULL) {
-		(void)show(object, 0, false, was_on_flash, account_now());
-		COUNT(counters->requested_bytes, object_length(object));
-		COUNT(counters->missed_bytes, object_length(object));
+		COUNT(counters->requested_bytes, request.body_bytes);
+		COUNT(counters->missed_bytes, was_304 ? 0 : request.body_bytes);
 	}
 	COUNT(counters->cache_misses, 1);
 	COUNT_CLASS(object->class_index, misses, 1);
 }
 
 void
-price_note_download(
-    const struct object *sliced, uint64_t sent_bytes, uint64_t fetched_bytes)
+price_note_sent(const struct slices *slices, uint64_t bytes)
 {
-	(void)show(
-	    sliced, sent_bytes, fetched_bytes == 0, false, account_now());
-	COUNT(sliced->flash->counters->requested_bytes, sent_bytes);
-	COUNT(sliced->flash->counters->missed_bytes, fetched_bytes);
+	if (slices->are_cached)
+		COUNT(slices->flash->counters->requested_bytes, bytes);
+}
+
+void
+price_note_fetched(const struct slices *slices, uint64_t bytes)
+{
+	if (slices->are_cached)
+		COUNT(slices->flash->counters->missed_bytes, bytes);
 }

@@ -11,10 +11,10 @@ void price_note_hit(struct object *);
  * Once its length is known. It `was_on_flash` if the drive had a body for it:
  * the miss is then not the budget's doing, and would be one anywhere.
  */
-void price_note_miss(const struct object *, bool was_on_flash);
+void price_note_miss(const struct object *, bool was_on_flash, bool was_304);
 
-/* How much of a sliced object is wanted shows only once it has been sent. */
-void price_note_download(
-    const struct object *sliced, uint64_t sent_bytes, uint64_t fetched_bytes);
+/* A sliced object's bytes count as they go to a client, and as they arrive. */
+void price_note_sent(const struct slices *, uint64_t bytes);
+void price_note_fetched(const struct slices *, uint64_t bytes);
 
 #endif

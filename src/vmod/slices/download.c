@@ -23,8 +23,6 @@ struct download {
 	struct objcore *left_behind;
 
 	bool is_uncounted; /* it comes from no user */
-	bool is_miss;
-	uint64_t sent_bytes, fetched_bytes;
 };
 
 static _Thread_local bool runs_vcl;
@@ -298,8 +296,7 @@ download_begin(struct req *req, struct object *object)
 	}
 	if (client->request == NULL)
 		client_keep_request(client);
-	download->is_miss = !req->is_hit || client->needs_origin;
-	return (download->is_miss);
+	return (!req->is_hit || client->needs_origin);
 }
 
 void
@@ -386,9 +383,7 @@ send_slice(struct download *download, struct outlet *outlet,
 	bool sound = send_bytes(follower, outlet, slice,
 	    MIN(arrived_bytes, unread->end - span.from));
 
-	download->sent_bytes += unread->from - from;
-	if (is_fresh && (download->is_miss || download->client.needs_origin))
-		download->fetched_bytes += unread->from - from;
+	price_note_sent(slice->slices, unread->from - from);
 	if (sound &&
 	    (outlet->status != 0 || unread->from == MIN(span.end, unread->end)))
 		count_read(download, slice, is_fresh);
@@ -436,9 +431,6 @@ download_send(struct outlet *outlet, struct object *object,
 	if (!send_all(download, outlet))
 		outlet_fail(outlet);
 	client_close(&download->client);
-	if (slices->are_cached && download->sent_bytes > 0)
-		price_note_download(
-		    object, download->sent_bytes, download->fetched_bytes);
 }
 
 void

@@ -7,6 +7,7 @@
 
 #include "core/eviction/ram.h"
 #include "vmod/admission/hit.h"
+#include "vmod/admission/price.h"
 #include "vmod/memory.h"
 #include "vmod/slices/intake.h"
 #include "vmod/slices/keeper.h"
@@ -252,6 +253,7 @@ read_once(struct pump *pump)
 
 	slices_unlock(pump->slices);
 	length = fetch_read(pump->bo, pump->bytes, length);
+	price_note_fetched(pump->slices, length);
 	slices_lock(pump->slices);
 	if (length == 0 ||
 	    !intake_put(pump->slices, &pump->plan, coming->from, pump->bytes,

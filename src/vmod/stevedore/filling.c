@@ -381,7 +381,7 @@ step_end(struct fetch *fetch)
 	if ((is_whole || object->rest != NULL) && object->flash != NULL &&
 	    object->slices == NULL && !bo->is_bgfetch)
 		price_note_miss(
-		    object, fetch->attempt.precedent.on_flash || bo->was_304);
+		    object, fetch->attempt.precedent.on_flash, bo->was_304);
 	if (fetch->replaced != NULL)
 		fetch->replaced->idle_references--;
 	fetch->object = fetch->replaced = NULL;

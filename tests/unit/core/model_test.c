@@ -92,6 +92,46 @@ START_TEST(a_sample_in_fixed_memory_predicts_the_whole)
 }
 END_TEST
 
+/* One object in 2,000 is a film. They are nine tenths of the bytes. */
+START_TEST(a_few_large_objects_do_not_sway_the_estimate_of_bytes)
+{
+	struct settings settings = settings_blank();
+	struct shadow_sums estimate;
+	struct shadow *shadow;
+	struct model whole;
+	char error[256];
+
+	settings.size_bytes = 40e9;
+	settings.rate_bytes_per_second = 1e6;
+	ck_assert(settings_complete(&settings, error, sizeof error));
+	ck_assert(model_init(&whole, &(struct model_setup){0}, &settings));
+	ck_assert_ptr_nonnull(shadow = shadow_new(&settings, 1));
+	shadow_configure(shadow, &settings, 0);
+	for (uint64_t i = 0; i < 1000000; i++) {
+		uint64_t key = hash_mix(
+		    (uint64_t)pow(1e8, uniform(i + 1)) + ((uint64_t)_i << 32));
+		struct model_request request = {
+		    .key = key,
+		    .body_bytes =
+			hash_mix(key) % (key % 2000 == 0 ? 400000000 : 24000),
+		    .now = (double)i / 1000,
+		    .ttl_seconds = INFINITY,
+		};
+
+		(void)model_serve(&whole, &request);
+		(void)shadow_serve(shadow, &request, false);
+	}
+	estimate = shadow_report(shadow).stock;
+	ck_assert_uint_gt(whole.cache.count, (size_t)4 * SHADOW_OBJECTS);
+	ck_assert_double_eq_tol(
+	    estimate.missed_bytes / whole.totals.origin_bytes, 1, 0.02);
+	ck_assert_double_eq_tol(
+	    estimate.misses / (double)whole.totals.admitted, 1, 0.02);
+	shadow_free(shadow);
+	model_release(&whole);
+}
+END_TEST
+
 START_TEST(hits_may_be_left_out_only_while_stock_has_them_fresh)
 {
 	struct settings settings = settings_blank();
@@ -129,6 +169,8 @@ main(void)
 	tcase_set_timeout(tests, 120);
 	tcase_add_test(tests, the_hand_finds_the_cheapest_few_in_a_few_looks);
 	tcase_add_test(tests, a_sample_in_fixed_memory_predicts_the_whole);
+	tcase_add_loop_test(
+	    tests, a_few_large_objects_do_not_sway_the_estimate_of_bytes, 0, 3);
 	tcase_add_test(
 	    tests, hits_may_be_left_out_only_while_stock_has_them_fresh);
 	return (run_tests(tests));
