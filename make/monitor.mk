@@ -11,7 +11,9 @@ admit_SOURCES += \
 	src/cli/smart/writes.c src/cli/smart/writes.h \
 	src/cli/status/status.c \
 	src/cli/status/figures.c src/cli/status/figures.h \
+	src/cli/status/check.c \
 	src/cli/status/json.c \
+	src/cli/status/problems.c src/cli/status/problems.h \
 	src/cli/status/output.h \
 	src/cli/status/text.c \
 	src/cli/status/counters.c src/cli/status/counters.h \
@@ -22,5 +24,13 @@ man_MANS += man/admit-smart.1 man/admit-status.1
 prometheusdir = $(pkgdatadir)
 dist_prometheus_DATA = prometheus/admit.rules.yml
 
-TESTS += tests/cli/smart.py tests/live/monitoring.py
-EXTRA_DIST += tests/data/smart tests/cli/smart.py tests/live/monitoring.py
+check_PROGRAMS += tests/unit/cli/status_test
+tests_unit_cli_status_test_SOURCES = tests/unit/cli/status_test.c \
+	src/cli/status/figures.c src/cli/status/problems.c src/cli/status/text.c \
+	src/cli/common/message.c src/cli/common/progress.c \
+	src/cli/common/units.c src/cli/common/wear.c
+tests_unit_cli_status_test_LDADD = $(TRACE_LIBS) $(CHECK_LIBS) -lm
+
+MONITOR_TESTS = tests/cli/smart.py tests/live/monitoring.py tests/live/status.py
+TESTS += tests/unit/cli/status_test $(MONITOR_TESTS)
+EXTRA_DIST += tests/data/smart $(MONITOR_TESTS)

@@ -46,6 +46,14 @@ groups:
         expr: '{__name__=~"varnish_main_admit_.+_cache_misses", id=~"admit[.].+"}'
       - record: admit:stock_misses
         expr: '{__name__=~"varnish_main_admit_.+_stock_misses", id=~"admit[.].+"}'
+      - record: admit:requested_bytes
+        expr: '{__name__=~"varnish_main_admit_.+_requested_bytes", id=~"admit[.].+"}'
+      - record: admit:stock_missed_bytes
+        expr: '{__name__=~"varnish_main_admit_.+_stock_missed_bytes", id=~"admit[.].+"}'
+      - record: admit:missed_bytes
+        expr: '{__name__=~"varnish_main_admit_.+_missed_bytes", __name__!~"varnish_main_admit_.+_stock_missed_bytes", id=~"admit[.].+"}'
+      - record: admit:byte_points_lost
+        expr: 100 * (rate(admit:missed_bytes[6h]) - rate(admit:stock_missed_bytes[6h])) / rate(admit:requested_bytes[6h])
       - record: admit:points_lost
         expr: 100 * (rate(admit:cache_misses[6h]) - rate(admit:stock_misses[6h])) / rate(admit:cache_requests[6h])
       - record: admit:buffer_waits
@@ -166,3 +174,15 @@ groups:
         annotations:
           summary: '{{ $labels.id }} on {{ $labels.instance }} has {{ $value | printf "%.1f" }} points fewer hits than it would without a budget'
           description: Add a RAM tier, shorten the lifetime, or use a drive with more endurance. admit simulate shows what each would win.
+
+      - alert: AdmitBudgetCostsBytes
+        # Likewise by bytes. Near 100%, a few points multiply what the origin sends.
+        expr: >-
+          admit:byte_points_lost > 5
+          or admit:byte_points_lost > 1
+          and rate(admit:missed_bytes[6h]) > 2 * rate(admit:stock_missed_bytes[6h])
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.id }} on {{ $labels.instance }} has {{ $value | printf "%.1f" }} points fewer hits by bytes than it would without a budget'
+          description: The origin sends the difference. Set optimize = bytes, shorten the lifetime, or use a drive with more endurance.

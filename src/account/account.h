@@ -32,6 +32,7 @@ struct account_config {
 };
 
 struct account_report {
+	bool ready; /* it has begun, and awaits no copy */
 	bool ledger_on_disk;
 	uint64_t ledger_errors;
 	uint64_t history_bytes; /* written for the ledger and the history */
@@ -42,6 +43,7 @@ struct account_report {
 	double amplification; /* measured over modelled; 0 if unavailable */
 	double recent_bytes_per_second; /* over about five intervals */
 	double daily_bytes_per_second; /* over about a day, on these terms */
+	double daily_seconds; /* how much of a day that is so far */
 	uint64_t endurance_bytes; /* 0 where the budget is a bare rate */
 	uint64_t worn_bytes; /* `written`, and all charged since */
 	double lifetime_left_seconds;
@@ -87,7 +89,7 @@ void account_apply(struct account *, const struct account_config *);
 /* Loads the section, if one was saved, and saves it from now on. */
 void account_attach(struct account *, const struct account_section *);
 
-/* For a account that was never applied. */
+/* For an account that was never applied. */
 void account_close(struct account *);
 
 /* A decision was refused with REASON_LEDGER, for want of this many bytes. */

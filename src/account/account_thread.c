@@ -102,7 +102,7 @@ keep(void *arg)
 
 /*
  * Safe in a signal handler. The wait has an end because a disk can hang, and
- * because the interrupted thread may hold a lock that a account needs.
+ * because the interrupted thread may hold a lock that an account needs.
  */
 static void
 stop_all(void)
@@ -188,7 +188,8 @@ account_start(struct account *account)
 	account->stopped = true;
 	drive_set_ceiling(account->drive, UINT64_MAX);
 	pthread_mutex_lock(&account->lock);
-	account->report = (struct account_report){.ledger_errors = 1};
+	account->report =
+	    (struct account_report){.ready = true, .ledger_errors = 1};
 	pthread_mutex_unlock(&account->lock);
 	account_say(account,
 	    "cannot start a thread (%s), so the ledger is kept in memory and "

@@ -183,6 +183,7 @@ publish(struct account *account, const struct drive_report *drive, double now)
 	    (double)(drive->written_bytes - account->written_when_reported);
 	double seconds = now - account->reported_at;
 	struct account_report report = {
+	    .ready = !account->is_unsettled,
 	    .ledger_on_disk = account->file.fd >= 0 && !account->ledger_failing,
 	    .ledger_errors = account->ledger_errors,
 	    .history_bytes = account->own_bytes,
@@ -197,6 +198,7 @@ publish(struct account *account, const struct drive_report *drive, double now)
 		add_to_rate(&account->daily, bytes, seconds, SECONDS_PER_DAY),
 	};
 
+	report.daily_seconds = account->daily.seconds;
 	if (report.measured && meter->modelled_bytes > account->own_bytes)
 		report.amplification = (double)meter->measured_bytes /
 		    (double)meter->modelled_bytes;

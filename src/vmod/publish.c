@@ -35,6 +35,7 @@ publish_wear(struct flash *flash)
 	counters->recent_rate_bytes =
 	    as_counter(report.recent_bytes_per_second);
 	counters->daily_rate_bytes = as_counter(report.daily_bytes_per_second);
+	counters->daily_rate_seconds = as_counter(report.daily_seconds);
 	counters->ledger_on_disk = report.ledger_on_disk;
 	counters->ledger_errors = report.ledger_errors;
 	counters->history_bytes = report.history_bytes;
@@ -48,6 +49,8 @@ publish_wear(struct flash *flash)
 	counters->worn_bytes = report.worn_bytes;
 	counters->lifetime_left_seconds =
 	    as_counter(report.lifetime_left_seconds);
+	/* Written last and listed first, as it vouches for the others. */
+	__atomic_store_n(&counters->ready, report.ready, __ATOMIC_RELEASE);
 }
 
 void
@@ -144,6 +147,9 @@ publish_volume(
 	counters->laps = report.laps;
 	counters->store_writes = report.writes;
 	counters->store_write_bytes = report.device_bytes;
+	if (report.damaged + report.read_errors + report.write_errors >
+	    counters->damaged + counters->read_errors + counters->write_errors)
+		counters->last_error_time = as_counter(VTIM_real());
 	counters->damaged = report.damaged;
 	counters->read_errors = report.read_errors;
 	counters->write_errors = report.write_errors;

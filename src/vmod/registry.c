@@ -264,9 +264,12 @@ flash_apply(struct flash *flash, const struct flash_options *options,
 	struct account_config for_account = account_config(flash, options);
 	bool first = flash->counters == NULL;
 
-	if (first)
+	if (first) {
 		flash->counters =
 		    VSC_admit_New(NULL, NULL, "%s", flash->counter_name);
+		/* Now, or written_bytes reads 0 while the ledger is synced. */
+		flash_publish_account(flash);
+	}
 	flash->lead_bytes = options->lead_bytes;
 	flash->slice_bytes = (uint64_t)options->settings.slice_bytes;
 	flash->slice_above_bytes =

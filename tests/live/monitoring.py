@@ -42,6 +42,7 @@ class RunningVarnishTest(unittest.TestCase):
         wait_until(
             lambda: self.cache.counter("ADMIT.flash.worn_bytes")
             > 25e12 + 3 * BODY_BYTES
+            and self.cache.counter("ADMIT.flash.store_write_bytes")
             and self.cache.counter("ADMIT.flash.amplification_permille"),
             "the counters are published",
         )
@@ -58,6 +59,7 @@ class RunningVarnishTest(unittest.TestCase):
             flash["budget_used"], flash["written_bytes"] / flash["budget_bytes"]
         )
         seconds = (100e12 - flash["worn_bytes"]) / flash["daily_rate_bytes"]
+        seconds = max(seconds, flash["lifetime_left_seconds"])
         self.assertAlmostEqual(flash["wear_out_seconds"], seconds, delta=1)
         self.assertIsNone(spare["wear_out_date"])
 
@@ -125,10 +127,11 @@ class RunningVarnishTest(unittest.TestCase):
             self.assertEqual(metrics.keys(), first.keys())
             self.assertEqual(metrics[admitted], key)
 
-        selectors = re.findall(r'__name__=~"(.*?)", id=~"(.*?)"', RULES.read_text())
+        selector = r'__name__=~"(.*?)", (?:__name__!~"(.*?)", )?id=~"(.*?)"'
+        selectors = re.findall(selector, RULES.read_text())
         self.assertTrue(selectors)
-        for name, label in selectors:
-            pattern = re.compile(f'{name}{{id="{label}"}}')
+        for name, but, label in selectors:
+            pattern = re.compile(f'(?!{but}{{){name}{{id="{label}"}}')
             found = [metric for metric in first if pattern.fullmatch(metric)]
             self.assertEqual(len(found), 2, f"one a drive: {name} {found}")
         self.assertTrue(any("_admit_memory_buffer_waits" in name for name in first))
@@ -157,6 +160,9 @@ class RulesTest(unittest.TestCase):
         "cache_requests": "0+1000",
         "cache_misses": "0+300",
         "stock_misses": "0+260",
+        "requested_bytes": "0+1000000",
+        "missed_bytes": "0+300000",
+        "stock_missed_bytes": "0+260000",
     }
     FAST = {"written_bytes": "0+3000000000"}
     CASES = (
@@ -180,6 +186,9 @@ class RulesTest(unittest.TestCase):
         ("AdmitPinNotHeld", {"unpinned": "0+1"}),
         ("AdmitObjectMemoryFull", {"evicted_for_memory": "0+1"}),
         ("AdmitBudgetCostsHits", {"stock_misses": "0+240"}),
+        ("AdmitBudgetCostsBytes", {"stock_missed_bytes": "0+240000"}),
+        ("AdmitBudgetCostsBytes", {"missed_bytes": "0+50000", "stock_missed_bytes": "0+10000"}),
+        (None, {"missed_bytes": "0+5000", "stock_missed_bytes": "0+1000"}),
     )
 
     def promtool(self, *arguments):

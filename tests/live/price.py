@@ -52,10 +52,11 @@ class PriceTest(unittest.TestCase):
         self.assertAlmostEqual(dry["would_reject"] / ours["rejected"], 1, delta=0.2)
         self.assertRegex(
             self.status(caches[1]),
-            r"(?s)^Hits [\d.]+%; without a budget about [\d.]+%, at [\d.]+ times the "
-            r"writes\..*Threshold +\S+: (a 100 KB object needs about|there is no credit)",
+            r"(?s)Hits +[\d.]+% of requests, [\d.]+% of bytes\s+without a budget about "
+            r"[\d.]+% and [\d.]+%, at [\d.]+ times the writes"
+            r".*Threshold +\S+: (a 100 KB object needs about|there is no credit)",
         )
-        self.assertRegex(self.status(caches[2]), r"(?s)enforced, hits would.*rejected about [1-9]")
+        self.assertRegex(self.status(caches[2]), r"(?s)enforced about [\d.]+%.*rejected about [1-9]")
 
     def test_a_hit_that_stock_would_miss_is_not_taken_for_one_of_its_own(self):
         """A loop that is longer than the store leaves an LRU with no hit."""

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <stdarg.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,12 +10,21 @@
 #include "cli/common/message.h"
 #include "cli/common/progress.h"
 
+#define EXIT_PLUGIN_UNKNOWN 3
+
 static char program[32] = "admit";
+static bool is_plugin;
 
 void
 message_set_command(const char *name)
 {
 	snprintf(program, sizeof program, "admit %s", name);
+}
+
+void
+message_fail_as_plugin(void)
+{
+	is_plugin = true;
 }
 
 char *
@@ -39,6 +49,21 @@ print_line(const char *format, va_list arguments)
 	fprintf(stderr, "%s: %s\n", program, make_printable(line));
 }
 
+static void
+exit_if_plugin(const char *format, va_list arguments)
+{
+	char line[2048];
+
+	if (!is_plugin)
+		return;
+	vsnprintf(line, sizeof line, format, arguments);
+	/* It would begin the performance data. */
+	for (char *bar = line; (bar = strchr(bar, '|')) != NULL;)
+		*bar = '?';
+	printf("ADMIT UNKNOWN - %s\n", make_printable(line));
+	exit(EXIT_PLUGIN_UNKNOWN);
+}
+
 void
 note(const char *format, ...)
 {
@@ -55,6 +80,7 @@ die(const char *format, ...)
 	va_list arguments;
 
 	va_start(arguments, format);
+	exit_if_plugin(format, arguments);
 	print_line(format, arguments);
 	va_end(arguments);
 	exit(EXIT_FAILURE);
@@ -66,6 +92,7 @@ die_usage(const char *format, ...)
 	va_list arguments;
 
 	va_start(arguments, format);
+	exit_if_plugin(format, arguments);
 	print_line(format, arguments);
 	va_end(arguments);
 	fprintf(stderr, "Try '%s --help'.\n", program);

@@ -12,6 +12,9 @@
 
 void message_set_command(const char *name);
 
+/* From now on, dying is a Nagios plugin's UNKNOWN, on standard output. */
+void message_fail_as_plugin(void);
+
 void note(const char *format, ...) MESSAGE_FORMAT;
 _Noreturn void die(const char *format, ...) MESSAGE_FORMAT;
 

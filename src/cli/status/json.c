@@ -20,6 +20,7 @@ drive_as_json(const char *storage, json_t *drive, double now)
 	    {"target_rate_bytes"},
 	    {"recent_rate_bytes"},
 	    {"daily_rate_bytes"},
+	    {"daily_rate_seconds"},
 	    {"admitted"},
 	    {"rejected"},
 	    {"would_reject", "dry_run"},
@@ -30,32 +31,42 @@ drive_as_json(const char *storage, json_t *drive, double now)
 	    {"bypassed_bytes"},
 	    {"ledger_errors"},
 	    {"outages"},
+	    {"read_errors"},
+	    {"write_errors"},
+	    {"damaged"},
+	    {"last_error_time", "last_error_time"},
+	    {"no_room"},
+	    {"debt_bytes"},
+	    {"requested_bytes"},
+	    {"missed_bytes"},
+	    {"stock_missed_bytes"},
 	    {"restored", "restart"},
 	    {"worn_bytes"},
 	    {"measured_bytes", "measured"},
 	    {"endurance_bytes", "endurance_bytes"},
 	    {"lifetime_left_seconds", "endurance_bytes"},
 	};
-	static const char *const ratios[][3] = {
-	    {"hit_ratio", "cache_misses", "cache_requests"},
-	    {"byte_hit_ratio", "missed_bytes", "requested_bytes"},
-	    {"stock_hit_ratio", "stock_misses", "cache_requests"},
-	    {"stock_byte_hit_ratio", "stock_missed_bytes", "requested_bytes"},
-	    {"enforced_hit_ratio", "enforced_misses", "dry_run_requests"},
+	static const char *const ratios[HIT_KINDS] = {
+	    [HITS] = "hit_ratio",
+	    [BYTE_HITS] = "byte_hit_ratio",
+	    [STOCK_HITS] = "stock_hit_ratio",
+	    [STOCK_BYTE_HITS] = "stock_byte_hit_ratio",
+	    [ENFORCED_HITS] = "enforced_hit_ratio",
 	};
+	static const char *const states[] = {"dry_run", "ledger_on_disk",
+	    "left_out", "unreadable", "recovering"};
+	double seconds = wear_out_seconds(drive, now);
 	json_t *reasons = json_object(), *value;
-	json_t *json =
-	    must_allocate(json_pack("{ss sb sb sb sb so so so so so so}",
-		"storage", storage, "dry_run", counter(drive, "dry_run") > 0,
-		"ledger_on_disk", counter(drive, "ledger_on_disk") > 0,
-		"left_out", counter(drive, "left_out") > 0, "unreadable",
-		counter(drive, "unreadable") > 0, "budget_used",
-		json_measure(budget_used(drive)), "threshold",
+	json_t *json = must_allocate(
+	    json_pack("{ss so so so so so so so ss? so}", "storage", storage,
+		"budget_used", json_measure(budget_used(drive)), "threshold",
 		json_measure(threshold(drive)), "amplification",
 		json_measure(amplification(drive)), "wear_out_seconds",
-		json_count(wear_out_seconds(drive)), "wear_out_date",
-		json_date(now + wear_out_seconds(drive)), "rejected_by_reason",
-		reasons));
+		json_count(seconds), "wear_out_date", json_date(now + seconds),
+		"stock_write_ratio", json_measure(stock_write_ratio(drive)),
+		"origin_ratio", json_measure(origin_ratio(drive)),
+		"not_restored_because", restart_cause(drive),
+		"rejected_by_reason", reasons));
 	const char *name;
 
 	for (size_t i = 0; i < sizeof counts / sizeof *counts; i++)
@@ -63,13 +74,12 @@ drive_as_json(const char *storage, json_t *drive, double now)
 		    json_count(counts[i][1] != NULL ?
 			    counter_if(drive, counts[i][1], counts[i][0]) :
 			    counter(drive, counts[i][0])));
-	for (size_t i = 0; i < sizeof ratios / sizeof *ratios; i++)
-		json_object_set_new(json, ratios[i][0],
-		    json_measure(hit_ratio(drive, ratios[i][1], ratios[i][2])));
-	json_object_set_new(
-	    json, "stock_write_ratio", json_measure(stock_write_ratio(drive)));
-	json_object_set_new(json, "not_restored_because",
-	    json_pack("s?", restart_cause(drive)));
+	for (size_t i = 0; i < sizeof states / sizeof *states; i++)
+		json_object_set_new(json, states[i],
+		    json_boolean(counter(drive, states[i]) > 0));
+	for (enum hit_kind kind = 0; kind < HIT_KINDS; kind++)
+		json_object_set_new(
+		    json, ratios[kind], json_measure(hit_ratio(drive, kind)));
 	json_object_foreach (drive, name, value)
 		if (reason_of(name) != NULL)
 			json_object_set_new(reasons, reason_of(name),
@@ -103,17 +113,37 @@ memory_as_json(json_t *memory)
 	return (json);
 }
 
-void
-print_json(json_t *counters, double now)
+static json_t *
+problems_as_json(const struct problems *problems)
 {
+	json_t *json = json_array();
+
+	for (size_t i = 0; i < problems->count; i++) {
+		const struct problem *problem = &problems->items[i];
+
+		json_array_append_new(json,
+		    json_pack("{ss ss ss? ss}", "severity",
+			severity_name(problem->severity), "kind", problem->kind,
+			"storage", problem->storage, "text", problem->text));
+	}
+	return (json);
+}
+
+void
+print_json(const struct status *status)
+{
+	json_t *counters = status->counters;
 	json_t *drives = json_array(), *classes = json_array(), *item;
-	json_t *json = must_allocate(json_pack("{so so so so}", "time",
-	    json_count(now), "drives", drives, "classes", classes, "memory",
-	    memory_as_json(memory_counters(counters))));
+	json_t *json = must_allocate(json_pack("{so ss so so so so}", "time",
+	    json_count(status->now), "state",
+	    severity_name(worst_severity(&status->problems)), "problems",
+	    problems_as_json(&status->problems), "drives", drives, "classes",
+	    classes, "memory", memory_as_json(memory_counters(counters))));
 	const char *name;
 
 	json_object_foreach (json_object_get(counters, "drives"), name, item)
-		json_array_append_new(drives, drive_as_json(name, item, now));
+		json_array_append_new(
+		    drives, drive_as_json(name, item, status->now));
 	json_object_foreach (json_object_get(counters, "classes"), name, item)
 		json_array_append_new(classes, class_as_json(name, item));
 	json_dumpf(json, stdout, JSON_REAL_PRECISION(10));

@@ -9,32 +9,93 @@
 #include "core/restart.h"
 #include "core/settings.h"
 
-static void
-print_price(json_t *drive, double now)
-{
-	double enforced =
-	    hit_ratio(drive, "enforced_misses", "dry_run_requests");
-	double seconds = wear_out_seconds(drive);
+/* A rate over less time than this foretells no year. */
+#define TELLING_SECONDS 3600
 
-	if (!(counter(drive, "cache_requests") > 0))
+static struct quantity
+format_percent(double share)
+{
+	struct quantity quantity = {"-"};
+
+	if (!isnan(share))
+		snprintf(
+		    quantity.text, sizeof quantity.text, "%.1f%%", 100 * share);
+	return (quantity);
+}
+
+static struct quantity
+bytes_of(json_t *set, const char *name)
+{
+	return (format_bytes(counter(set, name)));
+}
+
+static void
+print_price(json_t *drive)
+{
+	double writes = stock_write_ratio(drive);
+
+	if (isnan(hit_ratio(drive, HITS))) {
+		puts("  Hits       no cacheable request yet");
 		return;
-	printf("Hits %.1f%%; without a budget about %.1f%%",
-	    100 * hit_ratio(drive, "cache_misses", "cache_requests"),
-	    100 * hit_ratio(drive, "stock_misses", "cache_requests"));
-	if (!isnan(stock_write_ratio(drive)))
-		printf(", at %.*f times the writes",
-		    stock_write_ratio(drive) < 10, stock_write_ratio(drive));
-	putchar('.');
-	if (isfinite(seconds) && seconds < 100 * SECONDS_PER_YEAR)
-		printf(" The drive lasts until %.4s.",
-		    format_date(now + seconds).text);
-	else if (!isnan(seconds))
-		printf(" The drive lasts over 100 years.");
+	}
+	printf("  Hits       %s of requests, %s of bytes\n",
+	    format_percent(hit_ratio(drive, HITS)).text,
+	    format_percent(hit_ratio(drive, BYTE_HITS)).text);
+	printf("             without a budget about %s and %s",
+	    format_percent(hit_ratio(drive, STOCK_HITS)).text,
+	    format_percent(hit_ratio(drive, STOCK_BYTE_HITS)).text);
+	if (!isnan(writes))
+		printf(", at %.*f times the writes", writes < 10, writes);
 	putchar('\n');
-	if (counter(drive, "dry_run") > 0 && !isnan(enforced))
-		printf(
-		    "With the budget enforced, hits would be about %.1f%%.\n",
-		    100 * enforced);
+	if (is_dry_run(drive) && !isnan(hit_ratio(drive, ENFORCED_HITS)))
+		printf("             with the budget enforced about %s of "
+		       "requests\n",
+		    format_percent(hit_ratio(drive, ENFORCED_HITS)).text);
+	printf("  Origin     sent %s for misses",
+	    bytes_of(drive, "missed_bytes").text);
+	if (!isnan(origin_ratio(drive)))
+		printf(", %.2f times as much as without a budget",
+		    origin_ratio(drive));
+	putchar('\n');
+}
+
+static void
+print_health(json_t *drive, double now)
+{
+	double error_at =
+	    counter_if(drive, "last_error_time", "last_error_time");
+
+	if (drive_errors(drive) > 0 || counter(drive, "outages") > 0) {
+		printf("  Errors     reads %.0f, writes %.0f, damaged bodies "
+		       "%.0f, outages %.0f",
+		    counter(drive, "read_errors"),
+		    counter(drive, "write_errors"), counter(drive, "damaged"),
+		    counter(drive, "outages"));
+		if (!isnan(error_at))
+			printf("; the last %s ago",
+			    format_seconds(fmax(1, now - error_at)).text);
+		putchar('\n');
+	}
+	if (counter(drive, "recovering") > 0)
+		puts("  Store      is being read after a start; until then "
+		     "nothing is admitted");
+}
+
+static void
+print_budget(json_t *drive)
+{
+	double debt_bytes = counter(drive, "debt_bytes");
+
+	printf("  Budget     %s written of the %s allowed by now; %s of %s\n",
+	    bytes_of(drive, "written_bytes").text,
+	    bytes_of(drive, "budget_bytes").text,
+	    bytes_of(drive, debt_bytes > 0 ? "debt_bytes" : "credit_bytes")
+		.text,
+	    debt_bytes > 0 ? "DEBT" : "credit");
+	printf("  Rate       %s/s; target %s/s, budget %s/s\n",
+	    bytes_of(drive, "recent_rate_bytes").text,
+	    bytes_of(drive, "target_rate_bytes").text,
+	    bytes_of(drive, "rate_bytes").text);
 }
 
 static void
@@ -90,7 +151,7 @@ print_decisions(json_t *drive)
 		printf("  Refreshed  %.0f, which spared %s of writes after "
 		       "expiry and restarts\n",
 		    counter(drive, "refreshed"),
-		    format_bytes(counter(drive, "saved_bytes")).text);
+		    bytes_of(drive, "saved_bytes").text);
 	printf("  Rejected   %.0f", counter(drive, "rejected"));
 	json_object_foreach (drive, name, value) {
 		if (reason_of(name) == NULL || json_number_value(value) == 0)
@@ -99,10 +160,17 @@ print_decisions(json_t *drive)
 		    json_number_value(value));
 		separator = ", ";
 	}
-	if (counter(drive, "dry_run") > 0)
+	if (is_dry_run(drive))
 		printf("; enforcing would have rejected about %.0f",
 		    counter(drive, "would_reject"));
 	putchar('\n');
+	if (counter(drive, "rejected_max_rate") > 0)
+		puts("             (max_rate: also while the store was being "
+		     "read, or was behind)");
+	if (counter(drive, "no_room") > 0)
+		printf("  No room    for %.0f pieces, as all space was pinned "
+		       "or being sent\n",
+		    counter(drive, "no_room"));
 	if (counter(drive, "evicted_for_memory") > 0)
 		printf(
 		    "  Evicted    %.0f for want of RAM: raise object_memory\n",
@@ -111,87 +179,92 @@ print_decisions(json_t *drive)
 		printf("  Bypassed   %.0f judged without admit(), which wrote "
 		       "%s\n",
 		    counter(drive, "bypassed"),
-		    format_bytes(counter(drive, "bypassed_bytes")).text);
+		    bytes_of(drive, "bypassed_bytes").text);
 }
 
 static void
-print_wear(json_t *drive, double now)
+print_forecast(json_t *drive, double now)
 {
-	double endurance = counter(drive, "endurance_bytes");
-	double left_seconds = counter(drive, "lifetime_left_seconds");
-	double seconds = wear_out_seconds(drive);
+	double seconds = wear_out_seconds(drive, now);
+	double basis_seconds = counter(drive, "daily_rate_seconds");
 
-	if (!(endurance > 0)) {
-		puts("  Wears out  unknown: the budget is a rate, with no tbw");
-		return;
-	}
-	printf("  Wear       %s of %s (%.1f%%); ",
-	    format_wear(counter(drive, "worn_bytes")).text,
-	    format_wear(endurance).text,
-	    100 * counter(drive, "worn_bytes") / endurance);
-	if (left_seconds > 0)
-		printf("must last until %s\n",
-		    format_date(now + left_seconds).text);
-	else
-		puts("the lifetime has ENDED");
 	printf("  Wears out  ");
-	if (isfinite(seconds))
+	if (seconds == 0)
+		printf("already");
+	else if (!isfinite(seconds))
+		printf("unknown: nothing has been stored lately");
+	else if (basis_seconds < TELLING_SECONDS)
+		printf("unknown: the rate of under an hour foretells nothing");
+	else if (seconds == counter(drive, "lifetime_left_seconds"))
+		printf(
+		    "as its lifetime ends: the budget will hold the rate down");
+	else {
 		print_wear_out(seconds, now);
-	else
-		printf("not while nothing is written");
-	if (isfinite(seconds) && seconds > 0)
 		printf(", at the last day's %s/s",
-		    format_bytes(counter(drive, "daily_rate_bytes")).text);
+		    bytes_of(drive, "daily_rate_bytes").text);
+	}
 	putchar('\n');
 }
 
+/* A drive that is failing gets no date of any kind. */
 static void
-print_outages(json_t *drive)
+print_wear(json_t *drive, double now)
 {
-	if (counter(drive, "unreadable") > 0)
-		puts("  Health     LEFT OUT: reads fail or hang, so its "
-		     "objects are fetched again");
-	else if (counter(drive, "left_out") > 0)
-		puts("  Health     LEFT OUT: writes fail or hang; what it "
-		     "holds is still served");
-	else if (counter(drive, "outages") > 0)
-		printf("  Health     in use again; outages: %.0f\n",
-		    counter(drive, "outages"));
+	double left_seconds = counter(drive, "lifetime_left_seconds");
+
+	if (isnan(worn_share(drive))) {
+		puts("  Wear       unknown: the budget is a rate, with no tbw");
+		return;
+	}
+	printf("  Wear       %s of %s (%s)",
+	    format_wear(counter(drive, "worn_bytes")).text,
+	    format_wear(counter(drive, "endurance_bytes")).text,
+	    format_percent(worn_share(drive)).text);
+	if (is_failing(drive, now)) {
+		puts("\n  Wears out  unknown: the drive is failing");
+		return;
+	}
+	if (left_seconds > 0)
+		printf("; must last until %s\n",
+		    format_date(now + left_seconds).text);
+	else
+		puts("; the lifetime has ENDED");
+	print_forecast(drive, now);
+}
+
+static void
+print_account(json_t *drive)
+{
+	if (!(counter(drive, "measured") > 0))
+		printf("  Measured   UNAVAILABLE: only the model is charged");
+	else
+		printf(
+		    "  Measured   %s", bytes_of(drive, "measured_bytes").text);
+	if (!isnan(amplification(drive)))
+		printf(", %.2f times the model", amplification(drive));
+	printf("\n  Ledger     %s",
+	    counter(drive, "ledger_on_disk") > 0 ?
+		"on disk" :
+		"NOT ON DISK: a restart goes by an older account");
+	if (counter(drive, "ledger_errors") > 0)
+		printf("; %.0f writes failed", counter(drive, "ledger_errors"));
+	putchar('\n');
 }
 
 static void
 print_drive(const char *storage, json_t *drive, double now)
 {
 	printf("storage.%s%s\n", storage,
-	    counter(drive, "dry_run") > 0 ? " (dry run: nothing is rejected)" :
-					    "");
-	print_outages(drive);
-	printf("  Budget     %s written of %s so far",
-	    format_bytes(counter(drive, "written_bytes")).text,
-	    format_bytes(counter(drive, "budget_bytes")).text);
-	if (!isnan(budget_used(drive)))
-		printf(" (%.1f%%)", 100 * budget_used(drive));
-	printf("\n  Rate       %s/s; target %s/s, budget %s/s\n",
-	    format_bytes(counter(drive, "recent_rate_bytes")).text,
-	    format_bytes(counter(drive, "target_rate_bytes")).text,
-	    format_bytes(counter(drive, "rate_bytes")).text);
+	    is_dry_run(drive) ? " (dry run: the budget is not enforced)" : "");
+	print_health(drive, now);
+	print_price(drive);
+	if (is_starting(drive))
+		return;
+	print_budget(drive);
 	print_threshold(drive);
 	print_decisions(drive);
 	print_wear(drive, now);
-	if (!(counter(drive, "measured") > 0))
-		printf("  Measured   UNAVAILABLE: only the model is charged");
-	else
-		printf("  Measured   %s",
-		    format_bytes(counter(drive, "measured_bytes")).text);
-	if (!isnan(amplification(drive)))
-		printf(", %.2f times the model", amplification(drive));
-	printf("\n  Ledger     %s",
-	    counter(drive, "ledger_on_disk") > 0 ?
-		"on disk" :
-		"NOT ON DISK: a restart forgets the account");
-	if (counter(drive, "ledger_errors") > 0)
-		printf("; %.0f writes failed", counter(drive, "ledger_errors"));
-	putchar('\n');
+	print_account(drive);
 	if (restart_cause(drive) != NULL)
 		printf("  Restart    no objects came back, as %s\n",
 		    restart_cause(drive));
@@ -201,12 +274,6 @@ print_drive(const char *storage, json_t *drive, double now)
 		    counter(drive, "restored"));
 }
 
-static struct quantity
-limit_of(json_t *memory, const char *name)
-{
-	return (format_bytes(counter(memory, name)));
-}
-
 /* An older module that is still running has no plan. */
 static void
 print_memory(json_t *memory)
@@ -214,18 +281,18 @@ print_memory(json_t *memory)
 	if (!(counter(memory, "planned_bytes") > 0))
 		return;
 	printf("\nMemory       up to %s of the machine's %s%s\n",
-	    limit_of(memory, "planned_bytes").text,
-	    limit_of(memory, "machine_bytes").text,
+	    bytes_of(memory, "planned_bytes").text,
+	    bytes_of(memory, "machine_bytes").text,
 	    memory_overflows(memory) ? ": MORE THAN HALF" : "");
 	printf("  Sizes      buffer %s, RAM tier %s, ghost_memory %s, "
 	       "object_memory %s\n",
-	    limit_of(memory, "buffer_limit_bytes").text,
-	    limit_of(memory, "ram_limit_bytes").text,
-	    limit_of(memory, "ghost_limit_bytes").text,
-	    limit_of(memory, "object_limit_bytes").text);
+	    bytes_of(memory, "buffer_limit_bytes").text,
+	    bytes_of(memory, "ram_limit_bytes").text,
+	    bytes_of(memory, "ghost_limit_bytes").text,
+	    bytes_of(memory, "object_limit_bytes").text);
 	printf("  Besides    tables %s, spare %s\n",
-	    limit_of(memory, "table_limit_bytes").text,
-	    limit_of(memory, "spare_limit_bytes").text);
+	    bytes_of(memory, "table_limit_bytes").text,
+	    bytes_of(memory, "spare_limit_bytes").text);
 }
 
 static void
@@ -241,28 +308,34 @@ print_classes(json_t *classes)
 		double hits = counter(class, "hits");
 		double most = counter(class, "most_permille");
 
-		printf("%-20s %5.1f%% %10.0f %10.0f %10s  %g%% to %g%%\n", name,
-		    100 * hits / fmax(1, hits + counter(class, "misses")),
+		printf("%-20s %6s %10.0f %10.0f %10s  %g%% to %g%%\n", name,
+		    format_percent(hits / (hits + counter(class, "misses")))
+			.text,
 		    counter(class, "admitted"), counter(class, "rejected"),
-		    format_bytes(counter(class, "written_bytes")).text,
+		    bytes_of(class, "written_bytes").text,
 		    counter(class, "least_permille") / 10,
 		    most > 0 ? most / 10 : 100);
 	}
 }
 
 void
-print_text(json_t *counters, double now)
+print_text(const struct status *status)
 {
-	const char *storage, *separator = "";
+	const struct problems *problems = &status->problems;
+	const char *storage, *separator = problems->count > 0 ? "\n" : "";
 	json_t *drive;
 
+	for (size_t i = 0; i < problems->count; i++) {
+		printf("%s: ", severity_name(problems->items[i].severity));
+		print_problem(&problems->items[i]);
+		putchar('\n');
+	}
 	json_object_foreach (
-	    json_object_get(counters, "drives"), storage, drive) {
+	    json_object_get(status->counters, "drives"), storage, drive) {
 		fputs(separator, stdout);
-		print_price(drive, now);
-		print_drive(storage, drive, now);
+		print_drive(storage, drive, status->now);
 		separator = "\n";
 	}
-	print_memory(memory_counters(counters));
-	print_classes(json_object_get(counters, "classes"));
+	print_memory(memory_counters(status->counters));
+	print_classes(json_object_get(status->counters, "classes"));
 }
