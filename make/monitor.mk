@@ -2,8 +2,11 @@
 
 admit_SOURCES += \
 	src/cli/smart/smart.c \
+	src/cli/smart/amplification.c src/cli/smart/amplification.h \
 	src/cli/smart/figures.h \
 	src/cli/smart/life.c src/cli/smart/life.h \
+	src/cli/smart/nvme_log.c src/cli/smart/nvme_log.h \
+	src/cli/smart/output.c src/cli/smart/output.h \
 	src/cli/smart/projection.c src/cli/smart/projection.h \
 	src/cli/smart/reading.c src/cli/smart/reading.h \
 	src/cli/smart/report.c src/cli/smart/report.h \

@@ -192,8 +192,10 @@ class ReadingTest(SmartCase):
 
     def test_windows_encodings_read_the_same(self):
         text = json.dumps(nvme(), indent=2).replace("\n", "\r\n")
-        for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"):
-            self.assertEqual(self.read(text.encode(encoding)), self.read(nvme()))
+        for encoding in ("utf-8", "utf-16-le", "utf-16-be"):
+            self.assertEqual(self.read(f"\ufeff{text}".encode(encoding)), self.read(nvme()))
+        for encoding in ("utf-16-le", "utf-16-be", "utf-32"):
+            self.refuse(text.encode(encoding), "no byte-order mark")
 
     def test_other_input_is_refused_with_its_cause(self):
         self.refuse(b"", "is empty")
@@ -317,6 +319,122 @@ class LifeTest(SmartCase):
             self.assertEqual(self.read(sas("9000.000", **members))["percent_used"], 6)
 
 
+class ImpliedEnduranceTest(SmartCase):
+    def implied(self, drive):
+        reading = self.read(drive, "--tbw", "100")
+        self.assertEqual(reading["endurance_bytes"], 10**14)
+        return [reading[f"implied_endurance_{end}_bytes"] for end in ("least", "most")]
+
+    def test_a_whole_percent_gives_a_range_beside_the_rating(self):
+        self.assertEqual(self.implied(nvme(percent=4)), [200e12, 250e12])
+        self.assertIn(
+            "200.00 TB to 250.00 TB by the life used, 2.00 to 2.50 times the rating",
+            smart(nvme(percent=4), "--tbw", "100")[1],
+        )
+        self.assertNotIn("times the rating", smart(nvme(percent=4))[1])
+
+    def test_a_life_that_cannot_tell_gives_none(self):
+        for drive in (*(nvme(percent=p) for p in (0, 2, 99, 255, None)), nvme(20, 30)):
+            self.assertEqual(self.implied(drive), [None, None])
+        self.assertIn("too early to tell", smart(nvme(percent=2))[1])
+
+
+# Made-up figures in nvme-cli's forms: 25 TB of flash for the 10 TB of nvme().
+OCP_LOG = (
+    "SMART Cloud Attributes :-\n"
+    "  Physical media units written -\t\t0 25000000000000\n"
+    "  Physical media units read    -\t\t0 70000000000000\n"
+)
+INTEL_LOG = (
+    "ID             KEY                    Normalized     Raw\n"
+    "0xf4    nand_bytes_written                100         745060\n"
+    "0xf5    host_bytes_written                100         298024\n"
+)
+ENDURANCE_LOG = "data_units_written\t: 10,000\nmedia_units_written\t: 25,000\n"
+FLASH_LOGS = (
+    OCP_LOG,
+    INTEL_LOG,
+    ENDURANCE_LOG,
+    "nand_bytes_written : 100%   sectors: 500\nhost_bytes_written : 100%   sectors: 200",
+    "Physical Media Units Written     : 0x16bcc41e9000\n",
+    "[015:000] PhysicallyWrittenBytes   : 25000000000000\n",
+    "Physical(NAND) bytes written   : 25.000.000.000.000\n",
+    {"Physical media units written": {"hi": 0, "lo": 25 * 10**12}},
+    {"physical_media_units_written": {"lo": 25 * 10**12, "hi": 0}},
+    {"Physical media units written": "25000000000000"},
+    {"OCP SMART Cloud Health Log": [{"Physical Media Units Written": "0x16bcc41e9000"}]},
+    {"data_units_written": 10_000, "media_units_written": "25000"},
+    {
+        "Device stats": {
+            "nand_bytes_written": {"normalized": 100, "raw": 500},
+            "host_bytes_written": {"normalized": 100, "raw": 200},
+        }
+    },
+)
+
+
+class FlashWritesTest(SmartCase):
+    def log(self, log, encoding="utf-8", newline="\n"):
+        path = Path(self.enterContext(tempfile.TemporaryDirectory())) / "log"
+        text = log if isinstance(log, str) else json.dumps(log, indent=2)
+        path.write_text(text, encoding, newline=newline)
+        return "--nvme-log", path
+
+    def test_each_form_of_log_gives_the_amplification(self):
+        for log in FLASH_LOGS:
+            for saved in (("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")):
+                with self.subTest(log=log, saved=saved):
+                    reading = self.read(nvme(), *self.log(log, *saved))
+                    self.assertEqual(reading["amplification"], 2.5)
+                    self.assertEqual(reading["flash_written_bytes"], 25 * 10**12)
+        text = smart(nvme(), *self.log(OCP_LOG))[1]
+        self.assertIn("25.00 TB, an amplification of 2.50 (Physical media", text)
+
+    def test_the_budget_stays_in_the_hosts_writes(self):
+        self.assertEqual(self.read(nvme(), *self.log(OCP_LOG))["vcl"], self.read(nvme())["vcl"])
+
+    def test_a_log_that_cannot_be_read_for_sure_is_refused(self):
+        for log, cause in (
+            (OCP_LOG * 2, "twice"),
+            ("", "no count"),
+            ("Physical Media Units Written - TLC : 25000000000000\n", "no count"),
+            ("nand_bytes_written : 100%  500\n", "no count"),
+            ("Physical (NAND) bytes written   7   0x2d0\n", "'7   0x2d0'"),
+            ("Physical media units written : 25.5 TB\n", "'25.5 TB'"),
+            ("Physical media units written : 25 000 000\n", "known unit"),
+            ("nand_bytes_written : 100%\nhost_bytes_written : 100%\n", "'100%'"),
+            ({"Physical media units written": {"hi": 1, "lo": 5}}, "known unit"),
+            ({"Physical media units written": -5}, "known unit"),
+            ('{"Physical media units written": ', "JSON report of nvme's"),
+        ):
+            with self.subTest(log):
+                self.refuse(nvme(), cause, *self.log(log))
+        self.refuse(nvme(), "only one", "--nvme-log", "-", status=2)
+
+    def test_a_count_that_cannot_be_right_gives_no_figure(self):
+        for log, remark in (
+            ("Physical media units written - 0 25000000\n", "another unit"),
+            ("Physical media units written - 0 25000000000000000\n", "another unit"),
+            ("nand_bytes_written : 0% sectors: 0\nhost_bytes_written : 0% sectors: 0", "is 0"),
+            ("data_units_written : 1\nmedia_units_written : 2\n", "too little"),
+        ):
+            self.assertIsNone(self.read(nvme(), *self.log(log))["amplification"])
+            self.assertIn(remark, smart(nvme(), *self.log(log))[2])
+
+    def test_sata_attributes_give_it_too(self):
+        for table, amplification in (
+            ({"NAND_Writes_32MiB": 3 * 2**15}, 3),
+            ({"Flash_Writes_GiB": 512}, 0.5),
+            ({"NAND_Writes": 2**32, "Total_LBAs_Written": 2**31}, 2),
+            ({"FTL_Program_Page_Count": 500, "Host_Program_Page_Count": 1000}, 1.5),
+            ({"FTL_Program_Page_Count": 500}, None),
+            ({}, None),
+        ):
+            drive = ata(*(attribute(name, raw=raw) for name, raw in table.items()), sectors=2**31)
+            self.assertEqual(self.read(drive)["amplification"], amplification, table)
+            self.assertEqual("below 1" in smart(drive)[1], amplification == 0.5)
+
+
 class MockSmartctlTest(SmartCase):
     def setUp(self):
         self.directory = Path(self.enterContext(tempfile.TemporaryDirectory()))
@@ -342,6 +460,38 @@ class MockSmartctlTest(SmartCase):
             (self.directory / "arguments").read_text(),
             "--json -x -d sat -- /dev/mock0\n",
         )
+
+    def ask_nvme(self, vendor, logs, *arguments, protocol="NVMe"):
+        """The amplification, and the logs that a mock nvme was asked for."""
+        self.install(nvme(device={"protocol": protocol}, nvme_pci_vendor={"id": vendor}), 0)
+        asked, mock = self.directory / "asked", self.directory / "nvme"
+        asked.write_text("")
+        answers = "".join(f"{first}) echo '{log}';; " for first, log in logs.items())
+        mock.write_text(
+            f"#!/bin/sh\necho \"$@\" >>'{asked}'\n"
+            f"case $1 in {answers} *) echo 'Invalid Log Page' >&2; exit 1;; esac\n"
+        )
+        mock.chmod(0o755)
+        _, out, err = smart(b"", "--json", "/dev/mock0", *arguments, env=self.environment)
+        self.assertEqual(err, "")
+        return json.loads(out)["amplification"], asked.read_text().splitlines()
+
+    def test_nvme_is_asked_for_the_logs_that_the_drive_may_have(self):
+        ocp, intel = "ocp smart-add-log /dev/mock0", "intel smart-log-add /dev/mock0"
+        endurance = "endurance-log --group-id=1 /dev/mock0"
+        self.assertEqual(self.ask_nvme(0x8086, {"ocp": OCP_LOG}), (2.5, [ocp]))
+        self.assertEqual(self.ask_nvme(0x8086, {"intel": INTEL_LOG}), (2.5, [ocp, intel]))
+        self.assertEqual(self.ask_nvme(0x025E, {"solidigm": INTEL_LOG})[0], 2.5)
+        self.assertEqual(self.ask_nvme(1, {"intel": INTEL_LOG}), (None, [ocp, endurance]))
+        self.assertEqual(self.ask_nvme(1, {"endurance-log": ENDURANCE_LOG})[0], 2.5)
+        self.assertEqual(self.ask_nvme(1, {}, protocol="ATA"), (None, []))
+        self.assertEqual(self.ask_nvme(1, {}, "--type", "sntjmicron"), (None, []))
+
+    def test_without_nvme_the_rest_is_shown(self):
+        self.install(nvme(device={"protocol": "NVMe"}), 0)
+        status, out, _ = smart(b"", "/dev/mock0", env=self.environment)
+        self.assertEqual(status, 0)
+        self.assertIn("nvme-cli", out)
 
     def test_it_runs_in_the_c_locale(self):
         self.install(nvme(), 0)

@@ -16,6 +16,13 @@ struct write_count {
 	bool unit_is_ambiguous; /* unit_bytes is then the usual one */
 };
 
+/* The drive's own count of its writes to flash. */
+struct flash_count {
+	const char *name; /* NULL if there is none */
+	double steps;
+	double host_steps; /* in the same unit. With NAN, a step is a byte */
+};
+
 /* What the drive does not report is NAN. */
 struct smart_reading {
 	char model[96];
@@ -26,6 +33,7 @@ struct smart_reading {
 	double percent_used; /* the drive's own estimate, rounded down */
 	bool failing;
 	struct write_count writes;
+	struct flash_count flash;
 };
 
 /* Whether, by its life used, the drive would not last being filled once. */

@@ -4,9 +4,13 @@
 #include <stdio.h>
 
 #include "cli/common/message.h"
+#include "cli/smart/amplification.h"
 #include "cli/smart/projection.h"
 #include "cli/common/units.h"
 #include "core/settings.h"
+
+/* Many drives stop counting their life used here. */
+#define LAST_PERCENT 99
 
 /* In the largest unit that leaves a whole number. */
 static struct quantity
@@ -78,11 +82,26 @@ smart_project(
 	struct projection projection = {
 	    .written_bytes = reading->writes.steps * reading->writes.unit_bytes,
 	    .bytes_per_second = NAN,
+	    .implied_least_bytes = NAN,
+	    .implied_most_bytes = NAN,
 	    .endurance_bytes = request->tbw * BYTES_PER_TBW,
 	    .budget_bytes_per_second = NAN,
 	};
+	double percent = smart_life_belies(reading, projection.written_bytes) ?
+	    NAN :
+	    reading->percent_used;
+	/* "3%" may be 3.99%. "0%" says nothing. */
+	double least_bytes =
+	    percent >= 1 ? 100 * projection.written_bytes / (percent + 1) : NAN;
 	double left_bytes;
 
+	projection.amplification =
+	    smart_amplification(&reading->flash, projection.written_bytes);
+	if (percent >= TELLING_PERCENT && percent < LAST_PERCENT) {
+		projection.implied_least_bytes = least_bytes;
+		projection.implied_most_bytes =
+		    100 * projection.written_bytes / percent;
+	}
 	if (reading->power_on_hours > 0)
 		projection.bytes_per_second =
 		    projection.written_bytes / (3600 * reading->power_on_hours);
@@ -92,14 +111,10 @@ smart_project(
 		projection.endurance_bytes = request->dwpd *
 		    reading->capacity_bytes * request->lifetime_seconds /
 		    SECONDS_PER_DAY;
-	/* "3%" may be 3.99%: take the lower endurance. "0%" says nothing. */
-	projection.estimated = isnan(projection.endurance_bytes) &&
-	    reading->percent_used >= 1 &&
-	    !smart_life_belies(reading, projection.written_bytes);
+	projection.estimated =
+	    isnan(projection.endurance_bytes) && !isnan(least_bytes);
 	if (projection.estimated)
-		projection.endurance_bytes = 1e10 *
-		    floor(projection.written_bytes / 1e10 * 100 /
-			(reading->percent_used + 1));
+		projection.endurance_bytes = 1e10 * floor(least_bytes / 1e10);
 	left_bytes = projection.endurance_bytes - projection.written_bytes;
 	projection.wear_out_seconds =
 	    left_bytes <= 0 ? 0 : left_bytes / projection.bytes_per_second;

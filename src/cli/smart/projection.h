@@ -5,10 +5,13 @@
 
 #include "cli/smart/reading.h"
 
+/* The life used, in percent, from which it tells an endurance. */
+#define TELLING_PERCENT 3
+
 /* A number that was not given is NAN. */
 struct smart_request {
 	double tbw, dwpd, lifetime_seconds, size_bytes, unit_bytes;
-	const char *storage, *path, *device, *type;
+	const char *storage, *path, *device, *type, *nvme_log;
 	bool json;
 };
 
@@ -16,6 +19,8 @@ struct smart_request {
 struct projection {
 	double written_bytes;
 	double bytes_per_second;
+	double amplification; /* flash's writes over the host's */
+	double implied_least_bytes, implied_most_bytes; /* by the life used */
 	double endurance_bytes;
 	bool estimated; /* the endurance, from the drive's percentage */
 	double wear_out_seconds;

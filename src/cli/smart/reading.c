@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "cli/common/message.h"
+#include "cli/smart/amplification.h"
 #include "cli/smart/life.h"
 #include "cli/smart/reading.h"
 #include "cli/smart/report.h"
@@ -79,6 +80,7 @@ smart_read(json_t *report, const char *source)
 	    .taken_at = report_number_in(report, "local_time", "time_t"),
 	    .power_on_hours = power_on_hours(report),
 	    .percent_used = smart_percent_used(report),
+	    .flash = smart_flash_attribute(report),
 	    .failing =
 		json_is_false(report_member(report, "smart_status", "passed")),
 	};

@@ -2,6 +2,7 @@
 
 #include "config.h"
 
+#include <errno.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -12,7 +13,8 @@
 #include "cli/commands.h"
 #include "cli/common/flags.h"
 #include "cli/common/message.h"
-#include "cli/smart/projection.h"
+#include "cli/smart/nvme_log.h"
+#include "cli/smart/output.h"
 #include "cli/smart/source.h"
 #include "cli/smart/writes.h"
 #include "cli/common/wear.h"
@@ -26,7 +28,7 @@ static const char usage[] =
     "Shows a drive's wear, and the admit.drive() line for the rest of its "
     "life.\n"
     "Reads the output of smartctl --json from FILE or standard input, or runs\n"
-    "smartctl on DEVICE, which needs root.\n"
+    "smartctl and nvme on DEVICE, which needs root.\n"
     "\n"
     "      --tbw N          the data sheet's endurance, in decimal terabytes\n"
     "      --dwpd N         or in drive writes a day, over the lifetime\n"
@@ -36,6 +38,8 @@ static const char usage[] =
     "      --unit SIZE      of the drive's count, where that is ambiguous\n"
     "      --device DEVICE  run smartctl on this, whatever it looks like\n"
     "      --type TYPE      for smartctl's -d, behind a RAID controller\n"
+    "      --nvme-log FILE  nvme's output, with the drive's count of flash "
+    "writes\n"
     "      --json           for programs\n"
     "\n"
     "Examples:\n"
@@ -68,102 +72,75 @@ choose_source(
 		die_usage("give a device, or smartctl's output");
 	if (request->type != NULL && request->device == NULL)
 		die_usage("--type has no use without a device");
+	if (request->device == NULL && request->nvme_log != NULL &&
+	    strcmp(request->path, "-") == 0 &&
+	    strcmp(request->nvme_log, "-") == 0)
+		die_usage("only one of the report and --nvme-log can be "
+			  "standard input");
 	if (!isnan(request->tbw) && !isnan(request->dwpd))
 		die_usage(
 		    "--tbw and --dwpd both state the endurance: give one");
 }
 
-static void
-print_endurance(const struct smart_reading *reading, const struct projection *o)
+static const char *
+name_of(const char *path)
 {
-	double percent = 100 * o->written_bytes / o->endurance_bytes;
-
-	if (isnan(o->endurance_bytes)) {
-		puts("Endurance  unknown: give the data sheet's --tbw or "
-		     "--dwpd");
-		return;
-	}
-	printf("Endurance  %s, ", format_wear(o->endurance_bytes).text);
-	if (o->estimated)
-		puts(
-		    "estimated from that; the rating may be lower: give --tbw");
-	else
-		printf("of which %.1f%% is written%s\n", percent,
-		    reading->percent_used > percent + 1 ?
-			"; the drive wears faster than rated" :
-			"");
+	return (strcmp(path, "-") == 0 ? "standard input" : path);
 }
 
-static void
-print_text(const struct smart_reading *reading, const struct projection *o)
+/* Its exit status is in the report, and is not 0 for an old error. */
+static char *
+run_smartctl(const struct smart_request *request)
 {
-	printf("Drive      %s (%s)%s\n", reading->model, reading->protocol,
-	    reading->failing ? ", which FAILS its own health check" : "");
-	printf("Written    %s (%s: %.0f x %.0f bytes%s)\n",
-	    format_wear(o->written_bytes).text, reading->writes.name,
-	    reading->writes.steps, reading->writes.unit_bytes,
-	    reading->writes.unit_is_ambiguous ? "; the unit is ambiguous" : "");
-	if (isnan(o->bytes_per_second))
-		puts("Rate       unknown: no hours of use are reported");
-	else
-		printf("Rate       %s/s, or %s a day, over %.0f hours\n",
-		    format_bytes(o->bytes_per_second).text,
-		    format_wear(o->bytes_per_second * SECONDS_PER_DAY).text,
-		    reading->power_on_hours);
-	if (!isnan(reading->percent_used))
-		printf("Life used  %.0f%%, says the drive\n",
-		    reading->percent_used);
-	print_endurance(reading, o);
-	printf("Wears out  ");
-	if (isnan(o->wear_out_seconds))
-		printf("unknown");
-	else
-		print_wear_out(o->wear_out_seconds, reading->taken_at);
-	puts(o->wear_out_seconds > 0 ? ", at that rate" : "");
-	if (!isnan(o->budget_bytes_per_second))
-		printf("Budget     %s/s, with this line in vcl_init:\n",
-		    format_bytes(o->budget_bytes_per_second).text);
-	printf("\n%s\n",
-	    *o->vcl != '\0' ? o->vcl :
-			      "Nothing is left to budget: replace the drive.");
+	const char *words[] = {"smartctl", "--json", "-x", "-d",
+	    request->type != NULL ? request->type : "auto", "--",
+	    request->device, NULL};
+	char *text = smart_run(words, true).text;
+
+	if (text == NULL)
+		die("cannot run smartctl (%s): install smartmontools, and run "
+		    "this as root",
+		    strerror(errno));
+	return (text);
 }
 
-static void
-print_json(const struct smart_reading *reading, const struct projection *o)
+static json_t *
+load_report(const struct smart_request *request)
 {
-	json_t *json = must_allocate(json_pack(
-	    "{ss ss so sb so ss so sb so so so so sb so so so ss?}", "model",
-	    reading->model, "protocol", reading->protocol, "capacity_bytes",
-	    json_count(reading->capacity_bytes), "failing", reading->failing,
-	    "written_bytes", json_count(o->written_bytes), "counter",
-	    reading->writes.name, "unit_bytes",
-	    json_count(reading->writes.unit_bytes), "unit_is_ambiguous",
-	    reading->writes.unit_is_ambiguous, "power_on_hours",
-	    json_count(reading->power_on_hours), "percent_used",
-	    json_count(reading->percent_used), "bytes_per_second",
-	    json_measure(o->bytes_per_second), "endurance_bytes",
-	    json_count(o->endurance_bytes), "endurance_is_estimated",
-	    o->estimated, "wear_out_seconds", json_count(o->wear_out_seconds),
-	    "wear_out_date", json_date(reading->taken_at + o->wear_out_seconds),
-	    "budget_bytes_per_second", json_measure(o->budget_bytes_per_second),
-	    "vcl", *o->vcl != '\0' ? o->vcl : NULL));
+	const char *name = request->device != NULL ? "smartctl's output" :
+						     name_of(request->path);
+	char *text = request->device != NULL ?
+	    run_smartctl(request) :
+	    smart_load_text(request->path, name);
+	const char *start = text + strspn(text, " ");
 
-	json_dumpf(json, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(10));
-	putchar('\n');
-	json_decref(json);
+	if (*start == '\0')
+		die("%s is empty: give the output of smartctl --json -x DEVICE",
+		    name);
+	if (strncmp(start, "smartctl ", strlen("smartctl ")) == 0)
+		die("%s is smartctl's plain text: run it with --json, which "
+		    "needs version 7.0",
+		    name);
+	return (smart_parse_json(text, name, "smartctl"));
 }
 
 static struct smart_reading
 take_reading(const struct smart_request *request)
 {
-	const char *name =
-	    strcmp(request->path, "-") == 0 ? "standard input" : request->path;
-	json_t *report = request->device != NULL ?
-	    smart_run_smartctl(request->device, request->type) :
-	    smart_load_file(request->path, name);
+	const char *device = request->device;
+	json_t *report = load_report(request);
 	struct smart_reading reading = smart_read(
-	    report, request->device != NULL ? request->device : name);
+	    report, device != NULL ? device : name_of(request->path));
 
+	if (request->nvme_log != NULL)
+		reading.flash = nvme_log_load(
+		    request->nvme_log, name_of(request->nvme_log));
+	/* With a type, the device is a bridge or a controller, and not the
+	 * drive. */
+	else if (device != NULL && *device != '-' &&
+	    strcmp(reading.protocol, "NVMe") == 0 &&
+	    (request->type == NULL || strcmp(request->type, "nvme") == 0))
+		reading.flash = nvme_log_ask(device, report);
 	json_decref(report);
 	smart_settle_unit(&reading, request->unit_bytes);
 	if (*format_date(reading.taken_at).text == '\0') {
@@ -196,6 +173,7 @@ cmd_smart(int argc, char **argv)
 	    {"--unit", .bytes = &request.unit_bytes, .above_zero = true},
 	    {"--device", .text = &request.device},
 	    {"--type", .text = &request.type},
+	    {"--nvme-log", .text = &request.nvme_log},
 	    {"--json", .on = &request.json},
 	    {0},
 	};
@@ -216,6 +194,7 @@ cmd_smart(int argc, char **argv)
 		    floor(
 			DEFAULT_STORE_SHARE * reading.capacity_bytes / 0x1p30);
 	projection = smart_project(&reading, &request);
-	(request.json ? print_json : print_text)(&reading, &projection);
+	(request.json ? smart_print_json : smart_print_text)(
+	    &reading, &projection);
 	return (EXIT_SUCCESS);
 }

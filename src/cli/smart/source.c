@@ -16,11 +16,6 @@
 /* smartctl -x prints about 40 KB. */
 #define MOST_BYTES (8 << 20)
 
-struct report_text {
-	char *bytes;
-	size_t length;
-};
-
 static bool
 starts_with(const char *text, const char *start)
 {
@@ -40,122 +35,101 @@ smart_names_device(const char *path)
 	    S_ISCHR(status.st_mode));
 }
 
-static struct report_text
-read_all(FILE *file, const char *name)
+/* PowerShell writes what it redirects in UTF-16. Frees `wide`. */
+static char *
+narrow_text(char *wide, size_t *length, const char *name)
 {
-	struct report_text text = {
-	    .bytes = must_allocate(calloc(1, MOST_BYTES + 4))};
+	size_t room = 2 * *length;
+	char *narrow = must_allocate(calloc(1, room + 1));
+	char *in = wide, *out = narrow;
+	iconv_t converter = iconv_open("UTF-8", "UTF-16");
 
-	text.length = fread(text.bytes, 1, MOST_BYTES + 1, file);
+	if ((intptr_t)converter == -1 ||
+	    iconv(converter, &in, length, &out, &room) == (size_t)-1)
+		die("%s begins as UTF-16, but is not: save it as UTF-8", name);
+	iconv_close(converter);
+	free(wide);
+	*length = out - narrow;
+	return (narrow);
+}
+
+/* Closes the file. */
+static char *
+read_text(FILE *file, const char *name)
+{
+	static const char utf8_mark[] = "\xef\xbb\xbf";
+	char *text = must_allocate(calloc(1, MOST_BYTES + 2));
+	size_t length = fread(text, 1, MOST_BYTES + 1, file);
+
 	if (ferror(file))
 		die("cannot read %s: %s", name, strerror(errno));
-	if (text.length > MOST_BYTES)
-		die("%s is over %d MB, too long to be smartctl's output", name,
+	fclose(file);
+	if (length > MOST_BYTES)
+		die("%s is over %d MB, too long to be a drive's report", name,
 		    MOST_BYTES >> 20);
+	if (starts_with(text, "\xff\xfe") || starts_with(text, "\xfe\xff"))
+		text = narrow_text(text, &length, name);
+	if (strlen(text) != length)
+		die("%s is binary, or UTF-32, or UTF-16 with no byte-order "
+		    "mark: "
+		    "save the tool's text as UTF-8",
+		    name);
+	if (starts_with(text, utf8_mark))
+		memset(text, ' ', strlen(utf8_mark));
 	return (text);
 }
 
-/* PowerShell writes what it redirects in UTF-16. */
-static const char *
-wide_encoding(const struct report_text *text)
-{
-	const char *bytes = text->bytes;
-
-	if (starts_with(bytes, "\xff\xfe") || starts_with(bytes, "\xfe\xff"))
-		return ("UTF-16");
-	if (text->length < 2 || (bytes[0] == '\0') == (bytes[1] == '\0'))
-		return (NULL);
-	return (bytes[0] == '\0' ? "UTF-16BE" : "UTF-16LE");
-}
-
-static void
-recode(struct report_text *text, const char *encoding, const char *name)
-{
-	size_t size = 2 * text->length, room = size, left = text->length;
-	char *narrow = must_allocate(calloc(1, size + 1));
-	char *in = text->bytes, *out = narrow;
-	iconv_t converter = iconv_open("UTF-8", encoding);
-
-	if ((intptr_t)converter == -1 ||
-	    iconv(converter, &in, &left, &out, &room) == (size_t)-1)
-		die("%s is neither UTF-8 nor %s: give the output of smartctl "
-		    "--json",
-		    name, encoding);
-	iconv_close(converter);
-	free(text->bytes);
-	*text = (struct report_text){narrow, size - room};
-}
-
-static json_t *
-parse(struct report_text text, const char *name)
-{
-	const char *encoding = wide_encoding(&text), *start;
-	json_error_t error;
-	json_t *report;
-
-	if (encoding != NULL)
-		recode(&text, encoding, name);
-	start = text.bytes + (starts_with(text.bytes, "\xef\xbb\xbf") ? 3 : 0);
-	if (text.length == 0)
-		die("%s is empty: give the output of smartctl --json -x DEVICE",
-		    name);
-	if (starts_with(start, "smartctl "))
-		die("%s is smartctl's plain text: run it with --json, which "
-		    "needs version 7.0",
-		    name);
-	/* An NVMe counter has 128 bits. */
-	report = json_loadb(start, text.length - (start - text.bytes),
-	    JSON_DECODE_INT_AS_REAL, &error);
-	if (report == NULL)
-		die("%s:%d: not one JSON report of smartctl's: %s", name,
-		    error.line, error.text);
-	free(text.bytes);
-	return (report);
-}
-
-json_t *
-smart_load_file(const char *path, const char *name)
+char *
+smart_load_text(const char *path, const char *name)
 {
 	FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "r");
-	struct report_text text;
 
 	if (file == NULL)
 		die("cannot open %s: %s", name, strerror(errno));
-	text = read_all(file, name);
-	fclose(file);
-	return (parse(text, name));
+	return (read_text(file, name));
 }
 
-json_t *
-smart_run_smartctl(const char *device, const char *type)
+struct command_output
+smart_run(const char *const *words, bool shows_errors)
 {
-	const char *words[] = {"smartctl", "--json", "-x", "-d",
-	    type != NULL ? type : "auto", "--", device, NULL};
+	struct command_output output = {0};
 	posix_spawn_file_actions_t actions;
 	int ends[2], error, status;
-	struct report_text text;
-	FILE *output;
 	pid_t pid;
 
 	if (pipe2(ends, O_CLOEXEC) != 0)
 		die("cannot make a pipe: %s", strerror(errno));
-	/* It prints some numbers in the locale's way, even in JSON. */
+	/* Both tools print some numbers in the locale's way, even in JSON. */
 	setenv("LC_ALL", "C", 1);
 	posix_spawn_file_actions_init(&actions);
 	posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
+	if (!shows_errors)
+		posix_spawn_file_actions_addopen(
+		    &actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
 	error = posix_spawnp(
 	    &pid, words[0], &actions, NULL, (char *const *)words, environ);
 	posix_spawn_file_actions_destroy(&actions);
-	if (error != 0)
-		die("cannot run smartctl (%s): install smartmontools, and run "
-		    "this as root",
-		    strerror(error));
 	close(ends[1]);
-	output = must_allocate(fdopen(ends[0], "r"));
-	text = read_all(output, "smartctl's output");
-	fclose(output);
-	/* Its exit status is in the report, and is not 0 for an old error. */
-	if (waitpid(pid, &status, 0) == pid && WIFSIGNALED(status))
-		die("smartctl was ended by signal %d", WTERMSIG(status));
-	return (parse(text, "smartctl's output"));
+	if (error != 0) {
+		close(ends[0]);
+		errno = error;
+		return (output);
+	}
+	output.text = read_text(must_allocate(fdopen(ends[0], "r")), words[0]);
+	output.succeeded = waitpid(pid, &status, 0) == pid && status == 0;
+	return (output);
+}
+
+json_t *
+smart_parse_json(char *text, const char *name, const char *tool)
+{
+	json_error_t error;
+	/* An NVMe counter has 128 bits. */
+	json_t *json = json_loads(text, JSON_DECODE_INT_AS_REAL, &error);
+
+	if (json == NULL)
+		die("%s:%d: not one JSON report of %s's: %s", name, error.line,
+		    tool, error.text);
+	free(text);
+	return (json);
 }

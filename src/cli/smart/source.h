@@ -1,4 +1,4 @@
-/* Where smartctl's report comes from. Each function dies on failure. */
+/* The output of smartctl or nvme, from a file or the tool. Dies on failure. */
 
 #ifndef ADMIT_CLI_SMART_SOURCE_H
 #define ADMIT_CLI_SMART_SOURCE_H
@@ -9,10 +9,19 @@
 /* True also for a device that is missing, which smartctl will explain. */
 bool smart_names_device(const char *path);
 
-/* "-" is standard input. name is for messages. */
-json_t *smart_load_file(const char *path, const char *name);
+/* With no byte-order mark; the caller frees it. "-" is standard input. */
+char *smart_load_text(const char *path, const char *name);
 
-/* type is smartctl's -d, or NULL. */
-json_t *smart_run_smartctl(const char *device, const char *type);
+struct command_output {
+	char *text; /* the caller frees it. NULL, with errno, if it did not
+		       start */
+	bool succeeded;
+};
+
+/* Runs a program from the PATH, in the C locale. */
+struct command_output smart_run(const char *const *words, bool shows_errors);
+
+/* Frees the text. The name and the tool are for messages. */
+json_t *smart_parse_json(char *text, const char *name, const char *tool);
 
 #endif
