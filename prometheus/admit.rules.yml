@@ -100,7 +100,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.id }} on {{ $labels.instance }} cannot save its ledger or its history"
-          description: A restart may forget its wear. Varnish's log names the file and the cause.
+          description: A restart would have only the store's copy of the account. Varnish's log names the file and the cause.
 
       - alert: AdmitWearUnmeasured
         expr: admit:measured == 0

@@ -96,8 +96,8 @@ account_save_ledger(struct account *account, uint64_t charged_bytes)
 		    account->file.path);
 	if (!save.saved && !account->ledger_failing)
 		account_say(account,
-		    "%s. The budget still holds, but a restart would forget "
-		    "what is written from now on",
+		    "%s. The budget still holds, but a restart would know "
+		    "only of the writes in the store's copy of the account",
 		    save.error);
 	account->ledger_errors += !save.saved;
 	account->ledger_failing = !save.saved;

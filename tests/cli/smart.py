@@ -382,7 +382,7 @@ class FlashWritesTest(SmartCase):
 
     def test_each_form_of_log_gives_the_amplification(self):
         for log in FLASH_LOGS:
-            for saved in (("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")):
+            for saved in (("utf-8", "\n"), ("utf-8-sig", "\r"), ("utf-16", "\r\n")):
                 with self.subTest(log=log, saved=saved):
                     reading = self.read(nvme(), *self.log(log, *saved))
                     self.assertEqual(reading["amplification"], 2.5)
@@ -405,6 +405,7 @@ class FlashWritesTest(SmartCase):
             ("nand_bytes_written : 100%\nhost_bytes_written : 100%\n", "'100%'"),
             ({"Physical media units written": {"hi": 1, "lo": 5}}, "known unit"),
             ({"Physical media units written": -5}, "known unit"),
+            ("$ nvme ocp smart-add-log -o json\n{}", "log:1: not one JSON report"),
             ('{"Physical media units written": ', "JSON report of nvme's"),
         ):
             with self.subTest(log):

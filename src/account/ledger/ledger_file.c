@@ -92,7 +92,8 @@ locate_default(struct ledger_file *file, const char *instance_path,
 	*file->path = '\0';
 	snprintf(message, message_size,
 	    "cannot write in %s (%s), so the ledger is kept in memory and a "
-	    "restart forgets it: let Varnish's user write there, or give "
+	    "restart has only the store's copy: let Varnish's user write "
+	    "there, or give "
 	    "state = \"/path/to/file\"",
 	    directory, strerror(error));
 	return (LEDGER_IN_MEMORY);
@@ -161,8 +162,8 @@ lock_and_read(int fd, const char *path, struct ledger *ledger, char *error,
 	else if (!ledger_parse(ledger, text, length, problem, sizeof problem))
 		snprintf(error, error_size,
 		    "the ledger %s %s. It is left as it is: restore a copy "
-		    "that this version reads, or move it away and give the "
-		    "wear so far as written",
+		    "that this version reads, or move it away to go on from "
+		    "the store's copy of the account",
 		    path, problem);
 	else
 		return (true);

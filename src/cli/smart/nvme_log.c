@@ -20,7 +20,8 @@
 #define PCI_VENDOR_INTEL 0x8086
 #define PCI_VENDOR_SOLIDIGM 0x025e
 
-#define BLANKS " \t\r"
+#define BLANKS " \t"
+#define LINE_ENDS "\r\n"
 #define DIGITS "0123456789"
 #define HEX_DIGITS DIGITS "abcdefABCDEF"
 
@@ -49,7 +50,7 @@ after_label(const char *line, const char *label)
 	line += strspn(line, BLANKS);
 	/* An id may come first: "0xf4", or "[015:000]". */
 	if (strncmp(line, "0x", 2) == 0 || *line == '[')
-		line += strcspn(line, BLANKS "\n");
+		line += strcspn(line, BLANKS LINE_ENDS);
 	for (; *label != '\0'; label++) {
 		if (!isalnum((unsigned char)*label))
 			continue;
@@ -111,7 +112,7 @@ read_value(const char *text, bool is_of_bytes)
 		count = read_count(&text);
 	}
 	text += strspn(text, BLANKS);
-	return (*text == '\n' || *text == '\0' ? count : NAN);
+	return (strcspn(text, LINE_ENDS) == 0 ? count : NAN);
 }
 
 /* NAN if no line has the label, or on an error. */
@@ -122,8 +123,8 @@ find_value(struct log *log, const char *label, bool is_of_bytes)
 	bool is_found = false;
 
 	for (const char *line = log->text, *rest; line != NULL;
-	     line = strchr(line, '\n')) {
-		line += *line == '\n';
+	     line = strpbrk(line, LINE_ENDS)) {
+		line += strspn(line, LINE_ENDS);
 		if ((rest = after_label(line, label)) == NULL)
 			continue;
 		value = is_found ? NAN : read_value(rest, is_of_bytes);
@@ -134,8 +135,8 @@ find_value(struct log *log, const char *label, bool is_of_bytes)
 			snprintf(log->error, sizeof log->error,
 			    "has '%.*s' for %s, which is no count in a known "
 			    "unit",
-			    (int)fmin(60, (double)strcspn(rest, "\r\n")), rest,
-			    label);
+			    (int)fmin(60, (double)strcspn(rest, LINE_ENDS)),
+			    rest, label);
 		is_found = true;
 	}
 	return (value);
@@ -208,7 +209,7 @@ nvme_log_load(const char *path, const char *name)
 	struct log log = {0};
 	struct flash_count count;
 
-	if (text[strspn(text, BLANKS "\n")] == '{')
+	if (strchr(text, '{') != NULL)
 		text = lines_of_json(text, name);
 	log.text = text;
 	count = find_count(&log);

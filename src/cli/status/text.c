@@ -245,7 +245,7 @@ print_account(json_t *drive)
 	printf("\n  Ledger     %s",
 	    counter(drive, "ledger_on_disk") > 0 ?
 		"on disk" :
-		"NOT ON DISK: a restart goes by an older account");
+		"NOT ON DISK: a restart goes by the store's copy");
 	if (counter(drive, "ledger_errors") > 0)
 		printf("; %.0f writes failed", counter(drive, "ledger_errors"));
 	putchar('\n');
@@ -274,7 +274,7 @@ print_drive(const char *storage, json_t *drive, double now)
 		    counter(drive, "restored"));
 }
 
-/* An older module that is still running has no plan. */
+/* There is no plan until a drive is in use. */
 static void
 print_memory(json_t *memory)
 {
