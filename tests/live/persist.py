@@ -178,6 +178,7 @@ class PersistTest(unittest.TestCase):
         self.cache.start_child()
         self.cache.use_vcl(self.vcl)
         self.assertEqual(self.cached(), {})
+        wait_until(lambda: self.cache.counters().get("ADMIT.flash.restart"), "it is in use")
         self.assertEqual(self.count("restart"), TOO_LATE)
 
     def test_a_clock_that_has_gone_back_makes_nothing_fresher(self):
