@@ -17,10 +17,10 @@
 #include <vdef.h>
 #include <vapi/vsl.h>
 
+#include "cli/common/words.h"
 #include "cli/record/header_list.h"
 #include "cli/record/lookup.h"
 #include "cli/record/salt.h"
-#include "cli/record/words.h"
 #include "trace/fields/hosts.h"
 #include "trace/fields/ranges.h"
 
