@@ -15,7 +15,6 @@ admit_SOURCES += \
 	src/cli/record/packed_file.c src/cli/record/packed_file.h \
 	src/cli/record/rows.c src/cli/record/rows.h \
 	src/cli/record/salt.c src/cli/record/salt.h \
-	src/cli/record/shared_log.c src/cli/record/shared_log.h \
 	src/cli/top/top.c \
 	src/cli/top/groups.c src/cli/top/groups.h \
 	src/cli/top/names.c src/cli/top/names.h \

@@ -7,18 +7,10 @@
 
 #include "trace/sizes.h"
 
-#define SLAB_ENTRIES 1024
-
 struct known_size {
 	uint64_t key;
 	uint64_t body_bytes;
 	UT_hash_handle hh;
-};
-
-struct size_slab {
-	struct size_slab *older;
-	size_t used;
-	struct known_size entries[SLAB_ENTRIES];
 };
 
 /* Fibonacci hashing: ids are often dense, or multiples of a block size. */
@@ -38,34 +30,21 @@ find(const struct sizes *sizes, uint64_t key)
 	return (entry);
 }
 
-static struct known_size *
-allocate(struct sizes *sizes)
-{
-	struct size_slab *slab = sizes->slabs;
-
-	if (slab == NULL || slab->used == SLAB_ENTRIES) {
-		slab = malloc(sizeof *slab);
-		if (slab == NULL)
-			return (NULL);
-		slab->older = sizes->slabs;
-		slab->used = 0;
-		sizes->slabs = slab;
-	}
-	return (&slab->entries[slab->used++]);
-}
-
 /* NULL for want of memory. */
 static struct known_size *
 find_or_add(struct sizes *sizes, uint64_t key)
 {
 	struct known_size *entry = find(sizes, key);
 
-	if (entry != NULL || (entry = allocate(sizes)) == NULL)
+	if (entry != NULL || (entry = malloc(sizeof *entry)) == NULL)
 		return (entry);
 	*entry = (struct known_size){.key = key};
 	HASH_ADD_BYHASHVALUE(
 	    hh, sizes->table, key, sizeof key, hash_of(key), entry);
-	return (entry->hh.tbl != NULL ? entry : NULL);
+	if (entry->hh.tbl != NULL)
+		return (entry);
+	free(entry);
+	return (NULL);
 }
 
 bool
@@ -101,11 +80,13 @@ sizes_get(const struct sizes *sizes, uint64_t key, uint64_t *body_bytes)
 void
 sizes_clear(struct sizes *sizes)
 {
-	HASH_CLEAR(hh, sizes->table);
-	while (sizes->slabs != NULL) {
-		struct size_slab *slab = sizes->slabs;
+	struct known_size *entry = sizes->table;
 
-		sizes->slabs = slab->older;
-		free(slab);
+	HASH_CLEAR(hh, sizes->table);
+	while (entry != NULL) {
+		struct known_size *next = entry->hh.next;
+
+		free(entry);
+		entry = next;
 	}
 }

@@ -9,7 +9,6 @@
 /* All zeros is an empty table. */
 struct sizes {
 	struct known_size *table;
-	struct size_slab *slabs;
 };
 
 /* False for want of memory. */

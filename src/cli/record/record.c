@@ -5,19 +5,24 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
 
+#include <vdef.h>
+#include <vapi/vsl.h>
+
 #include "cli/commands.h"
 #include "cli/common/flags.h"
 #include "cli/common/interrupt.h"
+#include "cli/common/log_reader.h"
 #include "cli/common/message.h"
 #include "cli/common/progress.h"
 #include "cli/common/units.h"
 #include "cli/record/packed_file.h"
+#include "cli/record/rows.h"
 #include "cli/record/salt.h"
-#include "cli/record/shared_log.h"
 
 #define IDLE_NANOSECONDS 10000000
 
@@ -61,14 +66,39 @@ parse_arguments(struct arguments *arguments, int argc, char **argv)
 		arguments->output = NULL;
 }
 
+static double
+take_transaction(void *arg, const struct VSL_transaction *transaction)
+{
+	struct rows *rows = arg;
+	struct lookup lookup;
+	struct fetch fetch;
+
+	if (transaction->type == VSL_t_req) {
+		if (lookup_read(transaction, &lookup))
+			rows_add_lookup(rows, &lookup);
+		else
+			rows->counts.without_lookup++;
+		return (lookup.time_seconds);
+	}
+	if (transaction->type == VSL_t_bereq && fetch_read(transaction, &fetch))
+		rows_add_fetch(rows, &fetch);
+	return (0);
+}
+
 static void
-record(struct shared_log *log, struct rows *rows, FILE *file,
+finish_rows(void *rows)
+{
+	rows_finish(rows);
+}
+
+static void
+record(struct log_reader *log, struct rows *rows, FILE *file,
     double duration_seconds)
 {
 	double start = monotonic_seconds(), end = start + duration_seconds;
 
 	while (!interrupted && monotonic_seconds() < end && !ferror(file)) {
-		if (!shared_log_read(log, rows))
+		if (!log_reader_read(log, rows))
 			nanosleep(
 			    &(struct timespec){.tv_nsec = IDLE_NANOSECONDS},
 			    NULL);
@@ -92,7 +122,7 @@ note_count(uint64_t count, const char *words)
 
 static void
 summarize(const struct row_counts *rows, const struct key_check *keys,
-    const struct log_counts *log, double elapsed_seconds)
+    const struct log_state *log, double elapsed_seconds)
 {
 	note("recorded %" PRIu64 " requests, of which %" PRIu64 " were passed",
 	    rows->written, rows->passed);
@@ -122,7 +152,7 @@ summarize(const struct row_counts *rows, const struct key_check *keys,
 	note_count(rows->by_identity[IDENTITY_NONE],
 	    "more are left out, as the log lacks their URL or time; check the "
 	    "parameter vsl_mask");
-	note_count(log->without_lookup,
+	note_count(rows->without_lookup,
 	    "more used no object: synthetic, piped, purging or restarted");
 	if (log->restarts > 0)
 		note("Varnish's child stopped %" PRIu64 " time(s)",
@@ -139,15 +169,18 @@ int
 cmd_record(int argc, char **argv)
 {
 	struct arguments arguments = {.duration_seconds = INFINITY};
-	struct shared_log *log;
-	struct log_counts log_counts;
+	const struct log_handler handler = {
+	    .take_transaction = take_transaction, .child_stopped = finish_rows};
+	struct log_reader *log;
+	struct log_state state;
 	struct rows rows;
 	FILE *file = stdout;
 	double start = monotonic_seconds();
 
 	parse_arguments(&arguments, argc, argv);
 	salt_draw();
-	log = shared_log_open(arguments.instance);
+	log = log_reader_open(
+	    (struct log_source){.instance = arguments.instance}, &handler);
 	catch_endings();
 	if (arguments.output != NULL)
 		file = packed_file_create(arguments.output);
@@ -160,14 +193,14 @@ cmd_record(int argc, char **argv)
 		note("recording until Ctrl-C");
 
 	record(log, &rows, file, arguments.duration_seconds);
-	log_counts = shared_log_close(log, &rows);
+	state = log_reader_close(log, &rows);
 	rows_finish(&rows);
 	if (ferror(file) || (file != stdout && fclose(file) != 0))
 		die("cannot write %s: %s",
 		    arguments.output != NULL ? arguments.output : "the output",
 		    strerror(errno));
 	summarize(
-	    &rows.counts, &rows.keys, &log_counts, monotonic_seconds() - start);
+	    &rows.counts, &rows.keys, &state, monotonic_seconds() - start);
 	rows_free(&rows);
 	return (EXIT_SUCCESS);
 }

@@ -16,6 +16,7 @@ struct row_counts {
 	uint64_t written;
 	uint64_t passed;
 	uint64_t by_identity[IDENTITY_KINDS]; /* those with none are left out */
+	uint64_t without_lookup; /* synthetic, piped, purging or restarted */
 	uint64_t unsized; /* left out */
 	uint64_t size_estimated;
 	uint64_t ttl_derived;

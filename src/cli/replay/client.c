@@ -2,13 +2,13 @@
 
 #include <inttypes.h>
 #include <math.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include <curl/curl.h>
 
+#include "cli/common/interrupt.h"
 #include "cli/common/message.h"
 #include "cli/common/progress.h"
 #include "cli/common/trace_writer.h"
@@ -41,15 +41,6 @@ struct client {
 	char *url;
 	size_t url_prefix_length;
 };
-
-static volatile sig_atomic_t interrupted;
-
-static void
-on_signal(int number)
-{
-	(void)number;
-	interrupted = 1;
-}
 
 static size_t
 on_header(char *bytes, size_t size, size_t count, void *answer)
@@ -285,7 +276,6 @@ void
 client_run(struct plan *plan, const struct client_options *options,
     struct replay_totals *totals)
 {
-	const struct sigaction action = {.sa_handler = on_signal};
 	struct client client = {
 	    .options = options, .objects = &plan->table, .totals = totals};
 	struct planned_request next;
@@ -295,8 +285,7 @@ client_run(struct plan *plan, const struct client_options *options,
 	client_open(&client);
 	if (options->record != NULL && plan->detailed)
 		trace_write_header(options->record);
-	sigaction(SIGINT, &action, NULL);
-	sigaction(SIGTERM, &action, NULL);
+	catch_endings();
 	start = monotonic_seconds();
 	while ((more || client.busy > 0) && !interrupted) {
 		double wait_seconds = LONGEST_WAIT_SECONDS;

@@ -19,7 +19,7 @@ struct client_options {
 	bool quiet;
 };
 
-/* Returns at the plan's end, or at SIGINT or SIGTERM. */
+/* Returns at the plan's end, or when the command is interrupted. */
 void client_run(
     struct plan *, const struct client_options *, struct replay_totals *);
 
