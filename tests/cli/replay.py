@@ -207,6 +207,14 @@ class ReplayTest(unittest.TestCase):
             report = self.replay(self.origin.port, *limit, self.trace)
             self.assertEqual(report["requests"], 3)
 
+    def test_skipped_requests_are_those_that_a_limit_had_sent(self):
+        parts = [], ["--max-requests", "3"], ["--skip-requests", "3"]
+        whole, start, rest = (self.replay(self.origin.port, *p, self.trace) for p in parts)
+        for name in ("requests", "body_bytes"):
+            self.assertEqual(start[name] + rest[name], whole[name])
+        result = run("--dry-run", "--skip-requests", str(whole["requests"]), self.trace)
+        self.assertIn("leaves none of the trace", result.stderr)
+
     def test_a_proxy_in_the_environment_is_ignored(self):
         proxy = {"http_proxy": f"http://{HOST}:{free_port()}", "no_proxy": ""}
         result = run("--url", self.url, self.trace, env=os.environ | proxy)

@@ -18,15 +18,6 @@ part_asked(const struct trace_request *row, const struct object *object)
 	return (part);
 }
 
-static void
-start_over(struct plan *plan)
-{
-	if (!trace_rewind(plan->trace))
-		die("%s", trace_error(plan->trace));
-	plan->batch_length = plan->batch_next = 0;
-	plan->taken = 0;
-}
-
 /* NULL at the end of the trace. */
 static struct object *
 take(struct plan *plan, struct planned_request *planned)
@@ -55,6 +46,20 @@ take(struct plan *plan, struct planned_request *planned)
 	    .object = object,
 	};
 	return (object);
+}
+
+static void
+start_over(struct plan *plan)
+{
+	struct planned_request skipped;
+
+	if (!trace_rewind(plan->trace))
+		die("%s", trace_error(plan->trace));
+	plan->batch_length = plan->batch_next = 0;
+	for (uint64_t i = 0; i < plan->skipped_requests; i++)
+		if (take(plan, &skipped) == NULL)
+			break;
+	plan->taken = 0;
 }
 
 static bool
@@ -101,8 +106,11 @@ plan_new(const struct trace_options *options, struct plan_limits limits,
 	rewindable.rewindable = true;
 	plan->trace = must_allocate(trace_open(&rewindable));
 	plan->table = objects_read(plan->trace, summarize);
+	plan->skipped_requests = limits.skipped_requests;
 	start_over(plan);
 	measure(plan, limits);
+	if (plan->taken == 0)
+		die("--skip-requests: that leaves none of the trace; lower it");
 	if (plan->requests == 0)
 		die("the first object alone is over --max-bytes; raise it");
 	start_over(plan);

@@ -11,6 +11,8 @@
 #define PLAN_BATCH_REQUESTS 1024
 
 struct plan_limits {
+	uint64_t
+	    skipped_requests; /* at the start; the others count from there */
 	uint64_t requests;
 	double body_bytes;
 };
@@ -36,7 +38,7 @@ struct plan {
 	struct trace_request batch[PLAN_BATCH_REQUESTS];
 	size_t batch_length;
 	size_t batch_next;
-	uint64_t taken;
+	uint64_t skipped_requests, taken;
 	double first_seconds;
 };
 

@@ -29,6 +29,7 @@ static const char usage[] =
     "                       by default there are no pauses\n"
     "  --duration DURATION  or choose the speed-up that takes this long\n"
     "  --connections N      requests in flight at the most; default 8\n"
+    "  --skip-requests N    begin after this many requests\n"
     "  --max-requests N     stop after this many requests\n"
     "  --max-bytes BYTES    or before this many bytes\n"
     "  --timeout DURATION   give up on a silent response; default 1m\n"
@@ -68,6 +69,7 @@ parse_arguments(struct replay_arguments *arguments, int argc, char **argv)
 		.above_zero = true},
 	    {"--connections", .count = &client->connections, .least = 1,
 		.most = MOST_CONNECTIONS},
+	    {"--skip-requests", .count = &limits->skipped_requests},
 	    {"--max-requests", .count = &limits->requests, .least = 1},
 	    {"--max-bytes", .bytes = &limits->body_bytes, .above_zero = true},
 	    {"--timeout", .seconds = &client->timeout_seconds,
