@@ -1,7 +1,8 @@
-"""Replays a trace against stock Varnish, then against the module."""
+"""Replays a trace against stock Varnish, then against the module, and restarts each."""
 
 import argparse
 import json
+import math
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -30,7 +31,12 @@ REQUESTS_PER_SECOND = 4000
 BYTES_PER_SECOND = 400e6
 SHORTEST_RUN_SECONDS = 5
 
-# Two seconds in the usual buffer would be hours of a sped-up trace.
+# The trace's last requests are for the restart: these shares before and after it.
+BEFORE_RESTART_SHARE = 0.08
+AFTER_RESTART_SHARE = 0.02
+MAIN_SHARE = 1 - BEFORE_RESTART_SHARE - AFTER_RESTART_SHARE
+
+# The usual buffer would be larger than the cache.
 BUFFER = "1MB"
 
 # How often a drive can be filled: 600 TBW for each TB is usual for TLC flash.
@@ -43,7 +49,8 @@ PARAMETERS = {"lru_interval": 0, "shortlived": 0, "default_grace": 0}
 @dataclass
 class Workload:
     trace: Path
-    span_seconds: float
+    requests: int
+    span_seconds: float  # of the part before the restart's
     cache_bytes: int
     run_seconds: float
 
@@ -83,6 +90,10 @@ def survey(trace: Path, generated: bool) -> Workload:
     cache_bytes = max(
         int(CACHE_SHARE * plan["footprint_bytes"]), SMALLEST_CACHE_BYTES
     )
+    main_part = ("--max-requests", math.ceil(MAIN_SHARE * plan["requests"]))
+    main = json.loads(
+        admit("replay", "--dry-run", "--json", "--quiet", *main_part, trace)
+    )
     print(
         f"Trace  {'the start of ' if plan['truncated'] else ''}{name}\n"
         f"       {plan['requests']:,} requests for "
@@ -90,36 +101,62 @@ def survey(trace: Path, generated: bool) -> Workload:
         f"{duration_text(plan['span_seconds'])}\n"
         f"Cache  {size_text(cache_bytes)} of file storage, for "
         f"{size_text(plan['footprint_bytes'])} of objects that expire after "
-        f"{duration_text(TTL_SHARE * plan['span_seconds'])}\n"
+        f"{duration_text(TTL_SHARE * main['span_seconds'])}\n"
     )
     run_seconds = max(
-        plan["requests"] / REQUESTS_PER_SECOND,
-        plan["body_bytes"] / BYTES_PER_SECOND,
+        main["requests"] / REQUESTS_PER_SECOND,
+        main["body_bytes"] / BYTES_PER_SECOND,
         SHORTEST_RUN_SECONDS,
     )
-    return Workload(trace, plan["span_seconds"], cache_bytes, run_seconds)
+    return Workload(
+        trace, plan["requests"], main["span_seconds"], cache_bytes, run_seconds
+    )
+
+
+def with_ttl(vcl: str, seconds: float) -> str:
+    return f"sub vcl_backend_response {{ set beresp.ttl = {seconds:.3f}s; }}\n{vcl}"
+
+
+def replay_part(
+    lab: Lab, cache: Varnish, work: Workload, start: float, share: float
+) -> dict[str, Any]:
+    """The part is given in shares of the trace's requests."""
+    part: list[Argument] = [
+        *("--skip-requests", int(start * work.requests)),
+        *("--max-requests", math.ceil(share * work.requests)),
+    ]
+    if start == 0:
+        part += ["--duration", work.run_seconds]
+    return lab.replay(cache.port, "--quiet", "--verify", *part, work.trace)
 
 
 def replay(
     lab: Lab, vcl: str, origin_port: int, work: Workload
-) -> tuple[Varnish, dict[str, Any]]:
-    ttl = f"{TTL_SHARE * work.run_seconds:.3f}s"
+) -> tuple[dict[str, Any], dict[str, int]]:
+    """Returns the report, and the counters from before the restart."""
     cache = lab.varnish(
-        f"sub vcl_backend_response {{ set beresp.ttl = {ttl}; }}\n{vcl}",
+        with_ttl(vcl, TTL_SHARE * work.run_seconds),
         origin_port,
         {"flash": f"file,{work.cache_bytes}"},
         PARAMETERS,
     )
-    pace: tuple[Argument, ...] = ("--duration", work.run_seconds)
-    return cache, lab.replay(
-        cache.port, "--quiet", "--verify", *pace, *LIMITS, work.trace
-    )
+    report = replay_part(lab, cache, work, 0, MAIN_SHARE)
+    counters = cache.counters()
+
+    # A second of downtime would be hours of the trace, so from here nothing expires.
+    cache.use_vcl(with_ttl(vcl, 3600))
+    before = replay_part(lab, cache, work, MAIN_SHARE, BEFORE_RESTART_SHARE)
+    cache.cli("stop")
+    cache.start_child()
+    after = replay_part(lab, cache, work, 1 - AFTER_RESTART_SHARE, AFTER_RESTART_SHARE)
+    cache.stop()
+    report["broken"] += before["broken"] + after["broken"]
+    return report | {"restarted_hit_ratio": after["hit_ratio"]}, counters
 
 
 def run_stock(lab: Lab, origin_port: int, work: Workload) -> dict[str, Any]:
     print("1/2  Stock Varnish")
-    cache, report = replay(lab, "", origin_port, work)
-    cache.stop()
+    report, _ = replay(lab, "", origin_port, work)
     if report["written_bytes"] == 0:
         raise LabError("stock Varnish delivered nothing")
     return report
@@ -136,9 +173,9 @@ def run_module(
         interval=INTERVAL_SHARE * seconds,
         burst=BURST_SHARE * seconds,
         buffer=BUFFER,
+        persist=True,
     )
-    cache, report = replay(lab, admit_vcl(settings), origin_port, work)
-    counters = cache.counters()
+    report, counters = replay(lab, admit_vcl(settings), origin_port, work)
     return report | {
         # What is reserved is in the store's queue, and about to be written.
         "written_bytes": counters["ADMIT.flash.written_bytes"]
@@ -152,6 +189,7 @@ def column(report: dict[str, Any], work: Workload) -> dict[str, str]:
     return {
         "Hit ratio": f"{report['hit_ratio']:.1%}",
         "Byte hit ratio": f"{report['byte_hit_ratio']:.1%}",
+        "After a restart": f"{report['restarted_hit_ratio']:.1%}",
         "Bytes written": size_text(report["written_bytes"]),
         "Not rewritten": size_text(report.get("saved_bytes", 0)),
         "Drive life": (
@@ -171,6 +209,8 @@ def print_table(
     for row in left:
         print(f"{row:16}{left[row]:>14}{right[row]:>14}")
     print(
+        "\nAfter a restart: the hit ratio of the trace's last"
+        f" {AFTER_RESTART_SHARE:.0%}, with persist = true."
         "\nNot rewritten: expired, fetched again, and found on flash unchanged."
         "\nDrive life is at the trace's own pace, for a drive of the cache's"
         f" size\nthat is rated for {RATED_FILLS} TBW per TB."

@@ -58,6 +58,8 @@ class DemoTest(unittest.TestCase):
         self.assertRegex(output, r"\nNot rewritten +0 KB +[1-9][\d.]* [KM]B\n")
         self.assertRegex(output, r"\nDrive life +\d.* +\d")
         self.assertRegex(output, r"\nBroken responses +\d+ +0\n")
+        restarted = re.search(r"After a restart +(\S+)% +(\S+)%", output)
+        self.assertGreater(float(restarted[2]), float(restarted[1]), output)
         written = re.search(r"Bytes written +(\S+) MB +(\S+) MB", output)
         # Above a tenth only by the time that a busy machine adds.
         self.assertLess(float(written[2]), 0.25 * float(written[1]), output)
