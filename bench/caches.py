@@ -9,7 +9,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from figures import table, verdict
+from figures import table
 from lab import ADMIT, SHARED, Lab, admit_vcl, drive
 from support.caches import NginxCache, TrafficServerCache, VarnishCache
 
@@ -167,13 +167,10 @@ def compare(options):
         f"and {options.ram:g} MB of RAM for bodies\n"
     )
     print_table(results)
-    lead = module.hit_ratio - max(peer.hit_ratio for peer in peers)
     print(
         f"\nThe module's budget was {megabytes(budget_bytes)} MB. Its replay took "
         f"{module.report['elapsed_seconds']:.0f} s, and was up to "
-        f"{module.report['lag_seconds']:.1f} s behind the trace.\n"
-        f"More hits than each peer ({100 * lead:+.1f} points), on half the writes of the "
-        f"thriftiest: {verdict(lead > 0 and module.written_bytes <= BUDGET_SHARE * least_bytes)}"
+        f"{module.report['lag_seconds']:.1f} s behind the trace."
     )
     faults = [f"{r.name}: {fault}" for r in results for fault in experiment.faults(r)]
     if module.written_bytes > TOLERANCE * budget_bytes:

@@ -13,11 +13,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from lab import ADMIT, HOST, Lab, admit_vcl, drive, free_port, wait_until
-from support.rig import wait_until_written
+from support.rig import wait_until_written, write_trace
 
 MEBIBYTE = 1 << 20
 COLD_OBJECTS = 400
 PARALLEL_READERS = 8
+AGEING_OBJECTS = 30_000  # of mixed sizes, which fill the store twice
 
 SYS_PROCESS_MADVISE = 440
 MADV_PAGEOUT = 21
@@ -75,14 +76,18 @@ def fio_bytes_per_second(path, readers):
 
 
 def cold_hits(lab):
-    (lab.directory / "trace").write_text(f"0 1 {MEBIBYTE}\n")
-    origin = lab.origin(lab.directory / "trace")
+    ageing = lab.directory / "trace"
+    sizes = random.Random(1).choices([2 << 10, 20 << 10, 200 << 10], k=AGEING_OBJECTS)
+    write_trace(ageing, [(0, 1, MEBIBYTE), *((0, 2 + n, size) for n, size in enumerate(sizes))])
+    origin = lab.origin(ageing)
     stock, module = caches = [
         lab.varnish(vcl, origin.port, {"flash": "file,1G"}) for vcl in ("", MODULE)
     ]
     numbers = random.sample(range(2 * COLD_OBJECTS), 2 * COLD_OBJECTS)
     for cache in caches:
+        lab.replay(cache.port, "--quiet", ageing)
         seconds_for_each(cache, range(2 * COLD_OBJECTS))
+    misses = origin.stats()["requests"]
     wait_until_written(module)
     for cache in caches:
         drop_from_page_cache(cache)
@@ -105,7 +110,7 @@ def cold_hits(lab):
             list(pool.map(seconds_for_each, PARALLEL_READERS * [cache], shares))
         rates.append(COLD_OBJECTS / (time.perf_counter() - start))
         assert cache.read_bytes() > 1.9 * COLD_OBJECTS * MEBIBYTE, "it was in memory"
-    assert origin.stats()["requests"] == 4 * COLD_OBJECTS, "a miss"
+    assert origin.stats()["requests"] == misses, "a miss"
     alone, fio = (
         fio_bytes_per_second(lab.directory / f"fio-{readers}", readers) / MEBIBYTE
         for readers in (1, PARALLEL_READERS)
@@ -147,6 +152,7 @@ def restart(lab, bodies=1_000_000):
     cache.cli("stop")
     filler = ADMIT.parent / "bench/store_fill"
     subprocess.check_call([filler, cache.directory / "flash.bin", str(bodies)])
+    os.setxattr(cache.directory / "flash.bin", "user.admit.secret", bytes(16))  # the filler's
     cache.use_vcl(MODULE)
     with open(cache.directory / "flash.bin", "rb") as store:
         os.posix_fadvise(store.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

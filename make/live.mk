@@ -43,6 +43,7 @@ EXTRA_DIST += \
 	bench/overhead.py \
 	bench/paired.py \
 	bench/prediction.py \
+	bench/restarts.py \
 	bench/slices.py \
 	bench/store.py \
 	bench/variants.py \
@@ -80,7 +81,11 @@ bench-variants: all
 	@$(srcdir)/scripts/install-packages nginx-light
 	@$(TEST_ENV) python3 $(srcdir)/bench/variants.py
 
-BENCHMARKS += bench-caches
+BENCHMARKS += bench-caches bench-restarts
+
+bench-restarts: all
+	@$(srcdir)/scripts/install-packages nginx-light trafficserver
+	@$(TEST_ENV) python3 $(srcdir)/bench/restarts.py $(BENCH_FLAGS)
 bench-caches: all
 	@$(srcdir)/scripts/install-packages nginx-light trafficserver
 	@$(TEST_ENV) python3 $(srcdir)/bench/caches.py $(BENCH_FLAGS)
