@@ -51,7 +51,7 @@ body_describe(const struct body *body, enum place place, double now)
 	    .place = place,
 	    .idle_seconds = fmax(0, now - PEEK(body->used_at)),
 	    .rating = PEEK(body->rating),
-	    .class_index = body->class_index,
+	    .class_index = PEEK(body->class_index),
 	    .was_hit = PEEK(body->was_hit_in_lap),
 	});
 }

@@ -91,7 +91,7 @@ body_share(struct store *store, struct holder *holder,
 
 		body_hold(body, holder);
 		body_set_pinned(body, false);
-		body->class_index = (uint8_t)class_index;
+		PUBLISH(body->class_index, (uint8_t)class_index);
 		body_set_pinned(body, on_flash);
 		if (body->is_revived)
 			label_retire(body);

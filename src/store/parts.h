@@ -203,7 +203,7 @@ struct body {
 	uint64_t ram_bytes, idle_bytes, tier_bytes, pinned_bytes;
 
 	_Atomic uint8_t state;
-	uint8_t class_index;
+	_Atomic uint8_t class_index;
 	atomic_bool is_current; /* no later body has its name */
 	atomic_bool in_tier, was_hit, was_hit_in_lap, is_awaited;
 	bool is_asked; /* a thread is calling end_object() for its holders */

@@ -74,7 +74,7 @@ body_load(struct volume *volume, struct holder *holder, unsigned class_index,
 	body->rating = rating;
 	body->was_hit_in_lap = unpack(&bytes, 1);
 	PUBLISH(body->used_at, PEEK(body->used_at) - unpack_float(&bytes));
-	body->class_index = (uint8_t)class_index;
+	PUBLISH(body->class_index, (uint8_t)class_index);
 	return (body_assemble(body, bytes + 4,
 	    (uint32_t)((length - HEAD_BYTES) / MAC_BYTES), holder));
 }

@@ -84,7 +84,7 @@ body_start(
 	holder_leave(body->shard->store, holder);
 	fill->plan = *plan;
 	body->expected_bytes = plan->expected_bytes;
-	body->class_index = (uint8_t)plan->class_index;
+	PUBLISH(body->class_index, (uint8_t)plan->class_index);
 	fill->plan.off_flash |= body->volume == NULL;
 	fill->gave_up = fill->plan.off_flash;
 	body_hold(body, holder);
