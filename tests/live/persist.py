@@ -188,6 +188,23 @@ class PersistTest(unittest.TestCase):
         self.cache.start_child()
         self.assertGreaterEqual(int(self.cache.get("/1").headers["Age"]), 1000)
 
+    def test_a_fetch_that_the_stop_cuts_off_is_not_kept(self):
+        """With no length, the end of the connection looks like the end of the body."""
+        origin = Films(self.lab)
+        paths = [f"/{n}" for n in range(10)]
+        for path in paths:
+            origin.films[path] = Film(20_000, rule=lambda _: "no length, stall")
+        origin.films["/queued"] = Film(1000)
+        self.cache = self.lab.varnish(admit_vcl(drive(**AMPLE)), origin.port, STORE)
+        for path in paths:
+            request(self.cache.port, path, method="HEAD")
+        self.cache.get("/queued")
+        self.cache.cli("stop")
+        for path in paths:
+            origin.films[path].rule = None
+        self.cache.start_child()
+        self.assertEqual([len(self.cache.get(path).body) for path in paths], [20_000] * 10)
+
 
 if __name__ == "__main__":
     unittest.main()

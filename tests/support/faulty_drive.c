@@ -1,11 +1,13 @@
 /*
  * Preloaded into varnishd, this makes the reads or writes of FILE fail or hang
- * while FILE.reads-fail, .writes-fail, .reads-hang or .writes-hang exists.
+ * while FILE.reads-fail, .writes-fail, .reads-hang or .writes-hang exists. With
+ * .cached-reads-hang, only the reads that go through the page cache hang.
  */
 
 #include "config.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <sys/syscall.h>
@@ -38,7 +40,9 @@ works(int fd, const char *direction)
 ssize_t
 pread(int fd, void *buf, size_t nbytes, off_t offset)
 {
-	return (works(fd, "reads") ?
+	bool is_direct = (fcntl(fd, F_GETFL) & O_DIRECT) != 0;
+
+	return (works(fd, "reads") && (is_direct || works(fd, "cached-reads")) ?
 		syscall(SYS_pread64, fd, buf, nbytes, offset) :
 		-1);
 }

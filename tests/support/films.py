@@ -69,6 +69,10 @@ class Handler(http.server.BaseHTTPRequestHandler):
         holds = self.headers["If-Range"] in (None, etag, film.headers.get("Last-Modified"))
         if self.fault == "hang up":
             self.close_connection = True
+        elif self.fault == "no length, stall":
+            self.answer(200)
+            self.wfile.write(bytes_of(self.name, self.version, 0, self.length // 2))
+            self.rfile.read()
         elif isinstance(self.fault, int):
             self.answer(self.fault, 0, self.length if self.fault == 200 else 0)
         elif self.headers["If-None-Match"] == etag:

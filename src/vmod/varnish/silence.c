@@ -57,12 +57,17 @@ silence_now(void)
 	cut_connections();
 }
 
+bool
+silence_has_begun(void)
+{
+	return (is_wanted && __atomic_load_n(&ban_shutdown, __ATOMIC_SEQ_CST));
+}
+
 /* For a connection that is accepted later, and for the moment before the cut.
  */
 void
 silence_check(const struct sess *session)
 {
-	if (is_wanted && session != NULL &&
-	    __atomic_load_n(&ban_shutdown, __ATOMIC_SEQ_CST))
+	if (session != NULL && silence_has_begun())
 		(void)shutdown(session->fd, SHUT_RDWR);
 }

@@ -14,6 +14,9 @@ void silence_at_stop(bool is_wanted);
 /* Refuses bans, and cuts every connection. Nothing is acknowledged after it. */
 void silence_now(void);
 
+/* Whether it is falling silent, or has. Varnish refuses bans from then on. */
+bool silence_has_begun(void);
+
 /* Before a response is sent: cuts its connection if the child is silent. */
 void silence_check(const struct sess *);
 

@@ -160,6 +160,18 @@ touch(struct worker *wrk, struct objcore *oc, double now)
 	}
 }
 
+/*
+ * A stop cuts the origin's connections too, which Varnish takes for the end of
+ * a body that has no stated length.
+ */
+static bool
+may_be_cut_off(const struct objcore *oc)
+{
+	return (silence_has_begun() &&
+	    attributes_header(objcore_attributes(oc), "Content-Length") ==
+		NULL);
+}
+
 /* The length is set last, and before a lookup can find an unstreamed body. */
 static void
 set_state(struct worker *wrk, const struct objcore *oc, enum boc_state_e next)
@@ -170,7 +182,8 @@ set_state(struct worker *wrk, const struct objcore *oc, enum boc_state_e next)
 	if (next == BOS_FAILED)
 		module->advance(TRUST_ME(oc), STAGE_FAILED);
 	else if ((oc->oa_present & (1 << OA_LEN)) != 0)
-		module->advance(TRUST_ME(oc), STAGE_WHOLE);
+		module->advance(TRUST_ME(oc),
+		    may_be_cut_off(oc) ? STAGE_FAILED : STAGE_WHOLE);
 }
 
 #if VARNISH_RELEASE >= 800
