@@ -2,11 +2,15 @@
 
 #include <assert.h>
 #include <errno.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "core/footprint.h"
 #include "support/fake_device.h"
+
+/* The log does not wait for a read, so as on a drive the two may meet. */
+static pthread_rwlock_t bytes_lock = PTHREAD_RWLOCK_INITIALIZER;
 
 static bool
 fake_read(struct device *device, void *bytes, size_t length, uint64_t offset)
@@ -16,7 +20,9 @@ fake_read(struct device *device, void *bytes, size_t length, uint64_t offset)
 	assert(offset + length <= device->size_bytes);
 	if ((errno = fake->read_error) != 0)
 		return (false);
+	pthread_rwlock_rdlock(&bytes_lock);
 	memcpy(bytes, fake->bytes + offset, length);
+	pthread_rwlock_unlock(&bytes_lock);
 	atomic_fetch_add_explicit(
 	    &fake->read_bytes, length, memory_order_relaxed);
 	atomic_fetch_add_explicit(&fake->reads, 1, memory_order_relaxed);
@@ -38,8 +44,10 @@ fake_write(
 	fake->written_bytes += length;
 	if ((errno = fake->write_error) != 0)
 		return (false);
+	pthread_rwlock_wrlock(&bytes_lock);
 	if (!fake->drops_writes)
 		memcpy(fake->bytes + offset, bytes, length);
+	pthread_rwlock_unlock(&bytes_lock);
 	return (true);
 }
 
