@@ -34,7 +34,7 @@ sub vcl_pass {
 
 sub vcl_pipe {
 	unset bereq.http.Admit-Prefetch;
-	admit.prefetch_hook();
+	admit.hook();
 }
 
 sub vcl_backend_fetch {

@@ -1,14 +1,18 @@
 """With persist, what a clean stop keeps, and when it must keep nothing."""
 
+import concurrent.futures
 import json
 import os
 import shutil
 import signal
+import socket
 import struct
 import subprocess
+import time
 import unittest
 
-from lab import ADMIT, Lab, admit_vcl, drive, free_port, request, wait_until
+from lab import ADMIT, HOST, PATIENCE_SECONDS, Lab
+from lab import admit_vcl, drive, free_port, request, wait_until
 from support.films import MEGABYTE, Film, Films, bytes_of, view
 from support.rig import TOLERANCE, Line, wait_until_written, write_trace
 
@@ -204,6 +208,49 @@ class PersistTest(unittest.TestCase):
             origin.films[path].rule = None
         self.cache.start_child()
         self.assertEqual([len(self.cache.get(path).body) for path in paths], [20_000] * 10)
+
+    def test_a_ban_that_the_stop_refuses_is_not_acknowledged(self):
+        """Varnish refuses bans, then waits for the ban lurker, and only then tells the module."""
+        gate = self.enterContext(socket.create_server((HOST, 0)))
+        gate.settimeout(PATIENCE_SECONDS)
+        late_bans = """
+            import vtc;
+            sub ban_late {
+                vtc.barrier_sync("%s:%d");
+                ban("obj.status == 200");
+            }
+            sub vcl_recv {
+                if (req.http.Way ~ "synth|elsewhere|pipe") { call ban_late; }
+                if (req.http.Way == "synth") { return (synth(200)); }
+                if (req.http.Way == "pipe") { return (pipe); }
+            }
+            sub vcl_backend_response {
+                if (bereq.url == "/1") {
+                    set beresp.storage = storage.other;
+                    return (deliver);
+                }
+            }
+            sub vcl_deliver {
+                if (req.http.Way == "deliver") { call ban_late; }
+            }
+        """ % gate.getsockname()
+        self.start(10, 5000, STORE | {"other": "malloc,8M"}, [drive(**AMPLE)], late_bans)
+        for setting in ("age 0", "batch 1", "sleep 0.5"):
+            self.cache.cli(f"param.set ban_lurker_{setting}")
+        ways = {"synth": "/0", "elsewhere": "/1", "deliver": "/2", "pipe": "/3"}
+        with concurrent.futures.ThreadPoolExecutor(len(ways) + 1) as pool:
+            answers = {way: pool.submit(self.cache.get, ways[way], {"Way": way}) for way in ways}
+            waiting = [gate.accept()[0] for _ in ways]
+            self.cache.cli("ban obj.status == 500")
+            time.sleep(0.3)  # for the lurker to begin
+            pool.submit(self.cache.cli, "stop")
+            time.sleep(0.5)
+            for connection in waiting:
+                connection.close()
+        self.cache.start_child()
+        # A ban that came in time after all may be acknowledged.
+        if self.cached([9]):
+            self.assertEqual([way for way in ways if not answers[way].exception()], [])
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@
 #include "vmod/registry.h"
 #include "vmod/slices/ask.h"
 #include "vmod/slices/download.h"
+#include "vmod/varnish/silence.h"
 
 #include "vcc_admit_if.h"
 
@@ -165,10 +166,10 @@ VCL_VOID
 vmod_hook(VRT_CTX, struct vmod_priv *priv)
 {
 	if (!called_from(ctx, "hook",
-		VCL_MET_HIT | VCL_MET_MISS | VCL_MET_DELIVER |
+		VCL_MET_HIT | VCL_MET_MISS | VCL_MET_PIPE | VCL_MET_DELIVER |
 		    VCL_MET_BACKEND_FETCH | VCL_MET_BACKEND_RESPONSE,
-		"vcl_hit, vcl_miss, vcl_deliver, vcl_backend_fetch or "
-		"vcl_backend_response"))
+		"vcl_hit, vcl_miss, vcl_pipe, vcl_deliver, vcl_backend_fetch "
+		"or vcl_backend_response"))
 		return;
 	if (ctx->method == VCL_MET_BACKEND_RESPONSE)
 		ask_hear(ctx);
@@ -179,6 +180,8 @@ vmod_hook(VRT_CTX, struct vmod_priv *priv)
 		lookup_fetches(ctx);
 	else if (ctx->method == VCL_MET_DELIVER)
 		download_check_delivery(ctx);
+	else if (ctx->method == VCL_MET_PIPE)
+		silence_check();
 	else if (!config_has_drives(priv))
 		return;
 	else if (ctx->method == VCL_MET_HIT)

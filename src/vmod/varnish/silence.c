@@ -63,11 +63,17 @@ silence_has_begun(void)
 	return (is_wanted && __atomic_load_n(&ban_shutdown, __ATOMIC_SEQ_CST));
 }
 
-/* For a connection that is accepted later, and for the moment before the cut.
+/*
+ * For a connection that is accepted later, and for the time before the cut:
+ * Varnish refuses bans, and waits for its ban lurker, before it tells a
+ * storage.
  */
 void
-silence_check(const struct sess *session)
+silence_check(void)
 {
-	if (session != NULL && silence_has_begun())
-		(void)shutdown(session->fd, SHUT_RDWR);
+	const struct req *req;
+
+	if (silence_has_begun() && (req = THR_GetRequest()) != NULL &&
+	    req->sp != NULL)
+		(void)shutdown(req->sp->fd, SHUT_RDWR);
 }

@@ -17,7 +17,7 @@ void silence_now(void);
 /* Whether it is falling silent, or has. Varnish refuses bans from then on. */
 bool silence_has_begun(void);
 
-/* Before a response is sent: cuts its connection if the child is silent. */
-void silence_check(const struct sess *);
+/* Before this thread responds: cuts its connection if the child is silent. */
+void silence_check(void);
 
 #endif

@@ -21,9 +21,7 @@ new_object(struct worker *wrk, VCL_STEVEDORE storage, struct objcore *oc,
     unsigned attribute_bytes)
 {
 	struct busyobj *bo = THR_GetBusyobj();
-	const struct req *req = THR_GetRequest();
 
-	silence_check(bo != NULL ? bo->sp : req != NULL ? req->sp : NULL);
 	if (bo == NULL || bo->fetch_objcore != oc)
 		return (SML_allocobj(wrk, stv_transient, oc, attribute_bytes));
 	switch (module->create(bo, storage, attribute_bytes)) {
@@ -97,12 +95,14 @@ extend(struct worker *wrk, struct objcore *oc, ssize_t length)
 		SML_methods.extend(wrk, oc, length);
 }
 
+/* Varnish calls this between vcl_deliver or vcl_synth and the response. */
 static const void *
 get_attribute(struct worker *wrk, struct objcore *oc, enum obj_attr which,
     ssize_t *length)
 {
 	ssize_t unused;
 
+	silence_check();
 	if (!is_ours(oc))
 		return (SML_methods.get_attribute(wrk, oc, which, length));
 	return (attributes_get(
@@ -154,10 +154,8 @@ touch(struct worker *wrk, struct objcore *oc, double now)
 
 	if (!is_ours(oc))
 		SML_methods.touch(wrk, oc, now);
-	if ((req = THR_GetRequest()) != NULL && req->objcore == oc) {
-		silence_check(req->sp);
+	if ((req = THR_GetRequest()) != NULL && req->objcore == oc)
 		module->touch(req);
-	}
 }
 
 /*
@@ -251,6 +249,9 @@ watch_other_storages(void)
 	for (struct stevedore *storage = NULL; STV__iter(&storage);) {
 		struct storage_layout *layout = layout_of(storage);
 
+		if (layout->methods == &SML_methods)
+			__atomic_store_n(
+			    &layout->methods, &methods, __ATOMIC_SEQ_CST);
 		if (layout->new_object == SML_allocobj)
 			__atomic_store_n(&layout->new_object,
 			    new_object_elsewhere, __ATOMIC_SEQ_CST);
