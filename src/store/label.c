@@ -242,6 +242,12 @@ new_revived_body(struct volume *volume, struct body_name name)
 	return (body);
 }
 
+void
+volume_forget_labels(struct volume *volume)
+{
+	volume->has_forgotten_labels = true;
+}
+
 bool
 body_revive(struct volume *volume, uint64_t key, unsigned nth,
     struct holder *holder, void **label, size_t *label_length)
@@ -254,7 +260,7 @@ body_revive(struct volume *volume, uint64_t key, unsigned nth,
 	uint32_t count;
 
 	*label = NULL;
-	if (volume->recovering)
+	if (volume->recovering || volume->has_forgotten_labels)
 		return (false);
 	holder_leave(volume->store, holder);
 	shard_lock(shard);

@@ -228,6 +228,7 @@ struct volume {
 	_Atomic uint64_t size_bytes, memory_limit_bytes, pinned_classes;
 	_Atomic uint64_t refund_bytes, all_pinned_bytes, free_bytes_per_body;
 	atomic_bool recovering, reads_ahead, behind, is_waiting, is_stopping;
+	atomic_bool has_forgotten_labels;
 
 	pthread_mutex_t lock;
 	pthread_cond_t work;

@@ -99,7 +99,8 @@ record_describe(struct volume *volume, const struct record *record)
 		    was.outlook, was.placed},
 	    .class_index = was.class_index,
 	    .was_hit = was.was_hit,
-	    .needs_fetch = label == NULL || !label->is_recovered,
+	    .needs_fetch = label == NULL || !label->is_recovered ||
+		PEEK(volume->has_forgotten_labels),
 	});
 }
 

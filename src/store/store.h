@@ -353,6 +353,9 @@ size_t body_save(struct body *, uint8_t *bytes, size_t room);
 bool body_load(struct volume *, struct holder *, unsigned class_index,
     const uint8_t *bytes, size_t length);
 
+/* From now on body_revive() finds nothing. */
+void volume_forget_labels(struct volume *);
+
 /* From now on it keeps no space free, and carries over only what it must. */
 void volume_prepare_to_stop(struct volume *);
 

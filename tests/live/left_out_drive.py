@@ -10,7 +10,7 @@ import time
 import unittest
 from unittest import mock
 
-from lab import ADMIT, BUILD, HOST, SOURCE, Lab, admit_vcl, drive, wait_until
+from lab import ADMIT, BUILD, HOST, SOURCE, Lab, admit_vcl, drive, request, wait_until
 from support import site
 from support.films import MEGABYTE, Film, Films, bytes_of
 from support.rig import wait_until_written
@@ -231,6 +231,29 @@ class LeftOutDriveTest(unittest.TestCase):
             finally:
                 self.mend()
             stuck.result()
+
+    def test_a_purge_during_an_outage_holds_after_it_and_after_a_restart(self):
+        purge = 'sub vcl_recv { if (req.method == "PURGE") { return (purge); } }'
+        self.start(more=purge, persist=True)
+        on_a, _ = self.fill(30)
+        self.spoil("reads-fail", "writes-fail")
+        self.get(UNREAD)
+        self.await_left_out()
+        for path in on_a[:4]:
+            self.origin.films[path] = Film(SMALL_BYTES, version=1, etag='"0"')
+            request(self.cache.port, path, method="PURGE")
+
+        def assert_new(paths):
+            for path in paths:
+                self.assertTrue(self.cache.get(path).body == bytes_of(path, 1, 0, SMALL_BYTES))
+
+        self.mend()
+        wait_until(lambda: not self.count("left_out"), "it is taken back")
+        assert_new(on_a[:2])
+        self.cache.cli("stop")
+        self.cache.start_child()
+        assert_new(on_a[:4])
+        self.assertTrue(all(self.get(path).hit for path in on_a[4:]))
 
 
 if __name__ == "__main__":

@@ -252,6 +252,24 @@ class PersistTest(unittest.TestCase):
         if self.cached([9]):
             self.assertEqual([way for way in ways if not answers[way].exception()], [])
 
+    def test_a_purge_holds_though_the_origin_keeps_its_etag(self):
+        origin = Films(self.lab)
+        lengths = {"/whole": 5000, "/sliced": 5 * MEGABYTE}
+        vcl = admit_vcl(drive(slice_above="2MB", **AMPLE), before=VCL)
+        self.cache = self.lab.varnish(vcl, origin.port, STORE)
+        for path, length in lengths.items():
+            origin.films[path] = Film(length, etag='"always"')
+            self.cache.get(path)
+        wait_until_written(self.cache)
+        for path in lengths:
+            origin.films[path].version = 1
+            request(self.cache.port, path, method="PURGE")
+        self.cache.cli("stop")
+        self.cache.start_child()
+        for path, length in lengths.items():
+            with self.subTest(path):
+                self.assertTrue(self.cache.get(path).body == bytes_of(path, 1, 0, length))
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -96,6 +96,17 @@ check(struct start *start, struct flash *flash)
 	return (RESTART_RESTORED);
 }
 
+/*
+ * What no list has may have been purged, and its origin may still give the same
+ * validator. So it is not revalidated, on a drive that was left out either.
+ */
+static void
+forget_unlisted(struct flash *const *drives, unsigned count)
+{
+	for (unsigned i = 0; i < count; i++)
+		volume_forget_labels(drives[i]->volume);
+}
+
 /* False if the list has ended, or object_memory is full. */
 static bool
 read_block(struct start *start, struct list *list)
@@ -152,6 +163,8 @@ start_read_lists(struct worker *wrk, struct flash *const *drives,
 		    is_of_last_run(ticket, drives, count) ?
 		    check(start, drives[i]) :
 		    RESTART_NO_LIST;
+		if (start->lists[i].outcome == RESTART_RESTORED)
+			forget_unlisted(drives, count);
 	}
 	while (has_more && account_now() < start->until) {
 		has_more = false;
