@@ -255,6 +255,17 @@ class LeftOutDriveTest(unittest.TestCase):
         assert_new(on_a[:4])
         self.assertTrue(all(self.get(path).hit for path in on_a[4:]))
 
+    def test_a_download_of_an_object_that_is_back_is_finished_from_the_origin(self):
+        self.start(buffer="8MB", persist=True)
+        self.get("/on-a-whole", 5 * MEGABYTE)
+        self.cache.cli("stop")
+        with open(self.cache.directory / "a.bin", "r+b") as file:
+            file.seek(3 * MEGABYTE)
+            file.write(b"damage")
+        self.cache.start_child()
+        self.assertTrue(self.get("/on-a-whole", 5 * MEGABYTE).hit)
+        self.assertTrue(self.origin.ranges("/on-a-whole"))
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -12,6 +12,8 @@ enum entry_kind {
 	ENTRY_SLICED, /* a listed_object, its attributes and a listed_edition */
 	ENTRY_SLICE, /* its offset and its body, after the entry of its object
 		      */
+	ENTRY_RESUMABLE, /* like an object, with a listed_edition before its
+			    body */
 };
 
 struct listed_object {
@@ -62,13 +64,14 @@ write_slice(void *arg, const struct slice *slice)
 }
 
 static size_t
-write_edition(const struct slices *slices, uint8_t *bytes)
+write_edition(
+    const struct edition *edition, uint64_t slice_bytes, uint8_t *bytes)
 {
-	struct listed_edition listed = {slices->edition.whole_name,
-	    slices->edition.body_bytes, slices->slice_bytes, ""};
+	struct listed_edition listed = {
+	    edition->whole_name, edition->body_bytes, slice_bytes, ""};
 
-	memcpy(listed.validator, slices->edition.validator,
-	    strlen(slices->edition.validator));
+	memcpy(
+	    listed.validator, edition->validator, strlen(edition->validator));
 	memcpy(bytes, &listed, sizeof listed);
 	return (sizeof listed);
 }
@@ -99,12 +102,17 @@ entry_write(struct entry_writer *writer, const struct object *object)
 	if (at + sizeof(struct listed_edition) > MOST_ENTRY_BYTES)
 		return (true);
 
-	*writer->bytes = object->slices != NULL ? ENTRY_SLICED : ENTRY_OBJECT;
+	*writer->bytes = object->slices != NULL ? ENTRY_SLICED :
+	    object->edition != NULL		? ENTRY_RESUMABLE :
+						  ENTRY_OBJECT;
 	memcpy(writer->bytes + 1, &listed, sizeof listed);
 	memcpy(writer->bytes + 1 + sizeof listed, VSB_data(writer->attributes),
 	    listed.attribute_bytes);
+	if (object->slices == NULL && object->edition != NULL)
+		at += write_edition(object->edition, 0, writer->bytes + at);
 	length = object->slices != NULL ?
-	    write_edition(object->slices, writer->bytes + at) :
+	    write_edition(&object->slices->edition, object->slices->slice_bytes,
+		writer->bytes + at) :
 	    body_save(
 		object->holder.body, writer->bytes + at, MOST_ENTRY_BYTES - at);
 	if (length > 0 && !writer->add(writer->arg, writer->bytes, at + length))
@@ -115,17 +123,32 @@ entry_write(struct entry_writer *writer, const struct object *object)
 }
 
 static bool
-read_edition(struct object *object, const uint8_t *bytes, size_t length)
+read_body(struct object *object, const uint8_t *bytes, size_t length)
+{
+	object_note_memory(object);
+	return (body_load(object->flash->volume, &object->holder,
+	    object->class_index, bytes, length));
+}
+
+/* And then its body, unless it has slices. */
+static bool
+read_edition(struct object *object, enum entry_kind kind, const uint8_t *bytes,
+    size_t length)
 {
 	struct edition edition = {.name = {object->key, object->variant}};
 	struct listed_edition listed;
 
-	if (length != sizeof listed)
+	if (length < sizeof listed)
 		return (false);
 	memcpy(&listed, bytes, sizeof listed);
 	edition.whole_name = listed.whole_name;
 	edition.body_bytes = listed.body_bytes;
 	memcpy(edition.validator, listed.validator, VALIDATOR_BYTES - 1);
+	if (kind == ENTRY_RESUMABLE) {
+		object_keep_edition(object, &edition);
+		return (read_body(
+		    object, bytes + sizeof listed, length - sizeof listed));
+	}
 	if ((object->slices = slices_new(object->flash, &edition)) == NULL)
 		return (false);
 	object->slices->slice_bytes = listed.slice_bytes;
@@ -140,7 +163,7 @@ read_edition(struct object *object, const uint8_t *bytes, size_t length)
 /* NULL if memory runs out, or flash no longer has the body. */
 static struct object *
 make_object(struct flash *flash, const struct listed_object *listed,
-    bool is_sliced, const uint8_t *bytes, size_t length)
+    enum entry_kind kind, const uint8_t *bytes, size_t length)
 {
 	struct object *object =
 	    object_new(flash, key_of_digest(listed->digest));
@@ -156,23 +179,22 @@ make_object(struct flash *flash, const struct listed_object *listed,
 	object->place = listed->place;
 	object->ends_older = true;
 	object->class_index = (uint8_t)class_index(listed->class_name);
-	object->reason = is_sliced ? "sliced" : reason_names[REASON_ADMITTED];
+	object->reason =
+	    kind == ENTRY_SLICED ? "sliced" : reason_names[REASON_ADMITTED];
 	length -= listed->attribute_bytes;
 	is_made = attributes_load(
 	    &object->attributes, bytes, listed->attribute_bytes);
-	object_note_memory(object);
 	if (is_made &&
-	    (is_sliced ? read_edition(object, rest, length) :
-			 body_load(flash->volume, &object->holder,
-			     object->class_index, rest, length)))
+	    (kind == ENTRY_OBJECT ? read_body(object, rest, length) :
+				    read_edition(object, kind, rest, length)))
 		return (object);
 	object_free(object);
 	return (NULL);
 }
 
 static void
-read_object(struct entry_reader *reader, bool is_sliced, const uint8_t *bytes,
-    size_t length)
+read_object(struct entry_reader *reader, enum entry_kind kind,
+    const uint8_t *bytes, size_t length)
 {
 	struct listed_object listed;
 	struct lifetime *lifetime = &listed.lifetime;
@@ -186,13 +208,13 @@ read_object(struct entry_reader *reader, bool is_sliced, const uint8_t *bytes,
 	    lifetime->origin_time + lifetime->ttl + lifetime->grace +
 		    lifetime->keep <=
 		VTIM_real() ||
-	    (object = make_object(reader->flash, &listed, is_sliced,
+	    (object = make_object(reader->flash, &listed, kind,
 		 bytes + sizeof listed, length - sizeof listed)) == NULL)
 		return;
 	object->oc = objcore_put_back(reader->wrk, listed.digest, lifetime,
 	    reader->flash->storage, &object->attributes);
 	reader->object_count++;
-	if (is_sliced)
+	if (kind == ENTRY_SLICED)
 		reader->sliced = object;
 	else
 		objcore_let_go(reader->wrk, object->oc);
@@ -205,8 +227,7 @@ entry_read(struct entry_reader *reader, const uint8_t *entry, size_t length)
 
 	if (entry_is_object(entry)) {
 		entry_reader_close(reader);
-		read_object(
-		    reader, *entry == ENTRY_SLICED, entry + 1, length - 1);
+		read_object(reader, *entry, entry + 1, length - 1);
 	} else if (reader->sliced != NULL && length > 1 + sizeof offset) {
 		memcpy(&offset, entry + 1, sizeof offset);
 		intake_load(reader->sliced->slices, offset,
