@@ -266,6 +266,15 @@ class LeftOutDriveTest(unittest.TestCase):
         self.assertTrue(self.get("/on-a-whole", 5 * MEGABYTE).hit)
         self.assertTrue(self.origin.ranges("/on-a-whole"))
 
+    def test_a_drive_that_hangs_at_the_start_keeps_no_other_from_its_objects(self):
+        self.start(persist=True)
+        _, on_b = self.fill(20)
+        self.cache.cli("stop")
+        self.spoil("reads-hang")
+        self.cache.cli("param.set cli_timeout 20")
+        self.cache.start_child()
+        self.assertTrue(all(self.get(path).hit for path in on_b))
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -84,10 +84,11 @@ check(struct start *start, struct flash *flash)
 	    ticket->attributes_format != ATTRIBUTES_FORMAT)
 		return (RESTART_OTHER_RELEASE);
 	while (volume_report(flash->volume).recovering &&
-	    account_now() < start->until)
+	    volume_is_readable(flash->volume) && account_now() < start->until)
 		VTIM_sleep(POLL_SECONDS);
 	for (uint32_t i = 0; i < ticket->block_count; i++) {
-		if (account_now() >= start->until)
+		if (account_now() >= start->until ||
+		    volume_report(flash->volume).recovering)
 			return (RESTART_TOO_SLOW);
 		if (volume_get(
 			flash->volume, ticket->list_key, i, start->block) == 0)
