@@ -275,6 +275,18 @@ class LeftOutDriveTest(unittest.TestCase):
         self.cache.start_child()
         self.assertTrue(all(self.get(path).hit for path in on_b))
 
+    def test_varnish_starts_though_the_read_of_a_list_hangs(self):
+        self.start(["a"], persist=True)
+        paths, _ = self.fill(5)
+        self.cache.cli("stop")
+        self.spoil("cached-reads-hang")
+        self.cache.cli("param.set cli_timeout 12")
+        self.cache.start_child()
+        self.mend()
+        wait_until(lambda: self.count("restart"), "the list is given up")
+        self.assertEqual(self.count("restored"), 0)
+        self.assertFalse(any(self.get(path).hit for path in paths))
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -86,13 +86,14 @@ persist_stop(void)
 		pause_briefly();
 }
 
-/* It waits without limit: an object put back after a purge would undo that. */
+/* It waits while objects may come back: one that did so after a purge would
+ * undo that. */
 static void
 read_lists(void)
 {
 	is_starting = true;
 	sem_post(&asked);
-	while (is_starting)
+	while (is_starting && !start_has_given_up())
 		pause_briefly();
 }
 
@@ -102,6 +103,8 @@ persist_follow(bool is_before_start)
 	static unsigned seen_count;
 	bool persists = false;
 
+	/* The thread may still hang in the read of an earlier VCL's list. */
+	is_before_start &= !is_starting;
 	starting_count = 0;
 	for (unsigned i = 0; i < flash_count(); i++) {
 		struct flash *flash = flash_at(i);

@@ -26,6 +26,41 @@ struct start {
 	struct list lists[FLASH_LIMIT];
 };
 
+/* The time limit while the start reads a drive, and else infinite. */
+static _Atomic double reading_until = INFINITY;
+
+/*
+ * The clock is read before the limit here, and after it in end_reading(). So if
+ * this says true, the start finds that it is late.
+ */
+bool
+start_has_given_up(void)
+{
+	double now = account_now();
+
+	return (now >= reading_until);
+}
+
+/* False if what has been read is too late to be used. */
+static bool
+end_reading(const struct start *start)
+{
+	reading_until = INFINITY;
+	return (account_now() < start->until);
+}
+
+/* Gives its length, or 0 if it is damaged or late. */
+static size_t
+get_block(struct start *start, struct flash *flash, uint32_t number)
+{
+	size_t length;
+
+	reading_until = start->until;
+	length = volume_get(
+	    flash->volume, flash->ticket.list_key, number, start->block);
+	return (end_reading(start) ? length : 0);
+}
+
 void
 start_report(struct flash *flash, enum restart outcome, uint64_t object_count)
 {
@@ -86,14 +121,13 @@ check(struct start *start, struct flash *flash)
 	while (volume_report(flash->volume).recovering &&
 	    volume_is_readable(flash->volume) && account_now() < start->until)
 		VTIM_sleep(POLL_SECONDS);
-	for (uint32_t i = 0; i < ticket->block_count; i++) {
-		if (account_now() >= start->until ||
-		    volume_report(flash->volume).recovering)
-			return (RESTART_TOO_SLOW);
-		if (volume_get(
-			flash->volume, ticket->list_key, i, start->block) == 0)
-			return (RESTART_DAMAGED_LIST);
-	}
+	if (volume_report(flash->volume).recovering)
+		return (RESTART_TOO_SLOW);
+	for (uint32_t i = 0; i < ticket->block_count; i++)
+		if (get_block(start, flash, i) == 0)
+			return (account_now() < start->until ?
+				RESTART_DAMAGED_LIST :
+				RESTART_TOO_SLOW);
 	return (RESTART_RESTORED);
 }
 
@@ -121,8 +155,7 @@ read_block(struct start *start, struct list *list)
 	    volume_report(flash->volume).memory_bytes >=
 		flash->limits.memory_bytes)
 		return (false);
-	length = volume_get(flash->volume, flash->ticket.list_key,
-	    (uint32_t)list->next_block, start->block);
+	length = get_block(start, flash, (uint32_t)list->next_block);
 	length = ZSTD_decompressDCtx(
 	    start->zstd, start->entries, PIECE_BYTES, start->block, length);
 	if (length == 0 || ZSTD_isError(length)) {

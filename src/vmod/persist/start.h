@@ -12,6 +12,10 @@
 void start_read_lists(
     struct worker *, struct flash *const *, unsigned count, double seconds);
 
+/* For another thread: whether a read hangs, and no more objects will come back.
+ */
+bool start_has_given_up(void);
+
 /* For a drive that cannot have its objects back. */
 void start_report(struct flash *, enum restart, uint64_t object_count);
 
