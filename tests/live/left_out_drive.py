@@ -287,6 +287,17 @@ class LeftOutDriveTest(unittest.TestCase):
         self.assertEqual(self.count("restored"), 0)
         self.assertFalse(any(self.get(path).hit for path in paths))
 
+    def test_a_drive_that_hangs_at_the_stop_keeps_no_other_from_its_list(self):
+        self.start(persist=True)
+        _, on_b = self.fill(20)
+        self.spoil("writes-hang")
+        self.get("/on-a-film", 2 * MEGABYTE)
+        self.await_left_out()
+        self.cache.cli("stop")
+        self.mend()
+        self.cache.start_child()
+        self.assertTrue(all(self.get(path).hit for path in on_b))
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -89,8 +89,12 @@ flush(const struct stop *stop, double share)
 	for (bool is_done = false;
 	     !is_done && account_now() < time_at(stop, share);) {
 		is_done = true;
-		for (unsigned i = 0; i < stop->list_count; i++)
-			is_done &= volume_flush(stop->lists[i].flash->volume);
+		for (unsigned i = 0; i < stop->list_count; i++) {
+			struct volume *volume = stop->lists[i].flash->volume;
+
+			is_done &=
+			    volume_is_left_out(volume) || volume_flush(volume);
+		}
 		VTIM_sleep(is_done ? 0 : POLL_SECONDS);
 	}
 }
@@ -249,7 +253,8 @@ write_blocks(struct stop *stop, uint64_t key)
 		bool has_moved = has_more = false;
 
 		for (unsigned i = 0; i < stop->list_count; i++)
-			if (stop->lists[i].unqueued != NULL) {
+			if (stop->lists[i].unqueued != NULL &&
+			    !volume_is_left_out(stop->lists[i].flash->volume)) {
 				has_more = true;
 				has_moved |= queue_block(&stop->lists[i], key,
 				    account_now() < credit_by);
