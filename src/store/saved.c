@@ -79,6 +79,16 @@ body_load(struct volume *volume, struct holder *holder, unsigned class_index,
 	    (uint32_t)((length - HEAD_BYTES) / MAC_BYTES), holder));
 }
 
+uint64_t
+volume_hash_first_page(struct volume *volume)
+{
+	alignas(FOOTPRINT_PAGE_BYTES) uint8_t page[FOOTPRINT_PAGE_BYTES];
+
+	return (health_read_uncached(volume, page, sizeof page, 0) ?
+		volume_hash(volume, page, sizeof page, 0) :
+		0);
+}
+
 bool
 volume_put(struct volume *volume, uint64_t key, uint32_t number,
     const void *bytes, size_t length, uint64_t granted_bytes)

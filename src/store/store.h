@@ -353,6 +353,9 @@ size_t body_save(struct body *, uint8_t *bytes, size_t room);
 bool body_load(struct volume *, struct holder *, unsigned class_index,
     const uint8_t *bytes, size_t length);
 
+/* It reads the device's first page. 0 if that fails. */
+uint64_t volume_hash_first_page(struct volume *);
+
 /* From now on body_revive() finds nothing. */
 void volume_forget_labels(struct volume *);
 

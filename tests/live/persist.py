@@ -182,6 +182,7 @@ class PersistTest(unittest.TestCase):
         self.cache.start_child()
         self.cache.use_vcl(self.vcl)
         self.assertEqual(self.cached(), {})
+        wait_until(lambda: self.count("restart"), "the drive is in use")
         self.assertEqual(self.count("restart"), TOO_LATE)
 
     def test_a_clock_that_has_gone_back_makes_nothing_fresher(self):
@@ -269,6 +270,37 @@ class PersistTest(unittest.TestCase):
         for path, length in lengths.items():
             with self.subTest(path):
                 self.assertTrue(self.cache.get(path).body == bytes_of(path, 1, 0, length))
+
+    def test_a_child_without_the_module_uses_the_list_up(self):
+        self.start()
+        self.cache.cli("stop")
+        stock = self.cache.use_vcl(VCL)
+        self.cache.cli("vcl.discard vcl1")
+        self.cache.start_child()
+        self.assertEqual(request(self.cache.port, "/1", method="PURGE").status, 200)
+        self.cache.cli("stop")
+        self.cache.use_vcl(self.vcl)
+        self.cache.cli(f"vcl.discard {stock}")
+        self.assert_none_is_back(NO_LIST, "left no list")
+
+    def test_a_new_varnishd_has_the_list_unless_a_stock_one_came_between(self):
+        def run(vcl):
+            self.cache.stop()
+            storage = ["-s", f"flash=file,{self.file},32M"]
+            self.cache = self.lab.varnish(
+                vcl, self.origin.port, port=self.cache.port, arguments=storage
+            )
+
+        # So many that the little which stock Varnish writes spares the later ones.
+        self.start(600)
+        vcl = self.vcl.replace("${dir}", str(self.cache.directory))
+        run(vcl)
+        self.assertIn(500, self.cached([500]))
+        run(VCL)
+        self.cache.get("/0")
+        self.assertEqual(request(self.cache.port, "/500", method="PURGE").status, 200)
+        run(vcl)
+        self.assertEqual((self.cached([500]), self.count("restart")), ({}, NO_LIST))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <stdio.h>
+#include <sys/auxv.h>
 #include <zstd.h>
 
 #include "vmod/persist/start.h"
@@ -10,8 +11,10 @@
 #include "account/procfs.h"
 #include "core/packing.h"
 #include "vmod/persist/entry.h"
+#include "vmod/varnish/active_vcl.h"
 
 #define POLL_SECONDS 0.002
+#define AT_RANDOM_BYTES 16
 
 struct list {
 	struct entry_reader reader;
@@ -80,12 +83,30 @@ start_report(struct flash *flash, enum restart outcome, uint64_t object_count)
 	log_trouble(line);
 }
 
-/* If another drive of that stop has served since, purges have passed this one
- * by. */
+/* The kernel gives each program random bytes, and a child has its manager's. */
+uint64_t
+start_name_child(const struct flash *flash, uint64_t number)
+{
+	/* NOLINTNEXTLINE(performance-no-int-to-ptr) */
+	const void *of_manager = (const void *)getauxval(AT_RANDOM);
+
+	return (
+	    volume_hash(flash->volume, of_manager, AT_RANDOM_BYTES, number));
+}
+
+/*
+ * If another child, or another drive of that stop, has served since, purges
+ * have passed this one by.
+ */
 static bool
 is_of_last_run(
-    const struct ticket *ticket, struct flash *const *drives, unsigned count)
+    const struct flash *flash, struct flash *const *drives, unsigned count)
 {
+	const struct ticket *ticket = &flash->ticket;
+
+	if (child_number() > 1 &&
+	    ticket->next_child != start_name_child(flash, child_number()))
+		return (false);
 	for (unsigned i = 0; i < count; i++)
 		if ((ticket->drives & ticket_bit_of(drives[i]->name_hash)) !=
 			0 &&
@@ -114,6 +135,7 @@ static enum restart
 check(struct start *start, struct flash *flash)
 {
 	const struct ticket *ticket = &flash->ticket;
+	uint64_t first_page;
 
 	if (ticket->version != TICKET_VERSION ||
 	    ticket->attributes_format != ATTRIBUTES_FORMAT)
@@ -123,6 +145,14 @@ check(struct start *start, struct flash *flash)
 		VTIM_sleep(POLL_SECONDS);
 	if (volume_report(flash->volume).recovering)
 		return (RESTART_TOO_SLOW);
+	reading_until = start->until;
+	first_page = volume_hash_first_page(flash->volume);
+	if (!end_reading(start))
+		return (RESTART_TOO_SLOW);
+	if (first_page == 0)
+		return (RESTART_DAMAGED_LIST);
+	if (first_page != ticket->first_page)
+		return (RESTART_NO_LIST);
 	for (uint32_t i = 0; i < ticket->block_count; i++)
 		if (get_block(start, flash, i) == 0)
 			return (account_now() < start->until ?
@@ -194,7 +224,7 @@ start_read_lists(struct worker *wrk, struct flash *const *drives,
 		start->lists[i].reader.clock_shift_seconds =
 		    find_clock_shift(&ticket->stopped);
 		start->lists[i].outcome =
-		    is_of_last_run(ticket, drives, count) ?
+		    is_of_last_run(drives[i], drives, count) ?
 		    check(start, drives[i]) :
 		    RESTART_NO_LIST;
 		if (start->lists[i].outcome == RESTART_RESTORED)

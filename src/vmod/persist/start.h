@@ -12,6 +12,9 @@
 void start_read_lists(
     struct worker *, struct flash *const *, unsigned count, double seconds);
 
+/* For the manager's child of that number. No other manager's has this name. */
+uint64_t start_name_child(const struct flash *, uint64_t number);
+
 /* For another thread: whether a read hangs, and no more objects will come back.
  */
 bool start_has_given_up(void);

@@ -15,6 +15,8 @@
 #include "core/packing.h"
 #include "vmod/flash_volume.h"
 #include "vmod/persist/entry.h"
+#include "vmod/persist/start.h"
+#include "vmod/varnish/active_vcl.h"
 #include "vmod/varnish/bans.h"
 #include "vmod/varnish/silence.h"
 
@@ -281,6 +283,8 @@ give_ticket(const struct list *list, struct ticket ticket)
 		ticket.object_count = block->object_count;
 	}
 	ticket.vcl_hash = flash->vcl_hash;
+	ticket.next_child = start_name_child(flash, child_number() + 1);
+	ticket.first_page = volume_hash_first_page(flash->volume);
 	if (!flash_volume_keep_ticket(flash, &ticket))
 		ticket.object_count = 0;
 	snprintf(line, sizeof line,

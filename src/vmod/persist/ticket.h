@@ -19,9 +19,13 @@ struct ticket {
 	uint64_t drives; /* a bit for each that got a ticket at that stop */
 	uint64_t vcl_hash; /* of the name of the VCL that the drive followed */
 	struct moment stopped;
+
+	/* A run without the module takes no ticket away, but shows in these. */
+	uint64_t next_child; /* the name of the manager's next */
+	uint64_t first_page; /* its hash. Varnish puts its first object there */
 };
 
-_Static_assert(sizeof(struct ticket) == 128, "as documented");
+_Static_assert(sizeof(struct ticket) == 144, "as documented");
 
 static inline uint64_t
 ticket_bit_of(uint64_t name_hash)

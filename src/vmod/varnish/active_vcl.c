@@ -8,6 +8,11 @@
 /* The child inherits its sockets, which the manager has opened early. */
 #define MOST_INHERITED_FILES 256
 
+/* The start of the manager's counters, which a child has mapped too. */
+extern const struct manager_counters {
+	uint64_t uptime, children_started;
+} * VSC_C_mgt;
+
 /* The manager keeps a folder for each VCL in the child's working directory. */
 bool
 vcl_is_the_only_one(void)
@@ -34,4 +39,10 @@ child_has_started(void)
 			return (true);
 	}
 	return (false);
+}
+
+uint64_t
+child_number(void)
+{
+	return (VSC_C_mgt->children_started);
 }

@@ -21,4 +21,7 @@ active_vcl(void)
 bool vcl_is_the_only_one(void);
 bool child_has_started(void);
 
+/* The manager counts its children from 1. */
+uint64_t child_number(void);
+
 #endif
