@@ -203,7 +203,7 @@ struct body {
 	uint64_t ram_bytes, idle_bytes, tier_bytes, pinned_bytes;
 
 	_Atomic uint8_t state;
-	uint8_t class_index;
+	_Atomic uint8_t class_index;
 	atomic_bool is_current; /* no later body has its name */
 	atomic_bool in_tier, was_hit, was_hit_in_lap, is_awaited;
 	bool is_asked; /* a thread is calling end_object() for its holders */
@@ -228,6 +228,7 @@ struct volume {
 	_Atomic uint64_t size_bytes, memory_limit_bytes, pinned_classes;
 	_Atomic uint64_t refund_bytes, all_pinned_bytes, free_bytes_per_body;
 	atomic_bool recovering, reads_ahead, behind, is_waiting, is_stopping;
+	atomic_bool has_forgotten_labels;
 
 	pthread_mutex_t lock;
 	pthread_cond_t work;

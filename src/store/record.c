@@ -103,7 +103,8 @@ record_describe(struct volume *volume, const struct record *record)
 	    .class_index = was.class_index,
 	    .was_hit = was.was_hit,
 	    .rests = true,
-	    .needs_fetch = label == NULL || !label->is_recovered,
+	    .needs_fetch = label == NULL || !label->is_recovered ||
+		PEEK(volume->has_forgotten_labels),
 	});
 }
 

@@ -74,9 +74,19 @@ body_load(struct volume *volume, struct holder *holder, unsigned class_index,
 	body->rating = rating;
 	body->was_hit_in_lap = unpack(&bytes, 1);
 	PUBLISH(body->used_at, PEEK(body->used_at) - unpack_float(&bytes));
-	body->class_index = (uint8_t)class_index;
+	PUBLISH(body->class_index, (uint8_t)class_index);
 	return (body_assemble(body, bytes + 4,
 	    (uint32_t)((length - HEAD_BYTES) / MAC_BYTES), holder));
+}
+
+uint64_t
+volume_hash_first_page(struct volume *volume)
+{
+	alignas(FOOTPRINT_PAGE_BYTES) uint8_t page[FOOTPRINT_PAGE_BYTES];
+
+	return (health_read_uncached(volume, page, sizeof page, 0) ?
+		volume_hash(volume, page, sizeof page, 0) :
+		0);
 }
 
 bool

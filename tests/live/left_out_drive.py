@@ -10,7 +10,7 @@ import time
 import unittest
 from unittest import mock
 
-from lab import ADMIT, BUILD, HOST, SOURCE, Lab, admit_vcl, drive, wait_until
+from lab import ADMIT, BUILD, HOST, SOURCE, Lab, admit_vcl, drive, request, wait_until
 from support import site
 from support.films import MEGABYTE, Film, Films, bytes_of
 from support.rig import wait_until_written
@@ -231,6 +231,72 @@ class LeftOutDriveTest(unittest.TestCase):
             finally:
                 self.mend()
             stuck.result()
+
+    def test_a_purge_during_an_outage_holds_after_it_and_after_a_restart(self):
+        purge = 'sub vcl_recv { if (req.method == "PURGE") { return (purge); } }'
+        self.start(more=purge, persist=True)
+        on_a, _ = self.fill(30)
+        self.spoil("reads-fail", "writes-fail")
+        self.get(UNREAD)
+        self.await_left_out()
+        for path in on_a[:4]:
+            self.origin.films[path] = Film(SMALL_BYTES, version=1, etag='"0"')
+            request(self.cache.port, path, method="PURGE")
+
+        def assert_new(paths):
+            for path in paths:
+                self.assertTrue(self.cache.get(path).body == bytes_of(path, 1, 0, SMALL_BYTES))
+
+        self.mend()
+        wait_until(lambda: not self.count("left_out"), "it is taken back")
+        assert_new(on_a[:2])
+        self.cache.cli("stop")
+        self.cache.start_child()
+        assert_new(on_a[:4])
+        self.assertTrue(all(self.get(path).hit for path in on_a[4:]))
+
+    def test_a_download_of_an_object_that_is_back_is_finished_from_the_origin(self):
+        self.start(buffer="8MB", persist=True)
+        self.get("/on-a-whole", 5 * MEGABYTE)
+        self.cache.cli("stop")
+        with open(self.cache.directory / "a.bin", "r+b") as file:
+            file.seek(3 * MEGABYTE)
+            file.write(b"damage")
+        self.cache.start_child()
+        self.assertTrue(self.get("/on-a-whole", 5 * MEGABYTE).hit)
+        self.assertTrue(self.origin.ranges("/on-a-whole"))
+
+    def test_a_drive_that_hangs_at_the_start_keeps_no_other_from_its_objects(self):
+        self.start(persist=True)
+        _, on_b = self.fill(20)
+        self.cache.cli("stop")
+        self.spoil("reads-hang")
+        self.cache.cli("param.set cli_timeout 20")
+        self.cache.start_child()
+        self.assertTrue(all(self.get(path).hit for path in on_b))
+
+    def test_varnish_starts_though_the_read_of_a_list_hangs(self):
+        self.start(["a"], persist=True)
+        paths, _ = self.fill(5)
+        self.cache.cli("stop")
+        self.spoil("cached-reads-hang")
+        self.cache.cli("param.set cli_timeout 12")
+        self.cache.start_child()
+        self.mend()
+        wait_until(lambda: self.count("restart"), "the list is given up")
+        self.assertEqual(self.count("restored"), 0)
+        self.assertFalse(any(self.get(path).hit for path in paths))
+
+    def test_a_drive_that_hangs_at_the_stop_keeps_no_other_from_its_list(self):
+        self.start(persist=True)
+        _, on_b = self.fill(20)
+        self.spoil("writes-hang")
+        self.get("/on-a-film", 2 * MEGABYTE)
+        self.await_left_out()
+        self.cache.cli("stop")
+        self.mend()
+        self.cache.start_child()
+        self.assertTrue(all(self.get(path).hit for path in on_b))
 
 
 if __name__ == "__main__":

@@ -1,14 +1,18 @@
 """With persist, what a clean stop keeps, and when it must keep nothing."""
 
+import concurrent.futures
 import json
 import os
 import shutil
 import signal
+import socket
 import struct
 import subprocess
+import time
 import unittest
 
-from lab import ADMIT, Lab, admit_vcl, drive, free_port, request, wait_until
+from lab import ADMIT, HOST, PATIENCE_SECONDS, Lab
+from lab import admit_vcl, drive, free_port, request, wait_until
 from support.films import MEGABYTE, Film, Films, bytes_of, view
 from support.rig import TOLERANCE, Line, wait_until_written, write_trace
 
@@ -188,6 +192,115 @@ class PersistTest(unittest.TestCase):
         self.edit_ticket(120, "d", lambda stopped_at: stopped_at + 1000)
         self.cache.start_child()
         self.assertGreaterEqual(int(self.cache.get("/1").headers["Age"]), 1000)
+
+    def test_a_fetch_that_the_stop_cuts_off_is_not_kept(self):
+        """With no length, the end of the connection looks like the end of the body."""
+        origin = Films(self.lab)
+        paths = [f"/{n}" for n in range(10)]
+        for path in paths:
+            origin.films[path] = Film(20_000, rule=lambda _: "no length, stall")
+        origin.films["/queued"] = Film(1000)
+        self.cache = self.lab.varnish(admit_vcl(drive(**AMPLE)), origin.port, STORE)
+        for path in paths:
+            request(self.cache.port, path, method="HEAD")
+        self.cache.get("/queued")
+        self.cache.cli("stop")
+        for path in paths:
+            origin.films[path].rule = None
+        self.cache.start_child()
+        self.assertEqual([len(self.cache.get(path).body) for path in paths], [20_000] * 10)
+
+    def test_a_ban_that_the_stop_refuses_is_not_acknowledged(self):
+        """Varnish refuses bans, then waits for the ban lurker, and only then tells the module."""
+        gate = self.enterContext(socket.create_server((HOST, 0)))
+        gate.settimeout(PATIENCE_SECONDS)
+        late_bans = """
+            import vtc;
+            sub ban_late {
+                vtc.barrier_sync("%s:%d");
+                ban("obj.status == 200");
+            }
+            sub vcl_recv {
+                if (req.http.Way ~ "synth|elsewhere|pipe") { call ban_late; }
+                if (req.http.Way == "synth") { return (synth(200)); }
+                if (req.http.Way == "pipe") { return (pipe); }
+            }
+            sub vcl_backend_response {
+                if (bereq.url == "/1") {
+                    set beresp.storage = storage.other;
+                    return (deliver);
+                }
+            }
+            sub vcl_deliver {
+                if (req.http.Way == "deliver") { call ban_late; }
+            }
+        """ % gate.getsockname()
+        self.start(10, 5000, STORE | {"other": "malloc,8M"}, [drive(**AMPLE)], late_bans)
+        for setting in ("age 0", "batch 1", "sleep 0.5"):
+            self.cache.cli(f"param.set ban_lurker_{setting}")
+        ways = {"synth": "/0", "elsewhere": "/1", "deliver": "/2", "pipe": "/3"}
+        with concurrent.futures.ThreadPoolExecutor(len(ways) + 1) as pool:
+            answers = {way: pool.submit(self.cache.get, ways[way], {"Way": way}) for way in ways}
+            waiting = [gate.accept()[0] for _ in ways]
+            self.cache.cli("ban obj.status == 500")
+            time.sleep(0.3)  # for the lurker to begin
+            pool.submit(self.cache.cli, "stop")
+            time.sleep(0.5)
+            for connection in waiting:
+                connection.close()
+        self.cache.start_child()
+        # A ban that came in time after all may be acknowledged.
+        if self.cached([9]):
+            self.assertEqual([way for way in ways if not answers[way].exception()], [])
+
+    def test_a_purge_holds_though_the_origin_keeps_its_etag(self):
+        origin = Films(self.lab)
+        lengths = {"/whole": 5000, "/sliced": 5 * MEGABYTE}
+        vcl = admit_vcl(drive(slice_above="2MB", **AMPLE), before=VCL)
+        self.cache = self.lab.varnish(vcl, origin.port, STORE)
+        for path, length in lengths.items():
+            origin.films[path] = Film(length, etag='"always"')
+            self.cache.get(path)
+        wait_until_written(self.cache)
+        for path in lengths:
+            origin.films[path].version = 1
+            request(self.cache.port, path, method="PURGE")
+        self.cache.cli("stop")
+        self.cache.start_child()
+        for path, length in lengths.items():
+            with self.subTest(path):
+                self.assertTrue(self.cache.get(path).body == bytes_of(path, 1, 0, length))
+
+    def test_a_child_without_the_module_uses_the_list_up(self):
+        self.start()
+        self.cache.cli("stop")
+        stock = self.cache.use_vcl(VCL)
+        self.cache.cli("vcl.discard vcl1")
+        self.cache.start_child()
+        self.assertEqual(request(self.cache.port, "/1", method="PURGE").status, 200)
+        self.cache.cli("stop")
+        self.cache.use_vcl(self.vcl)
+        self.cache.cli(f"vcl.discard {stock}")
+        self.assert_none_is_back(NO_LIST, "left no list")
+
+    def test_a_new_varnishd_has_the_list_unless_a_stock_one_came_between(self):
+        def run(vcl):
+            self.cache.stop()
+            storage = ["-s", f"flash=file,{self.file},32M"]
+            self.cache = self.lab.varnish(
+                vcl, self.origin.port, port=self.cache.port, arguments=storage
+            )
+
+        # So many that the little which stock Varnish writes spares the later ones.
+        self.start(600)
+        vcl = self.vcl.replace("${dir}", str(self.cache.directory))
+        run(vcl)
+        self.assertIn(500, self.cached([500]))
+        run(VCL)
+        self.cache.get("/0")
+        self.assertEqual(request(self.cache.port, "/500", method="PURGE").status, 200)
+        run(vcl)
+        self.assertEqual((self.cached([500]), self.count("restart")), ({}, NO_LIST))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <stdio.h>
+#include <sys/auxv.h>
 #include <zstd.h>
 
 #include "vmod/persist/start.h"
@@ -10,8 +11,10 @@
 #include "account/procfs.h"
 #include "core/packing.h"
 #include "vmod/persist/entry.h"
+#include "vmod/varnish/active_vcl.h"
 
 #define POLL_SECONDS 0.002
+#define AT_RANDOM_BYTES 16
 
 struct list {
 	struct entry_reader reader;
@@ -25,6 +28,41 @@ struct start {
 	uint8_t block[PIECE_BYTES], entries[PIECE_BYTES];
 	struct list lists[FLASH_LIMIT];
 };
+
+/* The time limit while the start reads a drive, and else infinite. */
+static _Atomic double reading_until = INFINITY;
+
+/*
+ * The clock is read before the limit here, and after it in end_reading(). So if
+ * this says true, the start finds that it is late.
+ */
+bool
+start_has_given_up(void)
+{
+	double now = account_now();
+
+	return (now >= reading_until);
+}
+
+/* False if what has been read is too late to be used. */
+static bool
+end_reading(const struct start *start)
+{
+	reading_until = INFINITY;
+	return (account_now() < start->until);
+}
+
+/* Gives its length, or 0 if it is damaged or late. */
+static size_t
+get_block(struct start *start, struct flash *flash, uint32_t number)
+{
+	size_t length;
+
+	reading_until = start->until;
+	length = volume_get(
+	    flash->volume, flash->ticket.list_key, number, start->block);
+	return (end_reading(start) ? length : 0);
+}
 
 void
 start_report(struct flash *flash, enum restart outcome, uint64_t object_count)
@@ -45,12 +83,30 @@ start_report(struct flash *flash, enum restart outcome, uint64_t object_count)
 	log_trouble(line);
 }
 
-/* If another drive of that stop has served since, purges have passed this one
- * by. */
+/* The kernel gives each program random bytes, and a child has its manager's. */
+uint64_t
+start_name_child(const struct flash *flash, uint64_t number)
+{
+	/* NOLINTNEXTLINE(performance-no-int-to-ptr) */
+	const void *of_manager = (const void *)getauxval(AT_RANDOM);
+
+	return (
+	    volume_hash(flash->volume, of_manager, AT_RANDOM_BYTES, number));
+}
+
+/*
+ * If another child, or another drive of that stop, has served since, purges
+ * have passed this one by.
+ */
 static bool
 is_of_last_run(
-    const struct ticket *ticket, struct flash *const *drives, unsigned count)
+    const struct flash *flash, struct flash *const *drives, unsigned count)
 {
+	const struct ticket *ticket = &flash->ticket;
+
+	if (child_number() > 1 &&
+	    ticket->next_child != start_name_child(flash, child_number()))
+		return (false);
 	for (unsigned i = 0; i < count; i++)
 		if ((ticket->drives & ticket_bit_of(drives[i]->name_hash)) !=
 			0 &&
@@ -79,21 +135,41 @@ static enum restart
 check(struct start *start, struct flash *flash)
 {
 	const struct ticket *ticket = &flash->ticket;
+	uint64_t first_page;
 
 	if (ticket->version != TICKET_VERSION ||
 	    ticket->attributes_format != ATTRIBUTES_FORMAT)
 		return (RESTART_OTHER_RELEASE);
 	while (volume_report(flash->volume).recovering &&
-	    account_now() < start->until)
+	    volume_is_readable(flash->volume) && account_now() < start->until)
 		VTIM_sleep(POLL_SECONDS);
-	for (uint32_t i = 0; i < ticket->block_count; i++) {
-		if (account_now() >= start->until)
-			return (RESTART_TOO_SLOW);
-		if (volume_get(
-			flash->volume, ticket->list_key, i, start->block) == 0)
-			return (RESTART_DAMAGED_LIST);
-	}
+	if (volume_report(flash->volume).recovering)
+		return (RESTART_TOO_SLOW);
+	reading_until = start->until;
+	first_page = volume_hash_first_page(flash->volume);
+	if (!end_reading(start))
+		return (RESTART_TOO_SLOW);
+	if (first_page == 0)
+		return (RESTART_DAMAGED_LIST);
+	if (first_page != ticket->first_page)
+		return (RESTART_NO_LIST);
+	for (uint32_t i = 0; i < ticket->block_count; i++)
+		if (get_block(start, flash, i) == 0)
+			return (account_now() < start->until ?
+				RESTART_DAMAGED_LIST :
+				RESTART_TOO_SLOW);
 	return (RESTART_RESTORED);
+}
+
+/*
+ * What no list has may have been purged, and its origin may still give the same
+ * validator. So it is not revalidated, on a drive that was left out either.
+ */
+static void
+forget_unlisted(struct flash *const *drives, unsigned count)
+{
+	for (unsigned i = 0; i < count; i++)
+		volume_forget_labels(drives[i]->volume);
 }
 
 /* False if the list has ended, or object_memory is full. */
@@ -109,8 +185,7 @@ read_block(struct start *start, struct list *list)
 	    volume_report(flash->volume).memory_bytes >=
 		flash->limits.memory_bytes)
 		return (false);
-	length = volume_get(flash->volume, flash->ticket.list_key,
-	    (uint32_t)list->next_block, start->block);
+	length = get_block(start, flash, (uint32_t)list->next_block);
 	length = ZSTD_decompressDCtx(
 	    start->zstd, start->entries, PIECE_BYTES, start->block, length);
 	if (length == 0 || ZSTD_isError(length)) {
@@ -149,9 +224,11 @@ start_read_lists(struct worker *wrk, struct flash *const *drives,
 		start->lists[i].reader.clock_shift_seconds =
 		    find_clock_shift(&ticket->stopped);
 		start->lists[i].outcome =
-		    is_of_last_run(ticket, drives, count) ?
+		    is_of_last_run(drives[i], drives, count) ?
 		    check(start, drives[i]) :
 		    RESTART_NO_LIST;
+		if (start->lists[i].outcome == RESTART_RESTORED)
+			forget_unlisted(drives, count);
 	}
 	while (has_more && account_now() < start->until) {
 		has_more = false;

@@ -12,6 +12,13 @@
 void start_read_lists(
     struct worker *, struct flash *const *, unsigned count, double seconds);
 
+/* For the manager's child of that number. No other manager's has this name. */
+uint64_t start_name_child(const struct flash *, uint64_t number);
+
+/* For another thread: whether a read hangs, and no more objects will come back.
+ */
+bool start_has_given_up(void);
+
 /* For a drive that cannot have its objects back. */
 void start_report(struct flash *, enum restart, uint64_t object_count);
 

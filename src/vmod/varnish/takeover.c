@@ -21,9 +21,7 @@ new_object(struct worker *wrk, VCL_STEVEDORE storage, struct objcore *oc,
     unsigned attribute_bytes)
 {
 	struct busyobj *bo = THR_GetBusyobj();
-	const struct req *req = THR_GetRequest();
 
-	silence_check(bo != NULL ? bo->sp : req != NULL ? req->sp : NULL);
 	if (bo == NULL || bo->fetch_objcore != oc)
 		return (SML_allocobj(wrk, stv_transient, oc, attribute_bytes));
 	switch (module->create(bo, storage, attribute_bytes)) {
@@ -97,12 +95,14 @@ extend(struct worker *wrk, struct objcore *oc, ssize_t length)
 		SML_methods.extend(wrk, oc, length);
 }
 
+/* Varnish calls this between vcl_deliver or vcl_synth and the response. */
 static const void *
 get_attribute(struct worker *wrk, struct objcore *oc, enum obj_attr which,
     ssize_t *length)
 {
 	ssize_t unused;
 
+	silence_check();
 	if (!is_ours(oc))
 		return (SML_methods.get_attribute(wrk, oc, which, length));
 	return (attributes_get(
@@ -154,10 +154,20 @@ touch(struct worker *wrk, struct objcore *oc, double now)
 
 	if (!is_ours(oc))
 		SML_methods.touch(wrk, oc, now);
-	if ((req = THR_GetRequest()) != NULL && req->objcore == oc) {
-		silence_check(req->sp);
+	if ((req = THR_GetRequest()) != NULL && req->objcore == oc)
 		module->touch(req);
-	}
+}
+
+/*
+ * A stop cuts the origin's connections too, which Varnish takes for the end of
+ * a body that has no stated length.
+ */
+static bool
+may_be_cut_off(const struct objcore *oc)
+{
+	return (silence_has_begun() &&
+	    attributes_header(objcore_attributes(oc), "Content-Length") ==
+		NULL);
 }
 
 /* The length is set last, and before a lookup can find an unstreamed body. */
@@ -170,7 +180,8 @@ set_state(struct worker *wrk, const struct objcore *oc, enum boc_state_e next)
 	if (next == BOS_FAILED)
 		module->advance(TRUST_ME(oc), STAGE_FAILED);
 	else if ((oc->oa_present & (1 << OA_LEN)) != 0)
-		module->advance(TRUST_ME(oc), STAGE_WHOLE);
+		module->advance(TRUST_ME(oc),
+		    may_be_cut_off(oc) ? STAGE_FAILED : STAGE_WHOLE);
 }
 
 #if VARNISH_RELEASE >= 800
@@ -238,6 +249,9 @@ watch_other_storages(void)
 	for (struct stevedore *storage = NULL; STV__iter(&storage);) {
 		struct storage_layout *layout = layout_of(storage);
 
+		if (layout->methods == &SML_methods)
+			__atomic_store_n(
+			    &layout->methods, &methods, __ATOMIC_SEQ_CST);
 		if (layout->new_object == SML_allocobj)
 			__atomic_store_n(&layout->new_object,
 			    new_object_elsewhere, __ATOMIC_SEQ_CST);
