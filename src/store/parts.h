@@ -226,8 +226,9 @@ struct volume {
 	/* These need no lock. */
 	struct volume_report report; /* with TALLY() */
 	_Atomic uint64_t size_bytes, memory_limit_bytes, pinned_classes;
-	_Atomic uint64_t refund_bytes, all_pinned_bytes, free_bytes_per_body;
-	atomic_bool recovering, reads_ahead, behind, is_waiting, is_stopping;
+	_Atomic uint64_t refund_bytes, all_pinned_bytes;
+	atomic_bool recovering, reads_ahead, behind, is_waiting, is_stopping,
+	    expects_list;
 	atomic_bool has_forgotten_labels;
 
 	pthread_mutex_t lock;

@@ -14,6 +14,27 @@
 #define HEAD_BYTES (12 + 8 + 4 + 4)
 #define MAC_BYTES 8
 
+/*
+ * Common headers compress to under half of this for each object. Those of an
+ * object that takes more memory than is common may not compress at all.
+ */
+#define LISTED_BYTES_PER_BODY 256
+#define COMMON_MEMORY_BYTES (RAM_OVERHEAD_BYTES + LISTED_BYTES_PER_BODY)
+
+uint64_t
+volume_list_bytes(const struct volume *volume)
+{
+	const struct volume_report *report = &volume->report;
+	int64_t bodies = (int64_t)TALLIED(report->bodies_on_flash);
+	int64_t object_bytes = (int64_t)(TALLIED(report->memory_bytes) -
+	    TALLIED(report->ring_bytes));
+
+	if (!PEEK(volume->expects_list) || bodies == 0)
+		return (0);
+	return (bodies * LISTED_BYTES_PER_BODY +
+	    MAX(0, object_bytes - bodies * COMMON_MEMORY_BYTES));
+}
+
 float
 body_worth_now(struct body *body)
 {

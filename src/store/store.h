@@ -142,8 +142,8 @@ struct volume_limits {
 	uint64_t size_bytes; /* at most the device's */
 	uint64_t memory_bytes; /* for its objects, headers and index */
 	uint64_t pin_bytes[CLASS_SLOTS];
-	uint64_t free_bytes_per_body; /* kept ahead of the head, for each one on
-					 flash */
+	bool expects_list; /* so it keeps volume_list_bytes() free ahead of the
+			      head */
 	bool read_ahead;
 };
 
@@ -152,7 +152,8 @@ struct volume_report {
 	uint64_t recovering;
 	uint64_t bodies, bodies_on_flash, resting_bodies, recovered_bodies;
 	uint64_t used_bytes, live_bytes; /* the latter leaves out what rests */
-	uint64_t memory_bytes;
+	uint64_t memory_bytes,
+	    ring_bytes; /* the latter is a part of the former */
 	uint64_t pinned_bytes[CLASS_SLOTS];
 	uint64_t evicted_for_memory, saved_bytes;
 	uint64_t carried, carried_bytes, laps;
@@ -348,6 +349,10 @@ bool body_revive(struct volume *, uint64_t key, unsigned nth, struct holder *,
 /*
  * Across a clean stop.
  */
+
+/* About the most that the list of a stop would take now, or 0 if none is
+ * expected. */
+uint64_t volume_list_bytes(const struct volume *);
 
 /* Per byte and second, and INFINITY if it is pinned. */
 float body_worth_now(struct body *);

@@ -80,7 +80,7 @@ volume_set_limits(struct volume *volume, const struct volume_limits *limits)
 	    round_down(MIN(limits->size_bytes, LARGEST_DEVICE_BYTES),
 		FOOTPRINT_PAGE_BYTES);
 	volume->memory_limit_bytes = limits->memory_bytes;
-	volume->free_bytes_per_body = limits->free_bytes_per_body;
+	volume->expects_list = limits->expects_list;
 	volume->pinned_classes = pinned_classes;
 	volume->reads_ahead = limits->read_ahead;
 }

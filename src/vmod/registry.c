@@ -17,12 +17,6 @@
 /* How late an idle object leaves the buffer, and a counter is shown. */
 #define HOUSEKEEPING_SECONDS 0.1
 
-/*
- * With `persist`, the list of a stop has its space and its credit beforehand:
- * so much for each body, which is about twice what common headers take there.
- */
-#define LISTED_BYTES_PER_BODY 256
-
 static VTAILQ_HEAD(, flash) declared = VTAILQ_HEAD_INITIALIZER(declared);
 static unsigned declared_count;
 
@@ -198,14 +192,11 @@ flash_undeclare(struct flash *flash)
 static void
 keep_credit_for_list(struct flash *flash)
 {
-	uint64_t bodies = volume_report(flash->volume).bodies_on_flash;
+	uint64_t bytes = volume_list_bytes(flash->volume);
 
 	if (!flash->is_stopping)
 		account_keep_credit(flash->account,
-		    flash->persist && bodies > 0 ?
-			bodies * LISTED_BYTES_PER_BODY +
-			    (uint64_t)LAST_WRITE_BYTES :
-			0);
+		    bytes > 0 ? bytes + (uint64_t)LAST_WRITE_BYTES : 0);
 }
 
 static void
@@ -235,7 +226,7 @@ limit_volume(struct flash *flash, const struct flash_options *options,
 	    .size_bytes = MIN(
 		(uint64_t)options->settings.size_bytes, flash->device_bytes),
 	    .memory_bytes = flash->limits.memory_bytes,
-	    .free_bytes_per_body = options->persist ? LISTED_BYTES_PER_BODY : 0,
+	    .expects_list = options->persist,
 	    .read_ahead = options->read_ahead,
 	};
 	uint64_t pinned_classes = 0;

@@ -59,7 +59,6 @@ struct log {
 
 	/* The stored records, in the order in which the head will meet them. */
 	struct ring_block *oldest, *newest;
-	uint64_t ring_bytes;
 
 	/* For tail.c. */
 	enum verdict verdict; /* on the oldest, if that could not yet go */

@@ -33,7 +33,7 @@ struct ring_block {
 static void
 count_block(struct volume *volume, int64_t sign)
 {
-	volume->log->ring_bytes += sign * sizeof(struct ring_block);
+	TALLY(volume->report.ring_bytes, sign * sizeof(struct ring_block));
 	TALLY(volume->report.memory_bytes, sign * sizeof(struct ring_block));
 }
 
@@ -266,9 +266,7 @@ is_in_the_way(
 		 size_bytes = volume->size_bytes;
 	uint64_t free_bytes = volume->is_stopping ?
 	    0 :
-	    MIN(size_bytes / MOST_FREE_PARTS,
-		volume->free_bytes_per_body *
-		    TALLIED(volume->report.bodies_on_flash));
+	    MIN(size_bytes / MOST_FREE_PARTS, volume_list_bytes(volume));
 
 	if (offset >= volume->log->head)
 		return (offset < end || offset - end < free_bytes);
@@ -296,12 +294,11 @@ tail_clear(struct volume *volume, uint64_t end)
 bool
 tail_keep_memory_limit(struct volume *volume)
 {
-	const struct log *log = volume->log;
 	uint64_t limit_bytes = volume->memory_limit_bytes;
 
 	if (TALLIED(volume->report.memory_bytes) <= limit_bytes)
 		return (false);
-	if (log->ring_bytes <= limit_bytes / 2)
+	if (TALLIED(volume->report.ring_bytes) <= limit_bytes / 2)
 		return (evict_for_memory(volume));
 	if (PEEK(volume->behind) || pass_oldest(volume) != PROGRESS_MADE)
 		return (false);
