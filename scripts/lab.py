@@ -399,12 +399,13 @@ class Lab(contextlib.ExitStack):
         port: int = 0,
         arguments: Sequence[str] = (),
         before_exec: Callable[[], None] | None = None,
+        before_vcl: Callable[[Varnish], None] | None = None,
     ) -> Varnish:
         """Starts varnishd. The VCL needs no version line.
 
         With backend_port it needs no backend either. A store is "file,SIZE"
         or "malloc,SIZE". `arguments` go to varnishd, and `before_exec` runs
-        in its process.
+        in its process. `before_vcl` may load what the VCL needs, such as labels.
         """
         if self._workdirs is None:
             self._workdirs = self._prepare_for_varnish()
@@ -441,6 +442,8 @@ class Lab(contextlib.ExitStack):
             shown = cache.cli(f"param.show {name}")
             usual = re.findall(r"Value is: (\S+)", shown)[0]
             cache.cli(f'param.set {name} "{first}:{usual}"')
+        if before_vcl is not None:
+            before_vcl(cache)
         cache.use_vcl(vcl)
         cache.start_child()
         return cache

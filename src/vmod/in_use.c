@@ -172,6 +172,8 @@ keep_following(struct worker *wrk, void *unused)
 			apply_called(config);
 		config->is_calling = false;
 	}
+	if (persist_awaits_xkey() && child_has_started())
+		persist_follow(false);
 	looks++;
 	AZ(pthread_cond_broadcast(&looked));
 	until = VTIM_timespec(VTIM_real() + seconds_to_next_look());
@@ -193,7 +195,8 @@ await_look(void)
 /*
  * A new child is given all of the manager's VCLs, and is told last which to
  * use. Objects must be back before that, so the VCL of the last stop is taken
- * for it.
+ * for it. A new manager has none of that name if the last one had reloaded, but
+ * neither has it any VCL that is out of date.
  */
 static bool
 is_vcl_of_last_stop(const struct vcl_config *config)
@@ -202,8 +205,9 @@ is_vcl_of_last_stop(const struct vcl_config *config)
 		if (config->options[i].persist &&
 		    config->drives[i]->counters == NULL &&
 		    config->drives[i]->ticket.version != 0 &&
-		    config->drives[i]->ticket.vcl_hash ==
-			hash_name(VCL_Name(config->vcl)))
+		    (child_number() == 1 ||
+			config->drives[i]->ticket.vcl_hash ==
+			    hash_name(VCL_Name(config->vcl))))
 			return (!child_has_started());
 	return (false);
 }
@@ -226,6 +230,8 @@ in_use_add(
 	follow(active_vcl() != NULL ? active_vcl() : config->vcl);
 	if (is_vcl_of_last_stop(config))
 		apply_active(config);
+	else if (persist_awaits_xkey())
+		persist_follow(!child_has_started());
 	is_loading = false;
 	in_use_unlock();
 	if (config->drive_count > 0 && !atomic_exchange(&is_following, true))

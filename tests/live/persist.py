@@ -30,6 +30,7 @@ VCL = """
     sub vcl_backend_response { set beresp.http.xkey = "all"; }
     sub vcl_deliver { set resp.http.Storage = obj.storage; }
 """
+SITE = "sub vcl_deliver { set resp.http.Storage = obj.storage; }"
 ONLY_CACHED = "sub vcl_miss { if (req.http.Cached) { return (synth(504)); } }"
 
 
@@ -87,6 +88,15 @@ class PersistTest(unittest.TestCase):
         after = self.cached(before)
         self.assertTrue(all(before[key] == body for key, body in after.items()))
         self.assertGreaterEqual(len(after), 0.99 * len(before))
+
+    def test_objects_that_filled_their_memory_fit_it_again(self):
+        self.start(4000, 600, init=[drive(buffer="1MB", object_memory="4MB", **AMPLE)])
+        wait_until_written(self.cache)
+        self.assertGreater(self.count("evicted_for_memory"), 0)
+        before = self.cached(range(4000))
+        self.cache.cli("stop")
+        self.cache.start_child()
+        self.assertGreaterEqual(len(self.cached(before)), 0.99 * len(before))
 
     def test_the_list_is_paid_for_when_all_credit_has_been_spent(self):
         line = Line(rate=1000, burst_seconds=3000)
@@ -184,6 +194,73 @@ class PersistTest(unittest.TestCase):
         self.assertEqual(self.cached(), {})
         wait_until(lambda: self.cache.counters().get("ADMIT.flash.restart"), "it is in use")
         self.assertEqual(self.count("restart"), TOO_LATE)
+
+    def restart_with_label(self, root):
+        """In a new varnishd, whose VCLs have other names than the last one's."""
+        self.cache.use_vcl(site := self.vcl.replace("${dir}", str(self.cache.directory)))
+        self.cache.get("/0")
+        self.cache.stop()
+
+        def load_site(cache):
+            cache.cli(f"vcl.label site {cache.load_vcl(site.replace(VCL, SITE))}")
+
+        self.cache = self.lab.varnish(
+            root + VCL + "sub vcl_recv { return (vcl(site)); }",
+            self.origin.port,
+            port=self.cache.port,
+            arguments=["-s", f"flash=file,{self.file},32M"],
+            before_vcl=load_site,
+        )
+
+    def test_a_labelled_vcl_gets_its_objects_back_once_xkey_is_loaded(self):
+        self.start()
+        self.restart_with_label("import admit;")
+        self.assertEqual(len(self.cached()), 10)
+        self.assertEqual(request(self.cache.port, "/", method="XKEY").status, 210)
+
+    def test_nothing_comes_back_that_xkey_would_not_find(self):
+        self.start()
+        self.restart_with_label("")
+        self.assertEqual(self.cached(), {})
+        wait_until(lambda: "xkey would not find" in self.cache.log(), "it says why")
+
+    def test_a_page_that_a_newer_answer_hides_does_not_come_back(self):
+        forced = """
+            sub vcl_recv { if (req.http.Answer) { set req.hash_always_miss = true; } }
+            sub vcl_backend_response {
+                if (bereq.http.Answer == "private") { set beresp.uncacheable = true; }
+                if (bereq.http.Answer == "pass") { return (pass(1h)); }
+                if (bereq.http.Answer == "error") { set beresp.status = 503; }
+                if (bereq.http.Answer == "elsewhere") {
+                    set beresp.storage = storage.Transient;
+                    return (deliver);
+                }
+            }
+        """
+        self.start(before=forced)
+        for key, answer in enumerate(("private", "pass", "error", "elsewhere")):
+            self.cache.get(f"/{key}", {"Answer": answer})
+        self.cache.cli("stop")
+        self.cache.start_child()
+        self.assertEqual(list(self.cached()), list(range(4, 10)))
+
+    def test_large_headers_have_their_space_and_credit_too(self):
+        line = Line(rate=1000, burst_seconds=6000)
+        tags = "+ std.random(0, 1000000000)" * 100
+        greedy = f"""
+            import std;
+            sub vcl_backend_response {{
+                set beresp.http.Tags = "" {tags};
+                admit.admit(place = flash);
+            }}
+        """
+        self.start(1500, 3000, init=[line.drive(persist=True)], before=Line.VCL + greedy)
+        self.assertGreater(self.count("rejected_budget"), 100)
+        before = self.cached(range(1500))
+        self.cache.cli("stop")
+        self.cache.start_child()
+        self.assertGreater(len(before), 300)
+        self.assertEqual(self.cached(before), before)
 
     def test_a_clock_that_has_gone_back_makes_nothing_fresher(self):
         self.start()

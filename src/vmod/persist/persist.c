@@ -12,6 +12,7 @@
 #include "vmod/persist/start.h"
 #include "vmod/persist/stop.h"
 #include "vmod/registry.h"
+#include "vmod/varnish/active_vcl.h"
 #include "vmod/varnish/objcores.h"
 #include "vmod/varnish/silence.h"
 #include "vmod/varnish/statistics.h"
@@ -30,6 +31,7 @@ static atomic_bool is_running, is_starting, is_stopping, has_stopped;
 /* Those that have come into use before the start, and persist. */
 static struct flash *starting[FLASH_LIMIT];
 static unsigned starting_count;
+static bool awaits_xkey;
 
 static double
 limit_seconds(void)
@@ -97,28 +99,45 @@ read_lists(void)
 		pause_briefly();
 }
 
-void
-persist_follow(bool is_before_start)
+bool
+persist_awaits_xkey(void)
+{
+	return (awaits_xkey);
+}
+
+/* Chooses those whose lists are to be read now, and reports those too late. */
+static void
+sort_out_new_drives(bool is_before_start)
 {
 	static unsigned seen_count;
-	bool persists = false;
+	enum restart too_late =
+	    awaits_xkey ? RESTART_BEFORE_XKEY : RESTART_TOO_LATE;
 
-	/* The thread may still hang in the read of an earlier VCL's list. */
-	is_before_start &= !is_starting;
 	starting_count = 0;
-	for (unsigned i = 0; i < flash_count(); i++) {
-		struct flash *flash = flash_at(i);
+	if ((awaits_xkey = is_before_start && xkey_is_yet_to_load()))
+		return;
+	for (; seen_count < flash_count(); seen_count++) {
+		struct flash *flash = flash_at(seen_count);
 
-		persists |= flash->persist;
-		if (flash->persist && i >= seen_count && is_before_start)
+		if (flash->persist && is_before_start)
 			starting[starting_count++] = flash;
-		else if (flash->persist && i >= seen_count)
+		else if (flash->persist)
 			start_report(flash,
-			    flash->ticket.version != 0 ? RESTART_TOO_LATE :
+			    flash->ticket.version != 0 ? too_late :
 							 RESTART_NO_LIST,
 			    0);
 	}
-	seen_count = flash_count();
+}
+
+void
+persist_follow(bool is_before_start)
+{
+	bool persists = false;
+
+	/* The thread may still hang in the read of an earlier VCL's list. */
+	sort_out_new_drives(is_before_start && !is_starting);
+	for (unsigned i = 0; i < flash_count(); i++)
+		persists |= flash_at(i)->persist;
 	silence_at_stop(persists);
 	if (persists && !is_running) {
 		AZ(sem_init(&asked, 0, 0));

@@ -12,6 +12,10 @@
 /* After drives have been given their options, under in_use_lock(). */
 void persist_follow(bool is_before_start);
 
+/* Likewise. If so, it is to be called again with each VCL, and after the start.
+ */
+bool persist_awaits_xkey(void);
+
 /* Writes the lists, once. It may be called from a signal handler. */
 void persist_stop(void);
 

@@ -121,8 +121,10 @@ hold(void *arg, struct objcore *oc)
 	return (true);
 }
 
-/* Once an error has been cached, it hides the good object that the list may
- * have. */
+/*
+ * A cached error, which ends no older object, is left out. So is an object that
+ * a newer one hides: alone in the cache, it would be served again.
+ */
 static bool
 is_to_be_listed(struct stop *stop, const struct object *object)
 {
@@ -130,7 +132,7 @@ is_to_be_listed(struct stop *stop, const struct object *object)
 
 	return (list_of(stop, object) != NULL && !object->filling &&
 	    object->rest == NULL && object->ends_older && body != NULL &&
-	    body_home(body) == HOME_FLASH &&
+	    body_home(body) == HOME_FLASH && !objcore_is_hidden(object->oc) &&
 	    (object->slices != NULL || !objcore_is_being_fetched(object->oc)));
 }
 
@@ -147,7 +149,12 @@ find_objects(struct stop *stop)
 {
 	size_t kept = 0;
 
-	bans_find_unbanned(stop->wrk, hold, stop, time_at(stop, FOUND_SHARE));
+	if (!bans_find_unbanned(
+		stop->wrk, hold, stop, time_at(stop, FOUND_SHARE)))
+		log_trouble(
+		    "admit: objects that nobody has asked for since the last "
+		    "ban "
+		    "on req.* cannot be kept. Ban on obj.* to keep them");
 	for (size_t i = 0; i < stop->held_count; i++) {
 		struct object *object = stop->held[i].object;
 
@@ -247,8 +254,6 @@ write_blocks(struct stop *stop, uint64_t key)
 	double credit_by = account_now() + CREDIT_PATIENCE_SECONDS;
 	bool has_more = true;
 
-	for (unsigned i = 0; i < stop->list_count; i++)
-		account_keep_credit(stop->lists[i].flash->account, 0);
 	while (has_more &&
 	    account_now() <
 		time_at(stop, (ENCODED_SHARE + WRITTEN_SHARE) / 2)) {
@@ -339,6 +344,7 @@ stop_write_lists(struct worker *wrk, struct flash *const *drives,
 		stop->lists[stop->list_count].flash = drives[stop->list_count];
 		VTAILQ_INIT(&stop->lists[stop->list_count].blocks);
 		drives[stop->list_count]->is_stopping = true;
+		account_keep_credit(drives[stop->list_count]->account, 0);
 		volume_prepare_to_stop(drives[stop->list_count]->volume);
 	}
 	if (stop->zstd != NULL && stop->writer.attributes != NULL &&

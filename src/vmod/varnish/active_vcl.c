@@ -1,5 +1,6 @@
 #include "config.h"
 
+#include <dlfcn.h>
 #include <glob.h>
 #include <sys/socket.h>
 
@@ -24,6 +25,26 @@ vcl_is_the_only_one(void)
 
 	globfree(&folders);
 	return (count == 1);
+}
+
+/* It also keeps a copy there of each module that any of them imports. */
+bool
+xkey_is_yet_to_load(void)
+{
+	bool is_missing = false;
+	glob_t copies;
+
+	if (glob("./vmod_cache/_vmod_xkey.*", GLOB_NOSORT, NULL, &copies) ==
+	    0) {
+		void *loaded =
+		    dlopen(copies.gl_pathv[0], RTLD_LAZY | RTLD_NOLOAD);
+
+		is_missing = loaded == NULL;
+		if (loaded != NULL)
+			(void)dlclose(loaded);
+	}
+	globfree(&copies);
+	return (is_missing);
 }
 
 bool

@@ -21,6 +21,9 @@ active_vcl(void)
 bool vcl_is_the_only_one(void);
 bool child_has_started(void);
 
+/* xkey knows only the objects that enter the cache after it has been loaded. */
+bool xkey_is_yet_to_load(void);
+
 /* The manager counts its children from 1. */
 uint64_t child_number(void);
 

@@ -201,26 +201,33 @@ bool
 attributes_load(
     struct attributes *attributes, const uint8_t *bytes, size_t left)
 {
-	if (!attributes_reserve(attributes, (uint32_t)left))
+	const uint8_t *starts[OA__MAX];
+	uint32_t lengths[OA__MAX], announced_bytes = 0;
+
+	for (int which = 0; which < OA__MAX; which++) {
+		if (left < sizeof *lengths)
+			return (false);
+		memcpy(&lengths[which], bytes, sizeof *lengths);
+		left -= sizeof *lengths;
+		if (lengths[which] > left)
+			return (false);
+		starts[which] = bytes + sizeof *lengths;
+		bytes = starts[which] + lengths[which];
+		left -= lengths[which];
+	}
+#define OBJ_VARATTR(NAME, name) announced_bytes += lengths[OA_##NAME];
+#include "tbl/obj_attr.h"
+	if (left > 0 || lengths[OA_HEADERS] == 0 ||
+	    !attributes_reserve(attributes, announced_bytes))
 		return (false);
 	for (int which = 0; which < OA__MAX; which++) {
-		uint32_t length;
-		void *place;
+		void *place =
+		    attributes_place(attributes, which, lengths[which]);
 
-		if (left < sizeof length)
+		if (place != NULL)
+			memcpy(place, starts[which], lengths[which]);
+		else if (lengths[which] > 0)
 			return (false);
-		memcpy(&length, bytes, sizeof length);
-		bytes += sizeof length;
-		left -= sizeof length;
-		if (length == 0)
-			continue;
-		if (length > left ||
-		    (place = attributes_place(attributes, which, length)) ==
-			NULL)
-			return (false);
-		memcpy(place, bytes, length);
-		bytes += length;
-		left -= length;
 	}
-	return (left == 0 && attributes->sized[SIZED_HEADERS] != NULL);
+	return (true);
 }

@@ -31,14 +31,14 @@ is_banned(struct worker *wrk, struct objcore *oc, const struct ban_layout *own)
 	return (false);
 }
 
-void
+bool
 bans_find_unbanned(struct worker *wrk,
     bool (*take)(void *arg, struct objcore *), void *arg, double until)
 {
 	const struct ban_layout *ban;
 	struct objcore *oc;
 	unsigned count = 0;
-	bool goes_on = true;
+	bool goes_on = true, is_all = true;
 
 	Lck_Lock(&ban_mtx);
 	for (ban = ban_start; ban != NULL && goes_on;
@@ -58,9 +58,11 @@ bans_find_unbanned(struct worker *wrk,
 				break;
 			}
 		}
-		goes_on &=
-		    (ban->flags & (BAN_NEEDS_REQUEST | BAN_IS_COMPLETED)) !=
-		    BAN_NEEDS_REQUEST;
+		if ((ban->flags & (BAN_NEEDS_REQUEST | BAN_IS_COMPLETED)) ==
+			BAN_NEEDS_REQUEST &&
+		    VTAILQ_NEXT(ban, list) != NULL)
+			goes_on = is_all = false;
 	}
 	Lck_Unlock(&ban_mtx);
+	return (is_all);
 }

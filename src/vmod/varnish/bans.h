@@ -8,10 +8,10 @@
 /*
  * Calls `take`, with a reference that is then its to let go, for each cached
  * object that no ban can apply to. An object that has yet to be tested against
- * a ban on req.* is left out. It stops if `take` gives false, or at that steady
- * time. `take` runs under Varnish's lock of the bans.
+ * a ban on req.* is left out, and then it gives false. It stops if `take` gives
+ * false, or at that steady time. `take` runs under Varnish's lock of the bans.
  */
-void bans_find_unbanned(struct worker *,
+bool bans_find_unbanned(struct worker *,
     bool (*take)(void *arg, struct objcore *), void *arg, double until);
 
 #endif

@@ -163,6 +163,23 @@ objcore_end_older(struct objcore *oc)
 }
 
 bool
+objcore_is_hidden(struct objcore *oc)
+{
+	struct hash_entry *entry = lock_hash_entry(oc);
+	struct objcore *newer = VTAILQ_FIRST(&entry->objects);
+
+	for (; newer != oc; newer = VTAILQ_NEXT(newer, hsh_list))
+		if ((newer->flags & (OC_F_BUSY | OC_F_DYING | OC_F_FAILED)) ==
+			0 &&
+		    newer->stobj->stevedore != NULL &&
+		    (!is_in_plain_storage(newer) ||
+			may_answer_same_request(newer, oc)))
+			break;
+	Lck_Unlock(&entry->lock);
+	return (newer != oc);
+}
+
+bool
 objcore_is_rewritten_for(struct objcore *oc, const struct req *req)
 {
 	return (ObjHasAttr(req->wrk, oc, OA_ESIDATA) ||

@@ -73,6 +73,10 @@ bool objcore_end(struct objcore *, unsigned most_holders,
 /* Ends the older objects that this one hides from a lookup. */
 void objcore_end_older(struct objcore *);
 
+/* Whether a newer object or marker may hide this one, which the caller holds.
+ */
+bool objcore_is_hidden(struct objcore *);
+
 /* One more reference, for a caller that has one. */
 void objcore_hold(struct objcore *);
 void objcore_let_go(struct worker *, struct objcore *);
