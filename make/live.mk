@@ -47,6 +47,9 @@ EXTRA_DIST += \
 	bench/slices.py \
 	bench/store.py \
 	bench/variants.py \
+	tests/data/listed.secret \
+	tests/data/listed.store \
+	tests/data/listed.ticket \
 	tests/data/released-interface.txt \
 	tests/data/shop.vcl \
 	tests/live/budget.py \

@@ -11,7 +11,7 @@ import subprocess
 import time
 import unittest
 
-from lab import ADMIT, HOST, PATIENCE_SECONDS, Lab
+from lab import ADMIT, HOST, PATIENCE_SECONDS, SOURCE, Lab
 from lab import admit_vcl, drive, free_port, request, wait_until
 from support.films import MEGABYTE, Film, Films, bytes_of, view
 from support.rig import TOLERANCE, Line, wait_until_written, write_trace
@@ -177,6 +177,22 @@ class PersistTest(unittest.TestCase):
         self.assert_none_is_back(DAMAGED, "is damaged")
         self.cache.get("/1")
         self.assertEqual(self.count("refreshed"), 1)
+
+    def test_the_example_of_a_list_opens_whole(self):
+        """It has three objects of admit origin, with a ttl of 50 years."""
+        self.start(3, stores={"flash": "file,1M"})
+        bodies = self.cached(range(3))
+        self.cache.stop()
+        if struct.unpack_from("I", os.getxattr(self.file, TICKET), 4) != (701,):
+            self.skipTest("the example of a list is from Varnish 7.1")
+        self.file.write_bytes((SOURCE / "tests/data/listed.store").read_bytes())
+        for value in ("secret", "ticket"):
+            example = (SOURCE / f"tests/data/listed.{value}").read_bytes()
+            os.setxattr(self.file, f"user.admit.{value}", example)
+        storage = ["-s", f"flash=file,{self.file},1M"]
+        self.cache = self.lab.varnish(self.vcl, free_port(), arguments=storage)
+        back = {key: self.cache.get(f"/{key}", {"Host": "a"}).body for key in range(3)}
+        self.assertEqual(back, bodies)
 
     def test_another_release_keeps_nothing(self):
         self.start()
