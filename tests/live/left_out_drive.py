@@ -13,7 +13,7 @@ from unittest import mock
 from lab import ADMIT, BUILD, HOST, SOURCE, Lab, admit_vcl, drive, request, wait_until
 from support import site
 from support.films import MEGABYTE, Film, Films, bytes_of
-from support.rig import wait_until_written
+from support.rig import wait_until_written, write_trace
 
 SMALL_BYTES = 30_000
 BOTH = ("a", "b")
@@ -89,27 +89,32 @@ class LeftOutDriveTest(unittest.TestCase):
         return subprocess.check_output(command, text=True)
 
     def test_the_hit_ratio_is_that_of_the_other_drive_alone(self):
+        """The store holds thousands, or two runs of one drive would differ by more."""
         chance = random.Random(1)
-        weights = [1 / rank**0.8 for rank in range(1, 301)]
-        numbers = chance.choices(range(300), weights, k=4500)
+        sizes = [600_000 if n % 2000 == 9 else 4000 for n in range(8000)]
+        weights = [1 / rank**0.8 for rank in range(1, 8001)]
+        numbers = chance.choices(range(8000), weights, k=24_000)
+        rows = [(at, n, sizes[n]) for at, n in enumerate(numbers)]
+        trace = write_trace(self.lab.directory / "trace", rows)
+        self.origin = self.lab.origin(trace)
 
-        def hit_ratio(first, end):
-            hits = 0
-            for n in numbers[first:end]:
-                hits += self.get(f"/{n}", 600_000 if n % 50 == 9 else SMALL_BYTES).hit
-            return 100 * hits / (end - first)
+        def hit_ratios(first, count):
+            """Side by side, as the policy learns from the pace too."""
+            part = ("--quiet", "--verify", "--skip-requests", first, "--max-requests", count)
+            replays = [self.lab.start_replay(c.port, *part, "--speedup", 3000, trace) for c in caches]
+            reports = [replay.report() for replay in replays]
+            self.assertEqual([report["broken"] for report in reports], [0, 0])
+            return [100 * report["hit_ratio"] for report in reports]
 
-        self.start(["a"], "6M")
-        hit_ratio(0, 2500)
-        alone = hit_ratio(2500, 4500)
-        self.cache.stop()
-
-        self.start(BOTH, "6M")
-        hit_ratio(0, 1000)
+        caches = []
+        for names in (["a"], BOTH):
+            self.start(names, "10M", interval=0.1)
+            caches.append(self.cache)
+        hit_ratios(0, 4000)
         self.spoil("reads-fail", "writes-fail")
-        hit_ratio(1000, 2500)
+        hit_ratios(4000, 12_000)
         self.assertEqual(self.count("left_out"), 1)
-        failed = hit_ratio(2500, 4500)
+        alone, failed = hit_ratios(16_000, 8000)
         print(f"hits: {alone:.1f}% with one drive, {failed:.1f}% with one of two failing")
         self.assertGreater(failed, alone - 2)
 
