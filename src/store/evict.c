@@ -162,18 +162,6 @@ cheapest_ring(struct search *search)
 	return (cheapest);
 }
 
-static void
-conclude(struct victim *victim)
-{
-	struct body *body = victim->body;
-
-	if (victim->leaves && victim->holder != NULL)
-		body_let_go(victim->holder);
-	/* While the lock was released, a new holder may have come. */
-	victim->leaves = victim->leaves && body->references == 1;
-	body_end_asking(body);
-}
-
 /* Releases the shard's lock. */
 static void
 remove_victims(const struct search *search, struct shard *shard,
@@ -187,8 +175,13 @@ remove_victims(const struct search *search, struct shard *shard,
 		    search->store->hooks.end_object(
 			victims[i].holder, 0, ENDING_EVICTED);
 	shard_lock(shard);
-	for (unsigned i = 0; i < count; i++)
-		conclude(&victims[i]);
+	for (unsigned i = 0; i < count; i++) {
+		if (victims[i].leaves && victims[i].holder != NULL)
+			body_let_go(victims[i].holder);
+		/* The body stays if anything else still refers to it. */
+		victims[i].leaves &= victims[i].body->references == 1;
+		body_end_asking(victims[i].body);
+	}
 	shard_unlock(shard);
 	for (unsigned i = 0; i < count; i++) {
 		struct volume *volume = victims[i].volume;

@@ -234,19 +234,14 @@ probe_writes(struct volume *volume)
 	volume_unlock(volume);
 }
 
-static bool
-takes_request(struct watch *watch)
-{
-	return (atomic_exchange(&watch->wants_probe, false));
-}
-
 /* A write's probe is read back, so it waits until reads work. */
 void
 health_probe(struct volume *volume)
 {
-	if (takes_request(&volume->health.reads))
+	if (atomic_exchange(&volume->health.reads.wants_probe, false))
 		probe_reads(volume);
-	if (volume_is_readable(volume) && takes_request(&volume->health.writes))
+	if (volume_is_readable(volume) &&
+	    atomic_exchange(&volume->health.writes.wants_probe, false))
 		probe_writes(volume);
 }
 

@@ -61,10 +61,10 @@ body_end_asking(struct body *body)
 static struct body *
 lock_holder(struct store *store, const struct holder *holder)
 {
-	struct body *body = holder->body;
 	struct shard *shard;
+	struct body *body;
 
-	if (body == NULL)
+	if (holder->body == NULL)
 		return (NULL);
 	shard = &store->shards[holder->shard];
 	shard_lock(shard);

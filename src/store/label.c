@@ -15,7 +15,6 @@
 
 #define TAG_BYTES 8
 #define COUNT_BYTES 4
-#define MAC_BYTES 8
 
 static size_t
 head_bytes(uint64_t piece_count)
@@ -232,16 +231,6 @@ body_assemble(struct body *body, const uint8_t *macs, uint32_t count,
 	return (is_whole);
 }
 
-static struct body *
-new_revived_body(struct volume *volume, struct body_name name)
-{
-	struct body *body = body_new(volume->store, volume, name);
-
-	if (body != NULL)
-		body->is_revived = true;
-	return (body);
-}
-
 void
 volume_forget_labels(struct volume *volume)
 {
@@ -256,7 +245,7 @@ body_revive(struct volume *volume, uint64_t key, unsigned nth,
 	struct body_name name;
 	struct record *record;
 	struct chunk *chunk;
-	struct body *body;
+	struct body *body = NULL;
 	uint32_t count;
 
 	*label = NULL;
@@ -272,7 +261,9 @@ body_revive(struct volume *volume, uint64_t key, unsigned nth,
 	chunk = read_label(volume, record);
 	count = chunk != NULL ? count_pieces(chunk) : 0;
 	if (count > 0 && head_bytes(count) < chunk->capacity &&
-	    (body = new_revived_body(volume, name)) != NULL &&
+	    (body = body_new(volume->store, volume, name)) != NULL)
+		body->is_revived = true;
+	if (body != NULL &&
 	    body_assemble(body, chunk->bytes + head_bytes(0), count, holder)) {
 		*label_length = chunk->capacity - head_bytes(count);
 		if ((*label = allocate(*label_length)) != NULL)

@@ -48,6 +48,7 @@ struct chunk {
 #define NUMBER_OF_FILL (NUMBER_OF_LABEL - 2) /* the first that is arriving */
 #define MOST_PIECES NUMBER_OF_FILL
 
+#define MAC_BYTES 8
 #define OFFSET_BITS 46
 #define LARGEST_DEVICE_BYTES (UINT64_C(1) << OFFSET_BITS)
 
@@ -96,8 +97,8 @@ struct record {
 	uint32_t variant;
 	uint32_t number : NUMBER_BITS, state : 2;
 	uint32_t is_indexed : 1, has_pieces : 1, was_carried : 1;
-	uint32_t is_recovered : 1, is_format_1 : 1,
-	    laps_behind : 2; /* at recovery */
+	uint32_t is_recovered : 1, is_format_1 : 1;
+	uint32_t laps_behind : 2; /* the head's lap less its own, at recovery */
 	uint64_t mac;
 	struct extent extent;
 	union {

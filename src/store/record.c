@@ -13,7 +13,6 @@
 
 #include <errno.h>
 #include <math.h>
-#include <string.h>
 
 #include "store/log/log.h"
 
@@ -282,16 +281,14 @@ location_read(struct volume *volume, const struct location *location)
 {
 	const struct entry *entry = &location->entry;
 	struct chunk *chunk;
-	int error = 0;
+	int error = 0, retries = 0;
 	size_t done = 0;
 
 	if (location->chunk != NULL)
 		return (location->chunk);
-	chunk = chunk_new(extent_length(entry->extent));
-	for (int i = 0; chunk == NULL && i < MOST_ALLOCATION_RETRIES; i++) {
+	while ((chunk = chunk_new(extent_length(entry->extent))) == NULL &&
+	    retries++ < MOST_ALLOCATION_RETRIES)
 		(void)evict_from_ram(volume->store, PIECE_BYTES, 0);
-		chunk = chunk_new(extent_length(entry->extent));
-	}
 	if (chunk == NULL)
 		return (NULL);
 	for (unsigned i = 0; error == 0 && i < location->count; i++) {

@@ -12,7 +12,6 @@
 /* The name, the rating, the idle time and the count of pieces. Their MACs
  * follow. */
 #define HEAD_BYTES (12 + 8 + 4 + 4)
-#define MAC_BYTES 8
 
 /*
  * Common headers compress to under half of this for each object. Those of an

@@ -97,9 +97,9 @@ int64_t store_download_room_bytes(const struct store *);
  * Volumes: one for each drive.
  */
 
-/* `arg` is the one given to volume_new(). */
 #define VACANT_SOON UINT64_MAX
 
+/* `arg` is the one given to volume_new(). */
 struct volume_hooks {
 	/*
 	 * Before each write. False if its padding and records, as far as its
@@ -142,8 +142,7 @@ struct volume_limits {
 	uint64_t size_bytes; /* at most the device's */
 	uint64_t memory_bytes; /* for its objects, headers and index */
 	uint64_t pin_bytes[CLASS_SLOTS];
-	bool expects_list; /* so it keeps volume_list_bytes() free ahead of the
-			      head */
+	bool expects_list; /* keep volume_list_bytes() free after the head */
 	bool read_ahead;
 };
 
@@ -152,8 +151,7 @@ struct volume_report {
 	uint64_t recovering;
 	uint64_t bodies, bodies_on_flash, resting_bodies, recovered_bodies;
 	uint64_t used_bytes, live_bytes; /* the latter leaves out what rests */
-	uint64_t memory_bytes,
-	    ring_bytes; /* the latter is a part of the former */
+	uint64_t memory_bytes, ring_bytes; /* memory_bytes includes the ring */
 	uint64_t pinned_bytes[CLASS_SLOTS];
 	uint64_t evicted_for_memory, saved_bytes;
 	uint64_t carried, carried_bytes, laps;

@@ -190,11 +190,11 @@ volume_drop_queue(struct volume *volume)
 	for (; (pending = volume->queue) != NULL; count++) {
 		volume_dequeue(volume, pending);
 		volume->refund_bytes += pending->granted_bytes;
-		LL_PREPEND(queue, pending);
+		DL_PREPEND(queue, pending);
 	}
 	volume_unlock(volume);
-	LL_FOREACH_SAFE(queue, pending, next)
-	record_conclude(volume, pending, NULL);
+	DL_FOREACH_SAFE (queue, pending, next)
+		record_conclude(volume, pending, NULL);
 	return (count);
 }
 

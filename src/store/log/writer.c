@@ -355,20 +355,6 @@ seal_pages(struct volume *volume, uint64_t length)
 	}
 }
 
-static bool
-write_bytes(struct volume *volume, uint64_t length)
-{
-	const struct log *log = volume->log;
-	bool is_written =
-	    health_write(volume, log->batch->bytes, length, log->head);
-
-	if (!is_written)
-		volume->hooks.write_failed(volume->arg, errno);
-	TALLY(volume->report.writes, 1);
-	TALLY(volume->report.device_bytes, length);
-	return (is_written);
-}
-
 /* A failed write is charged, as it may have worn too. */
 static enum progress
 write_batch(struct volume *volume)
@@ -379,6 +365,7 @@ write_batch(struct volume *volume)
 	    batch->granted_bytes, batch->length - MIN(batch->length, length));
 	uint64_t own_bytes = batch->granted_bytes - kept_bytes;
 	uint64_t granted_bytes = MAX(own_bytes, length);
+	bool is_written;
 
 	if (!volume->hooks.grant(
 		volume->arg, granted_bytes, granted_bytes - own_bytes))
@@ -386,7 +373,13 @@ write_batch(struct volume *volume)
 	batch->granted_bytes = kept_bytes;
 	pack(volume, length);
 	seal_pages(volume, length);
-	if (write_bytes(volume, length))
+	is_written =
+	    health_write(volume, batch->bytes, length, volume->log->head);
+	if (!is_written)
+		volume->hooks.write_failed(volume->arg, errno);
+	TALLY(volume->report.writes, 1);
+	TALLY(volume->report.device_bytes, length);
+	if (is_written)
 		advance(volume, length, true);
 	else
 		give_up(volume);

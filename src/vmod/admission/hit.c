@@ -5,7 +5,6 @@
 #include "vmod/admission/hit.h"
 
 #include "core/footprint.h"
-#include "core/relaxed.h"
 #include "vmod/admission/log_line.h"
 #include "vmod/admission/price.h"
 #include "vmod/admission/viewers.h"

@@ -24,26 +24,17 @@ struct memo {
 	_Atomic uint64_t *_Atomic slots;
 };
 
-/* NULL when memory has run out. */
-static inline _Atomic uint64_t *
-memo_table(struct memo *memo)
-{
-	_Atomic uint64_t *slots = memo->slots, *fresh;
-
-	if (slots != NULL)
-		return (slots);
-	fresh = calloc(MEMO_SLOTS, sizeof *fresh);
-	if (atomic_compare_exchange_strong(&memo->slots, &slots, fresh))
-		return (fresh);
-	free((void *)fresh);
-	return (slots);
-}
-
 static inline void
 memo_put(struct memo *memo, uint64_t key, uint64_t number)
 {
-	_Atomic uint64_t *slots = memo_table(memo);
+	_Atomic uint64_t *slots = memo->slots, *none = NULL;
 
+	if (slots == NULL) {
+		slots = calloc(MEMO_SLOTS, sizeof *slots);
+		if (!atomic_compare_exchange_strong(&memo->slots, &none, slots))
+			free((void *)slots);
+		slots = memo->slots;
+	}
 	if (slots != NULL)
 		PUBLISH(slots[key % MEMO_SLOTS],
 		    (key & ~MEMO_LARGEST) |
