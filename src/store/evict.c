@@ -1,8 +1,8 @@
 /*
  * Which body leaves RAM: the one that earns least for its space. Likewise which
  * one on flash loses its objects and rests, when they take too much memory.
- * Each shard has a ring of candidates. Keys fall evenly on the shards, so a
- * long ring is a fair sample of all. Short ones are compared with each other.
+ * Each shard has a pool of candidates. Keys fall evenly on the shards, so a
+ * long pool is a fair sample of all. Short ones are compared with each other.
  */
 
 #include "config.h"
@@ -13,7 +13,7 @@
 
 #include "core/eviction/ram.h"
 
-#define LONG_RING_BODIES 32
+#define LARGE_POOL_BODIES 32
 
 /* So many share the two turns at the lock that an eviction takes. */
 #define MOST_VICTIMS 8
@@ -26,7 +26,7 @@
 
 struct search {
 	struct store *store;
-	struct ring *rings;
+	struct pool *pools;
 	enum place place;
 	double now;
 	uint64_t kept_bytes; /* of what is idle in RAM */
@@ -96,10 +96,10 @@ worth_of(void *arg, const struct eviction_entry *entry)
 static struct eviction_entry *
 find_cheapest(struct search *search, size_t shard, float *worth)
 {
-	struct eviction_queue *queue = &search->rings[shard].queue;
+	struct eviction_queue *queue = &search->pools[shard].queue;
 	struct eviction_entry *entry;
 
-	if (queue->count < LONG_RING_BODIES)
+	if (queue->count < LARGE_POOL_BODIES)
 		queue->cheap = 0; /* so all of it is looked at */
 	entry = eviction_cheapest(queue, worth_of, search);
 	*worth = entry != NULL ? worth_of(search, entry) : INFINITY;
@@ -113,34 +113,34 @@ evict_consider(struct body *body)
 	_Atomic unsigned *shards = &body->shard->store->shards_to_look_at;
 	unsigned bit = 1U << shard_number(body->shard);
 
-	if (body->in_ram.ring == NULL || !ram_looks_first_at(body_length(body)))
+	if (body->in_ram.pool == NULL || !ram_looks_first_at(body_length(body)))
 		return;
-	eviction_put_first(&body->in_ram.ring->queue, &body->in_ram.entry);
+	eviction_put_first(&body->in_ram.pool->queue, &body->in_ram.entry);
 	if ((PEEK(*shards) & bit) == 0)
 		*shards |= bit;
 }
 
-/* One that evict_consider() has named, or else the longest. */
+/* One that evict_consider() has named, or else the largest. */
 static size_t
-choose_ring(const struct search *search)
+choose_pool(const struct search *search)
 {
 	unsigned named = PEEK(search->store->shards_to_look_at);
-	size_t longest = 0;
+	size_t largest = 0;
 
 	if (search->place == PLACE_RAM && named != 0) {
 		search->store->shards_to_look_at &= ~(named & -named);
 		return (__builtin_ctz(named));
 	}
 	for (size_t i = 1; i < SHARDS; i++)
-		if (PEEK(search->rings[i].count) >
-		    PEEK(search->rings[longest].count))
-			longest = i;
-	return (longest);
+		if (PEEK(search->pools[i].count) >
+		    PEEK(search->pools[largest].count))
+			largest = i;
+	return (largest);
 }
 
-/* SHARDS if there is no candidate. Each ring's best is looked at first next. */
+/* SHARDS if there is no candidate. Each pool's best is looked at first next. */
 static size_t
-cheapest_ring(struct search *search)
+cheapest_pool(struct search *search)
 {
 	size_t cheapest = SHARDS;
 	float least = INFINITY, worth;
@@ -148,11 +148,11 @@ cheapest_ring(struct search *search)
 	for (size_t i = 0; i < SHARDS; i++) {
 		struct eviction_entry *entry;
 
-		if (PEEK(search->rings[i].count) == 0)
+		if (PEEK(search->pools[i].count) == 0)
 			continue;
 		shard_lock(&search->store->shards[i]);
 		if ((entry = find_cheapest(search, i, &worth)) != NULL)
-			eviction_put_first(&search->rings[i].queue, entry);
+			eviction_put_first(&search->pools[i].queue, entry);
 		shard_unlock(&search->store->shards[i]);
 		if (worth < least) {
 			least = worth;
@@ -196,9 +196,9 @@ remove_victims(const struct search *search, struct shard *shard,
 	}
 }
 
-/* Tries one body, or of a long ring enough for so much RAM. False if none. */
+/* Tries one body, or of a long pool enough for so much RAM. False if none. */
 static bool
-evict_from_ring(struct search *search, size_t shard, uint64_t ram_bytes)
+evict_from_pool(struct search *search, size_t shard, uint64_t ram_bytes)
 {
 	struct victim victims[MOST_VICTIMS];
 	struct eviction_entry *entry;
@@ -226,7 +226,7 @@ evict_from_ring(struct search *search, size_t shard, uint64_t ram_bytes)
 			body_recount(body); /* it is idle no more */
 		}
 		if (++found == MOST_VICTIMS || found_bytes >= ram_bytes ||
-		    search->rings[shard].queue.count < LONG_RING_BODIES)
+		    search->pools[shard].queue.count < LARGE_POOL_BODIES)
 			break;
 	}
 	remove_victims(search, &search->store->shards[shard], victims, count);
@@ -235,18 +235,18 @@ evict_from_ring(struct search *search, size_t shard, uint64_t ram_bytes)
 
 /* False if there is no candidate. One that refuses is none for a while. */
 static bool
-evict(struct store *store, struct ring *rings, enum place place, uint64_t bytes,
+evict(struct store *store, struct pool *pools, enum place place, uint64_t bytes,
     uint64_t kept)
 {
-	struct search search = {store, rings, place, store->hooks.now(), kept};
-	size_t shard = choose_ring(&search);
+	struct search search = {store, pools, place, store->hooks.now(), kept};
+	size_t shard = choose_pool(&search);
 
-	if (PEEK(rings[shard].count) >= LONG_RING_BODIES &&
-	    evict_from_ring(&search, shard, bytes))
+	if (PEEK(pools[shard].count) >= LARGE_POOL_BODIES &&
+	    evict_from_pool(&search, shard, bytes))
 		return (true);
-	if ((shard = cheapest_ring(&search)) == SHARDS)
+	if ((shard = cheapest_pool(&search)) == SHARDS)
 		return (false);
-	(void)evict_from_ring(&search, shard, 0);
+	(void)evict_from_pool(&search, shard, 0);
 	return (true);
 }
 

@@ -161,19 +161,19 @@ enum body_state {
 };
 
 /* One shard's bodies of one kind. The count may be read without the lock. */
-struct ring {
+struct pool {
 	OWN_CACHE_LINE struct eviction_queue queue;
 	_Atomic size_t count;
 };
 
-struct ring_link {
+struct pool_link {
 	struct eviction_entry entry;
-	struct ring *ring; /* or NULL */
+	struct pool *pool; /* or NULL */
 };
 
 struct body {
-	struct ring_link in_ram; /* first, so that its entry is the body */
-	struct ring_link on_volume;
+	struct pool_link in_ram; /* first, so that its entry is the body */
+	struct pool_link on_volume;
 	struct record node; /* its name, in the index */
 	uint32_t references; /* holders, its fill, and the store at work */
 	_Atomic uint64_t length;
@@ -212,7 +212,7 @@ struct body {
 };
 
 struct volume {
-	struct ring evictable[SHARDS]; /* for want of memory */
+	struct pool evictable[SHARDS]; /* for want of memory */
 	struct health health; /* needs no lock */
 	struct store *store;
 	struct device *device;
@@ -249,7 +249,7 @@ struct shard {
 
 struct store {
 	struct shard shards[SHARDS];
-	struct ring in_ram[SHARDS];
+	struct pool in_ram[SHARDS];
 	struct store_hooks hooks;
 	_Atomic uint64_t buffer_limit_bytes, tier_limit_bytes,
 	    overdraft_limit_bytes;
@@ -363,7 +363,7 @@ piece_is_blank(const struct piece *piece)
 
 /* store.c */
 struct shard *shard_of(struct store *, uint64_t key);
-void rings_init(struct ring rings[SHARDS]);
+void pools_init(struct pool pools[SHARDS]);
 
 /* locks.c. A volume's lock that is taken under a shard's goes with that. */
 void shard_lock(struct shard *);

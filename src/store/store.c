@@ -6,10 +6,10 @@
 #include "store/parts.h"
 
 void
-rings_init(struct ring rings[SHARDS])
+pools_init(struct pool pools[SHARDS])
 {
 	for (int i = 0; i < SHARDS; i++)
-		eviction_init(&rings[i].queue);
+		eviction_init(&pools[i].queue);
 }
 
 struct store *
@@ -21,7 +21,7 @@ store_new(const struct store_hooks *hooks)
 		return (NULL);
 	memset(store, 0, sizeof *store);
 	store->hooks = *hooks;
-	rings_init(store->in_ram);
+	pools_init(store->in_ram);
 	for (int i = 0; i < SHARDS; i++)
 		store->shards[i] = (struct shard){
 		    PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, store};

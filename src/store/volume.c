@@ -40,7 +40,7 @@ volume_new(struct store *store, struct device *device,
 	volume->salt = volume_hash(volume, "", 0, 0);
 	volume->opened_at = store->hooks.now();
 	volume->recovering = true;
-	rings_init(volume->evictable);
+	pools_init(volume->evictable);
 	pthread_mutex_init(&volume->lock, NULL);
 	pthread_cond_init(&volume->work, NULL);
 	volume->roots_per_shard = MAX(LEAST_ROOTS_PER_SHARD,

@@ -20,23 +20,23 @@ overhead_bytes(const struct body *body)
 }
 
 static void
-set_ring(struct body *body, struct ring_link *link, struct ring *rings)
+set_pool(struct body *body, struct pool_link *link, struct pool *pools)
 {
-	struct ring *ring =
-	    rings != NULL ? &rings[shard_number(body->shard)] : NULL;
+	struct pool *pool =
+	    pools != NULL ? &pools[shard_number(body->shard)] : NULL;
 
-	if (ring == link->ring)
+	if (pool == link->pool)
 		return;
 	assert(holds_shard(body->shard));
-	if (link->ring != NULL) {
-		eviction_remove(&link->ring->queue, &link->entry);
-		PUBLISH(link->ring->count, link->ring->queue.count);
+	if (link->pool != NULL) {
+		eviction_remove(&link->pool->queue, &link->entry);
+		PUBLISH(link->pool->count, link->pool->queue.count);
 	}
-	if (ring != NULL) {
-		eviction_add(&ring->queue, &link->entry);
-		PUBLISH(ring->count, ring->queue.count);
+	if (pool != NULL) {
+		eviction_add(&pool->queue, &link->entry);
+		PUBLISH(pool->count, pool->queue.count);
 	}
-	link->ring = ring;
+	link->pool = pool;
 }
 
 static void
@@ -71,7 +71,7 @@ charge(struct body *body, uint64_t ram_bytes, uint32_t volume_memory_bytes)
  * After a change to its state, pieces, holders or readers. Its chunks count
  * against RAM. So does its overhead, unless it is at home on flash.
  *
- * Until a fill has sealed a piece it is in no ring, so only its own thread
+ * Until a fill has sealed a piece it is in no pool, so only its own thread
  * changes it, and needs no lock for that.
  */
 void
@@ -85,11 +85,11 @@ body_recount(struct body *body)
 	assert(is_alone || holds_shard(body->shard));
 	charge(body, body->chunk_bytes + (off_ram ? 0 : overhead),
 	    off_ram ? overhead : 0);
-	set_ring(body, &body->in_ram,
+	set_pool(body, &body->in_ram,
 	    (off_ram ? body->copy_bytes > 0 : !is_alone) ?
 		body->shard->store->in_ram :
 		NULL);
-	set_ring(body, &body->on_volume,
+	set_pool(body, &body->on_volume,
 	    body->state == BODY_ON_FLASH && body->pinned_bytes == 0 ?
 		body->volume->evictable :
 		NULL);

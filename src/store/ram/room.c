@@ -173,15 +173,15 @@ ram_make_room(struct store *store, uint64_t bytes, const struct body *asking)
 {
 	(void)evict_for(store, bytes, 0);
 	for (int i = 0; i < SHARDS && !ram_fits_download(store, bytes); i++) {
-		struct ring *ring = &store->in_ram[i];
-		size_t tries = MIN(PEEK(ring->count), MOST_SHED_IN_A_SHARD);
+		struct pool *pool = &store->in_ram[i];
+		size_t tries = MIN(PEEK(pool->count), MOST_SHED_IN_A_SHARD);
 
 		if (tries == 0)
 			continue;
 		shard_lock(&store->shards[i]);
-		while (tries-- > 0 && ring->queue.count > 0 &&
+		while (tries-- > 0 && pool->queue.count > 0 &&
 		    !ram_fits_download(store, bytes))
-			shed_next(&ring->queue, asking);
+			shed_next(&pool->queue, asking);
 		shard_unlock(&store->shards[i]);
 	}
 	return (ram_has_free(store, bytes));
