@@ -13,7 +13,7 @@
  *            |  failed    +-- MOVING
  *            |            |   | written
  *            |            |   v
- *            +---------> ON_FLASH <------- body_revive()
+ *            +---------> ON_FLASH <------- body_revive(), body_load()
  *
  * Once nothing refers to it, it goes to NONE and is freed. Its records rest.
  *
@@ -26,7 +26,7 @@
  * ABORTED    The fill broke off                     Reading what came
  * DRAINED    What is read is dropped                Its readers go on
  *
- * Those calls that return false for it are harmless in any state with a holder.
+ * A call that can refuse by returning false is safe on any body with a holder.
  */
 
 #include "config.h"
@@ -105,7 +105,7 @@ body_find(struct volume *volume, struct body_name name, uint32_t number)
 	    node != NULL ? (void *)(node - offsetof(struct body, node)) : NULL);
 }
 
-/* It will not move to flash, and gives up its pin. */
+/* Takes the body out of the index. It loses its pin, and cannot be moved. */
 void
 body_lose_name(struct body *body)
 {
@@ -116,7 +116,7 @@ body_lose_name(struct body *body)
 	body_set_pinned(body, false);
 }
 
-/* For a body that is whole, or that has seen all of its bytes. */
+/* Makes this complete body the one that its name finds in the index. */
 void
 body_take_name(struct body *body)
 {
@@ -159,7 +159,7 @@ count_change(
 		TALLY(report->moves, 1);
 }
 
-/* For one whose state is BODY_NONE. */
+/* The body's state must be BODY_NONE. */
 void
 body_free(struct body *body)
 {

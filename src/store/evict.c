@@ -1,8 +1,10 @@
 /*
- * Which body leaves RAM: the one that earns least for its space. Likewise which
- * one on flash loses its objects and rests, when they take too much memory.
+ * Eviction. From RAM, the body that earns least for its space goes first. When
+ * a volume's objects take too much memory, the same rule picks the body on
+ * flash that loses its objects and rests.
+ *
  * Each shard has a pool of candidates. Keys fall evenly on the shards, so a
- * long pool is a fair sample of all. Short ones are compared with each other.
+ * large pool is a fair sample of all. Small pools are compared with each other.
  */
 
 #include "config.h"
@@ -15,10 +17,10 @@
 
 #define LARGE_POOL_BODIES 32
 
-/* So many share the two turns at the lock that an eviction takes. */
+/* An eviction takes the shard's lock twice, for up to so many bodies. */
 #define MOST_VICTIMS 8
 
-/* A body that is asked to go is then spared so long, or until it is read. */
+/* A body that refuses eviction is skipped so long, or till a reader closes. */
 #define SPARED_SECONDS 0.5
 
 /* RAM can turn over in seconds, so a hit there is noted this often at least. */
@@ -29,7 +31,7 @@ struct search {
 	struct pool *pools;
 	enum place place;
 	double now;
-	uint64_t kept_bytes; /* of what is idle in RAM */
+	uint64_t kept_bytes; /* leave so many idle bytes in RAM */
 };
 
 struct victim {
@@ -120,7 +122,7 @@ evict_consider(struct body *body)
 		*shards |= bit;
 }
 
-/* One that evict_consider() has named, or else the largest. */
+/* A shard that evict_consider() has marked, or else the largest pool. */
 static size_t
 choose_pool(const struct search *search)
 {
@@ -138,7 +140,7 @@ choose_pool(const struct search *search)
 	return (largest);
 }
 
-/* SHARDS if there is no candidate. Each pool's best is looked at first next. */
+/* Moves each pool's cheapest body to its front. SHARDS if all have none. */
 static size_t
 cheapest_pool(struct search *search)
 {
@@ -196,7 +198,7 @@ remove_victims(const struct search *search, struct shard *shard,
 	}
 }
 
-/* Tries one body, or of a long pool enough for so much RAM. False if none. */
+/* Tries one body or, in a large pool, enough for `ram_bytes`. False if none. */
 static bool
 evict_from_pool(struct search *search, size_t shard, uint64_t ram_bytes)
 {
@@ -233,7 +235,7 @@ evict_from_pool(struct search *search, size_t shard, uint64_t ram_bytes)
 	return (found > 0);
 }
 
-/* False if there is no candidate. One that refuses is none for a while. */
+/* False if there is no candidate. True even if the candidate refuses. */
 static bool
 evict(struct store *store, struct pool *pools, enum place place, uint64_t bytes,
     uint64_t kept)

@@ -7,7 +7,7 @@
  *     +----no more come-----+                                    |
  *     +-----------every probe of its trial has passed------------+
  *
- * A drive is left out while either FAILS. The threads that transfer only note
+ * A drive is left out while either FAILS. The threads that do I/O only note
  * what happens, with no lock. volume_watch() alone changes a state, and does no
  * I/O, so a drive that hangs cannot hold it up. The volume's thread probes.
  */
@@ -20,19 +20,21 @@
 
 #include "store/log/log.h"
 
-/* So many failures within so long are a failing drive, and no bad sector. */
+/* So many failures within so long mean a failing drive, not one bad sector. */
 #define FAILING_COUNT 4
 #define DOUBT_SECONDS 10
 
-/* Reads that fail this close together are one failure, as are such writes. */
+/* Failed reads this near, or failed writes this close in time, count once. */
 #define INCIDENT_BYTES (1 << 20)
 #define INCIDENT_SECONDS 1
 
-/* So many damaged bodies raise the doubt that the drive keeps what it is given.
- */
+/* After so many damaged bodies, probe whether the drive loses writes. */
 #define DOUBTFUL_DAMAGE 8
 
-/* A drive that fails again soon after its return has twice the trial. */
+/*
+ * A trial is the time for which a drive that is left out must pass its probes.
+ * It doubles if the drive fails again within RELAPSE_SECONDS of its return.
+ */
 #define SHORTEST_TRIAL_SECONDS 4
 #define LONGEST_TRIAL_SECONDS 600
 #define RELAPSE_SECONDS 600
@@ -82,8 +84,7 @@ note_failure(struct watch *watch, uint64_t incident, int error)
 		watch->new_failures++;
 }
 
-/* A file that was cut short is no fault of the drive's, and writing mends it.
- */
+/* ENODATA: the file was truncated. Later writes mend that. */
 static bool
 is_drives_fault(int error)
 {
@@ -182,8 +183,8 @@ health_write(
 }
 
 /*
- * Pages from all over what has been written, and past the page cache: neither
- * a hole nor a cached page says anything about the drive.
+ * Reads random pages of the written part, bypassing the page cache: neither a
+ * hole nor a cached page says anything about the drive.
  */
 static void
 probe_reads(struct volume *volume)
@@ -210,8 +211,8 @@ probe_reads(struct volume *volume)
 }
 
 /*
- * Any write will do. With none waiting, it queues a byte that belongs to no
- * body, so the probe is made way for, granted and charged like any other.
+ * The next write is the probe. If the queue is empty, this queues one byte that
+ * belongs to no body, so the probe is granted and charged like any write.
  */
 static void
 probe_writes(struct volume *volume)
@@ -278,7 +279,7 @@ leave_out(struct watch *watch, double now)
 	watch->entered_at = watch->probe_at = now;
 }
 
-/* Until the probe after this one. */
+/* The gap grows with the length of the outage. */
 static double
 probe_gap_seconds(const struct watch *watch, double now)
 {
@@ -297,7 +298,7 @@ judge(struct watch *watch, const struct patience *patience, double now)
 
 	if (is_hung)
 		watch->error = ETIMEDOUT;
-	/* Or the next failure at the place of the last would go unnoticed. */
+	/* Otherwise a new failure at the last one's place would not count. */
 	if (watch->state == WATCH_WORKS && watch->last_incident != 0)
 		watch->last_incident = 0;
 	if (is_hung || failures > 0) {
@@ -348,7 +349,7 @@ volume_watch(struct volume *volume)
 		    (struct diagnosis){CONDITION_IN_USE, 0, health->outages});
 	if (!was_left_out) {
 		health->outages++;
-		/* Behind a write that hangs, these could never leave RAM. */
+		/* Queued pieces cannot leave RAM, and a write may hang. */
 		(void)volume_drop_queue(volume);
 	}
 	return (volume_is_readable(volume) ?

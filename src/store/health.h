@@ -8,8 +8,7 @@
 #include "core/relaxed.h"
 #include "store/store.h"
 
-/* So many transfers are timed at once. A drive that hangs holds some of them.
- */
+/* At most so many transfers are timed at once, to notice a hang. */
 #define TIMERS 16
 
 enum watch_state {
@@ -18,12 +17,12 @@ enum watch_state {
 	WATCH_FAILS,
 };
 
-/* Of a drive's reads, or of its writes. It starts as zeros. */
+/* The health of a drive's reads, or of its writes. It starts as zeros. */
 struct watch {
 	_Atomic enum watch_state state;
 	atomic_bool wants_probe;
 
-	/* From the threads that transfer, for volume_watch(). */
+	/* Written by the threads that do I/O, and read by volume_watch(). */
 	OWN_CACHE_LINE _Atomic double begun_at[TIMERS]; /* 0 if it is free */
 	_Atomic uint64_t last_incident;
 	atomic_uint new_failures, passed_probes;
@@ -31,7 +30,7 @@ struct watch {
 
 	/* Only volume_watch() uses these. */
 	unsigned failures; /* since it came to be doubted */
-	double entered_at; /* its state */
+	double entered_at; /* when `state` began */
 	double failed_at, probe_at, taken_back_at, trial_seconds;
 };
 
@@ -39,9 +38,9 @@ struct health {
 	struct watch reads, writes;
 	_Atomic double writes_pause_until;
 	_Atomic uint64_t outages;
-	uint64_t damaged_before; /* the last probe for it; volume_watch()'s */
+	uint64_t damaged_before; /* report.damaged when it last raised doubt */
 
-	/* The volume's thread's. */
+	/* Only the volume's thread uses these. */
 	uint64_t probed_places;
 	bool next_write_is_probe;
 };
@@ -51,8 +50,7 @@ bool health_read(struct volume *, void *, size_t, uint64_t offset);
 bool health_read_uncached(struct volume *, void *, size_t, uint64_t offset);
 bool health_write(struct volume *, const void *, size_t, uint64_t offset);
 
-/* For the volume's thread: makes the probes that volume_watch() has asked for.
- */
+/* In the volume's thread: runs the probes that volume_watch() asked for. */
 void health_probe(struct volume *);
 
 #endif

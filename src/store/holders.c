@@ -1,9 +1,10 @@
 /*
- * A body's holders, and asking them to end. end_object() takes the caller's
- * locks, so it runs without ours. Meanwhile the body is marked as asked. Then
- * a holder waits to leave, so that the hook finds its object alive. And the
- * body waits to finish or move, or it could be ended for RAM that it no longer
- * takes.
+ * A body's holders, and asking their objects to end. end_object() takes the
+ * caller's locks, so the evicting thread calls it without the shard's lock, and
+ * sets body->is_asked meanwhile. Other threads wait for that flag under the
+ * shard's lock: holder_leave(), so that the hook finds its object alive, and
+ * body_finish() and body_move(), so that no object ends for RAM that its body
+ * no longer takes.
  */
 
 #include "config.h"
@@ -22,7 +23,7 @@ body_hold(struct body *body, struct holder *holder)
 	holder->body = body;
 }
 
-/* From its last line on, another thread may free the holder. */
+/* Once holder->body is NULL, its owner may free it without taking the lock. */
 void
 body_let_go(struct holder *holder)
 {
@@ -57,7 +58,7 @@ body_end_asking(struct body *body)
 	body_release(body);
 }
 
-/* Returns its body once nobody asks that, or NULL if it has been evicted. */
+/* Locks the shard and waits out is_asked. NULL, and unlocked, if evicted. */
 static struct body *
 lock_holder(struct store *store, const struct holder *holder)
 {
@@ -134,7 +135,7 @@ body_evict(struct body *body)
 	return (leaves);
 }
 
-/* For a body that the caller refers to. */
+/* The caller must have a reference: this releases the lock meanwhile. */
 static void
 body_end_objects(struct body *body)
 {
@@ -151,7 +152,7 @@ body_end_objects(struct body *body)
 	body_end_asking(body);
 }
 
-/* The drive has lost some of it. Its readers go on, but nobody finds it. */
+/* For a damaged body: readers go on, but its objects and index entries end. */
 void
 body_condemn(struct body *body)
 {

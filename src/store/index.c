@@ -4,15 +4,15 @@
  * allocation, and their depth is about the logarithm of their size, also for
  * many variants of one key.
  *
- * A name's first piece, label, body and fill share one path, so a miss brings
- * few lines into the cache.
+ * A name's first piece, label, body and fill share one path, so a miss touches
+ * few of the CPU's cache lines.
  */
 
 #include "config.h"
 
 #include "store/parts.h"
 
-/* That path begins with so many bits that all variants of a key share. */
+/* The first so many bits of that path are the same for a key's variants. */
 #define KEY_BITS 24
 
 /* A search among a key's variants gives up after so many nodes. */
@@ -72,7 +72,7 @@ index_find(struct volume *volume, struct body_name name, uint32_t number)
 	return (*find_link(volume, name, number));
 }
 
-/* Up to the last piece, which it finds by doubling and halving. 0 if none. */
+/* The body's length, from its last piece, found by binary search. Or 0. */
 uint64_t
 index_body_bytes(struct volume *volume, struct body_name name)
 {
@@ -100,7 +100,7 @@ can_revive(const struct record *node, uint64_t key)
 	    node->is_recovered);
 }
 
-/* A key's labels lie along its part of the path, or anywhere below that. */
+/* A key's labels lie on the first KEY_BITS of its path, or anywhere below. */
 struct record *
 index_find_revivable(struct volume *volume, uint64_t key, unsigned nth)
 {
@@ -143,7 +143,7 @@ index_replace(
 	*link_of(volume, node) = copy;
 }
 
-/* Any leaf below it can take its place, as their paths agree that far. */
+/* Any leaf below the node can replace it, as their paths agree that far. */
 void
 index_remove(struct volume *volume, struct record *node)
 {

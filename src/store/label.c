@@ -1,8 +1,7 @@
 /*
- * A label is the record by which a later run knows a body. It has the caller's
- * tag, the count of the body's pieces and the MAC of each, and then the
- * caller's bytes. One of no pieces is void: it only outdates the label before
- * it.
+ * A label is the record by which a later run knows a body. It holds the
+ * caller's tag, the count of the body's pieces, the MAC of each, and the
+ * caller's bytes. A void label has no pieces, and only cancels the one before.
  */
 
 #include "config.h"
@@ -50,7 +49,7 @@ read_label(struct volume *volume, struct record *record)
 	return (location_read(volume, &location));
 }
 
-/* This run has had an object for the body, which may since have been banned. */
+/* Bars another revival: a ban in this run may have hit the body's object. */
 void
 label_retire(struct body *body)
 {
@@ -61,7 +60,7 @@ label_retire(struct body *body)
 	body->is_revived = false;
 }
 
-/* The writer has not yet made the MAC of a piece that is queued. */
+/* Computes the MAC of a queued piece, releasing the shard's lock meanwhile. */
 static uint64_t
 find_mac(struct body *body, uint32_t index)
 {
@@ -81,7 +80,7 @@ find_mac(struct body *body, uint32_t index)
 	return (entry.mac);
 }
 
-/* Takes the body's label and completes it. NULL if there is none for flash. */
+/* Takes body->label and fills in the MACs. NULL if none, or not on flash. */
 static struct chunk *
 take_label(struct body *body)
 {
@@ -109,7 +108,7 @@ is_same(const struct chunk *label, const struct chunk *old)
 	    memcmp(label->bytes, old->bytes, length) == 0);
 }
 
-/* Makes the label on flash that of this body, or void. */
+/* Queues the body's label, or a void one, unless flash has the same. */
 void
 label_send(struct body *body)
 {
@@ -172,8 +171,8 @@ body_label(struct body *body, const void *bytes, size_t length, uint64_t tag)
 }
 
 /*
- * Whether flash has the very pieces that the label names. One of format 1 has
- * no MAC: it takes the label's, and is checked against that when it is read.
+ * Whether the index has a record with each of these MACs. A record of format 1
+ * has no MAC: it takes the given one, and is checked against that when read.
  */
 static bool
 has_pieces(const struct body *body, const uint8_t *macs, uint32_t count)

@@ -13,8 +13,9 @@
 #include "store/parts.h"
 
 /*
- * varnishd links jemalloc, which keeps freed memory for each of its thousands
- * of threads, and in each arena. That would hold more than the buffer does.
+ * varnishd links jemalloc, which caches freed memory for each of its thousands
+ * of threads and in each arena. Those caches would outgrow the buffer, so
+ * chunks bypass the thread's cache and use one arena.
  */
 #define NO_THREAD_CACHE 0x100 /* its MALLOCX_TCACHE_NONE */
 #define FIRST_ARENA 0x100000 /* its MALLOCX_ARENA(0) */
@@ -117,7 +118,7 @@ volume_unlock(struct volume *volume)
 	free_garbage();
 }
 
-/* With the shard's lock if one is held, and else with the volume's. */
+/* Waits on the shard's lock if one is held, and else on the volume's. */
 void
 wait_for_signal(pthread_cond_t *condition, double most_seconds)
 {
@@ -158,7 +159,7 @@ discard(void *memory)
 	throw_away(&held.structures, memory);
 }
 
-/* Apart from its header, a whole piece fits the allocator's classes exactly. */
+/* The bytes are allocated apart, so that a piece fits a size class exactly. */
 struct chunk *
 chunk_new(size_t capacity)
 {
@@ -179,7 +180,7 @@ chunk_new(size_t capacity)
 	return (chunk);
 }
 
-/* This and the next take NULL too. */
+/* chunk_share() and chunk_release() accept NULL. */
 struct chunk *
 chunk_share(struct chunk *chunk)
 {

@@ -4,9 +4,12 @@
  *   holder -> body -> piece -> chunk    its bytes in RAM; readers share it
  *                           -> record   its bytes on flash; bodies share it
  *
- * A record that no piece has, but the index does, rests. A key belongs to one
- * shard, whose lock guards all of the above for that key. A volume's lock
- * guards its queue and limits, and is taken second.
+ * A record rests if it is in the index but belongs to no piece. A piece is
+ * placed once its record is queued or written. A copy is a chunk whose bytes
+ * flash has too.
+ *
+ * A key belongs to one shard, whose lock guards all of the above for that key.
+ * A volume's lock guards its queue and limits, and is taken second.
  */
 
 #ifndef ADMIT_STORE_PARTS_H
@@ -41,11 +44,11 @@ struct chunk {
 	uint8_t *bytes;
 };
 
-/* Numbers in the index that are no piece's. */
+/* The index is keyed by name and piece number. These numbers are reserved. */
 #define NUMBER_BITS 23
 #define NUMBER_OF_LABEL ((1 << NUMBER_BITS) - 1)
-#define NUMBER_OF_BODY (NUMBER_OF_LABEL - 1) /* the last that was finished */
-#define NUMBER_OF_FILL (NUMBER_OF_LABEL - 2) /* the first that is arriving */
+#define NUMBER_OF_BODY (NUMBER_OF_LABEL - 1) /* the newest finished body */
+#define NUMBER_OF_FILL (NUMBER_OF_LABEL - 2) /* the oldest running fill */
 #define MOST_PIECES NUMBER_OF_FILL
 
 #define MAC_BYTES 8
@@ -66,7 +69,7 @@ struct entry {
 	struct extent extent;
 };
 
-/* Only format 1 has a piece in several places. */
+/* Only in format 1 can a piece have several extents. */
 #define MOST_EXTENTS (PIECE_BYTES / FOOTPRINT_PAGE_BYTES + 1)
 
 /* Where a record's bytes are: in a chunk, or else in these extents. */
@@ -80,12 +83,12 @@ struct location {
 enum record_state {
 	RECORD_BLANK, /* only RAM has the bytes */
 	RECORD_PENDING, /* in the write queue, or being written */
-	RECORD_STORED, /* in the log's ring; the others are a struct pending */
+	RECORD_STORED, /* in the log's ring; else it is in a struct pending */
 };
 
-/* What is remembered of a resting body, for when the head comes round. */
+/* What the policy needs of a resting body to decide on carrying it over. */
 struct remembered {
-	uint64_t gain : 16; /* the upper half of the rating's */
+	uint64_t gain : 16; /* the upper 16 bits of the float rating.gain */
 	uint64_t outlook : 16, placed : 1, was_hit : 1, class_index : 6;
 	uint64_t used_at : 24; /* in seconds */
 };
@@ -115,19 +118,19 @@ struct pending {
 	struct entry entry; /* the writer's copy, which needs no lock */
 	uint32_t granted_bytes;
 	bool is_new; /* or else carried over */
-	bool is_listed; /* a later run is to find it */
+	bool is_listed; /* gets an entry in a page, for recovery to find */
 	bool is_queued; /* this and the links are under the volume's lock */
 	struct pending *prev, *next;
 };
 
-/* It has a chunk unless its record is stored. Then a chunk is a copy. */
+/* It always has a chunk, unless its record is stored or lost. */
 struct piece {
 	struct piece *next; /* of the same record */
 	struct body *body;
 	struct chunk *_Atomic chunk;
 	struct record *record; /* NULL once the drive has lost the bytes */
 	uint32_t length; /* the filling thread's, until the piece is sealed */
-	atomic_bool was_read; /* from flash, so the next read keeps a copy */
+	atomic_bool was_read; /* once from flash; the next read keeps a copy */
 };
 
 /* What a body needs only until it has been compared and granted. */
@@ -138,13 +141,13 @@ struct fill {
 	uint64_t granted_bytes, queued_bytes;
 	bool has_precedent; /* flash had a body of its name */
 	bool has_grant; /* an empty body needs one too, to be on flash */
-	bool gave_up; /* on flash */
+	bool gave_up; /* on writing the rest to flash */
 
 	/* For pace.c. */
 	double begun_at, stuck_since;
-	bool cleared; /* to take its next piece, though RAM is full */
+	bool cleared; /* body_wait() has allowed the next piece */
 	bool awaited_whole; /* by a user that has not begun to read */
-	bool was_short, has_waited; /* of RAM, and for it */
+	bool was_short, has_waited; /* lacked RAM; counted in `waits` */
 	pthread_cond_t progress;
 };
 
@@ -160,7 +163,7 @@ enum body_state {
 	BODY_DRAINED,
 };
 
-/* One shard's bodies of one kind. The count may be read without the lock. */
+/* One shard's candidates for eviction. `count` is read without the lock. */
 struct pool {
 	OWN_CACHE_LINE struct eviction_queue queue;
 	_Atomic size_t count;
@@ -175,11 +178,11 @@ struct body {
 	struct pool_link in_ram; /* first, so that its entry is the body */
 	struct pool_link on_volume;
 	struct record node; /* its name, in the index */
-	uint32_t references; /* holders, its fill, and the store at work */
+	uint32_t references; /* holders, its fill, and calls in progress */
 	_Atomic uint64_t length;
 	uint64_t expected_bytes;
 	_Atomic double used_at;
-	_Atomic double spared_until; /* it was in use when it was to go */
+	_Atomic double spared_until; /* eviction passes it over till then */
 	_Atomic struct rating rating;
 
 	struct shard *shard;
@@ -190,16 +193,16 @@ struct body {
 
 	struct chunk *label; /* until the body is on flash */
 
-	/* A piece that was shed is NULL. */
+	/* A piece that was shed (see ram/room.c) is NULL. */
 	struct piece **pieces, *only_piece;
 	uint32_t piece_count, piece_room;
 	uint32_t first_kept; /* the pieces before it are shed or placed */
 
-	/* Sums over its pieces. One is placed once it is pending or stored. */
+	/* Sums over its pieces, kept by piece_count(). */
 	uint32_t live_pieces, pending_pieces;
 	uint64_t chunk_bytes, copy_bytes, placed_bytes;
 
-	/* What it has been counted as. */
+	/* What it adds to the totals of the store and the volume. */
 	uint32_t volume_memory_bytes;
 	uint64_t ram_bytes, idle_bytes, tier_bytes, pinned_bytes;
 
@@ -212,7 +215,7 @@ struct body {
 };
 
 struct volume {
-	struct pool evictable[SHARDS]; /* for want of memory */
+	struct pool evictable[SHARDS]; /* bodies on flash, not pinned */
 	struct health health; /* needs no lock */
 	struct store *store;
 	struct device *device;
@@ -222,7 +225,7 @@ struct volume {
 	struct record **roots; /* of the index; each is one shard's */
 	uint64_t roots_per_shard, salt;
 	double opened_at;
-	struct log *log; /* the volume's thread's */
+	struct log *log; /* only the volume's thread changes it */
 
 	/* These need no lock. */
 	struct volume_report report; /* with TALLY() */
@@ -236,14 +239,14 @@ struct volume {
 	pthread_cond_t work;
 	uint64_t pin_limit_bytes[CLASS_SLOTS];
 	struct pending *queue;
-	struct backlog backlog; /* of the queue, and what a write has left */
+	struct backlog backlog; /* the queue, plus the log's remainder */
 	bool hurry;
 	bool writing; /* a batch has left the queue, and is not settled */
 };
 
 struct shard {
 	OWN_CACHE_LINE pthread_mutex_t lock;
-	pthread_cond_t answered; /* some body is no longer asked */
+	pthread_cond_t answered; /* a body's is_asked was cleared */
 	struct store *store;
 };
 
@@ -258,7 +261,7 @@ struct store {
 
 	/* With TALLY(). */
 	OWN_CACHE_LINE uint64_t used_bytes;
-	uint64_t idle_bytes; /* of those; the rest counts as downloads' */
+	uint64_t idle_bytes; /* the part of used_bytes that is evictable */
 	uint64_t tier_bytes, tier_bodies, waits, fills_waiting;
 
 	_Atomic unsigned shards_to_look_at; /* a bit each; see evict.c */
@@ -298,7 +301,7 @@ body_is_arriving(const struct body *body)
 	return (state == BODY_FILLING || state == BODY_DRAINING);
 }
 
-/* It takes no new readers, and drops what its readers have had. */
+/* A closed body takes no new readers, and drops the pieces that were read. */
 static inline bool
 body_is_closed(const struct body *body)
 {
@@ -365,7 +368,7 @@ piece_is_blank(const struct piece *piece)
 struct shard *shard_of(struct store *, uint64_t key);
 void pools_init(struct pool pools[SHARDS]);
 
-/* locks.c. A volume's lock that is taken under a shard's goes with that. */
+/* locks.c. shard_unlock() also releases a volume's lock taken under it. */
 void shard_lock(struct shard *);
 void shard_unlock(struct shard *);
 void volume_lock(struct volume *);
@@ -382,7 +385,7 @@ struct chunk *chunk_new(size_t capacity);
 struct chunk *chunk_share(struct chunk *);
 void chunk_release(struct chunk *);
 
-/* piece.c. The first is called under no lock. */
+/* piece.c. Call piece_new() under no lock. */
 struct piece *piece_new(size_t capacity);
 void piece_count(const struct piece *, int64_t sign);
 void piece_join(struct piece *, struct body *, struct record *shared);
@@ -392,7 +395,7 @@ void piece_drop_unwanted_copy(struct piece *);
 void piece_share(struct piece *, struct record *);
 void piece_free(struct piece **);
 
-/* record.c. The last two are called under no lock. */
+/* record.c. Call record_conclude() and location_read() under no lock. */
 void record_attach(struct record *, struct piece *);
 void record_detach(struct piece *);
 void record_index(struct volume *, struct record *);
@@ -415,7 +418,7 @@ void index_add(struct volume *, struct record *);
 void index_remove(struct volume *, struct record *);
 void index_replace(struct volume *, const struct record *, struct record *copy);
 
-/* body.c. The first two are called under no lock. */
+/* body.c. Call body_new() and body_reserve_pieces() under no lock. */
 struct body *body_new(struct store *, struct volume *, struct body_name);
 bool body_reserve_pieces(struct body *, uint32_t piece_count);
 struct body *body_find(struct volume *, struct body_name, uint32_t number);
@@ -427,12 +430,14 @@ void body_release(struct body *); /* may free it */
 void body_note_write(struct body *);
 void body_drop_copies(struct body *);
 
-/* label.c. The first releases the shard's lock meanwhile. */
+/* label.c. label_send() releases the shard's lock meanwhile. */
 void label_send(struct body *);
 void label_retire(struct body *);
 
-/* Under no lock. Gives a new body those pieces and the holder, or else frees
- * it. */
+/*
+ * Under no lock. Builds a new body from the records that have these MACs, and
+ * gives it the holder. If a record is missing, frees it and returns false.
+ */
 bool body_assemble(
     struct body *, const uint8_t *macs, uint32_t count, struct holder *);
 
@@ -448,7 +453,7 @@ void body_await_answer(struct body *);
 void body_begin_asking(struct body *);
 void body_end_asking(struct body *); /* may free it */
 void body_condemn(struct body *); /* may free it */
-bool body_evict(struct body *); /* and so may this */
+bool body_evict(struct body *); /* may free it */
 
 /* evict.c */
 struct stored_body body_describe(const struct body *, enum place, double now);
@@ -468,7 +473,7 @@ void pace_end_overdraft(struct body *);
 bool pace_forbids_body(const struct body *);
 bool pace_allows_piece(struct body *, size_t bytes);
 
-/* compare.c. The first releases the shard's lock while it compares. */
+/* compare.c. fill_catch_up() releases the shard's lock while it compares. */
 void fill_catch_up(struct body *);
 void fill_queue_granted(struct body *);
 

@@ -1,12 +1,12 @@
-/* A piece of a body. Whoever changes one recounts its body afterwards. */
+/* A piece of a body. After changing one, call body_recount(). */
 
 #include "config.h"
 
 #include "store/parts.h"
 
 /*
- * With a chunk and a blank record, so that queueing it allocates nothing. With
- * a capacity of 0 it has neither. NULL if memory runs out.
+ * The piece gets a chunk and a blank record now, so that queueing it allocates
+ * nothing. With a capacity of 0 it gets neither. NULL if memory runs out.
  */
 struct piece *
 piece_new(size_t capacity)
@@ -42,7 +42,7 @@ piece_count(const struct piece *piece, int64_t sign)
 		body->placed_bytes += sign * piece->length;
 }
 
-/* As the body's last, with its own blank record or else with this one. */
+/* Appends the piece to the body, with `shared` or else its own blank record. */
 void
 piece_join(struct piece *piece, struct body *body, struct record *shared)
 {
@@ -81,7 +81,7 @@ piece_set_chunk(struct piece *piece, struct chunk *chunk)
 	chunk_release(old);
 }
 
-/* Once flash has the bytes, RAM keeps only those that have been asked for. */
+/* Once a piece is written, its chunk stays only if it was read or hit. */
 void
 piece_drop_unwanted_copy(struct piece *piece)
 {
@@ -90,7 +90,7 @@ piece_drop_unwanted_copy(struct piece *piece)
 		piece_set_chunk(piece, NULL);
 }
 
-/* It takes another record, which has the same bytes, or with NULL has none. */
+/* Swaps the piece's record for one with the same bytes, or for NULL if lost. */
 void
 piece_share(struct piece *piece, struct record *record)
 {

@@ -14,13 +14,13 @@
 /* Enough to keep a drive busy while a client takes the piece before. */
 #define READ_AHEAD_BYTES (2 << 20)
 
-/* The pieces that the drive is told of before a read. */
+/* The extents to pass to the device's read_ahead(). */
 struct ahead {
 	unsigned count;
 	struct extent extents[READ_AHEAD_BYTES / PIECE_BYTES + 1];
 };
 
-/* If RAM has room, or holds something that is worth less. */
+/* Keeps the chunk if it is needed, fits, or is worth more than what goes. */
 static void
 keep_copy(struct piece *piece, struct chunk *chunk, bool is_needed)
 {
@@ -41,7 +41,7 @@ keep_copy(struct piece *piece, struct chunk *chunk, bool is_needed)
 	shard_unlock(body->shard);
 }
 
-/* Under the shard's lock. One piece alone is read at once anyway. */
+/* Under the shard's lock. A read of one piece needs no read-ahead. */
 static void
 look_ahead(struct body_reader *reader, struct ahead *ahead)
 {
@@ -83,11 +83,13 @@ announce(struct volume *volume, const struct ahead *ahead)
 }
 
 /*
- * The reader's piece. It is called under the shard's lock, and releases it. A
- * piece is kept from its second read on, or if it `is_needed` again soon.
+ * The chunk at the reader's offset. Called under the shard's lock, which it
+ * releases. RAM keeps a piece from its second read on, or if it `is_needed`.
  *
- * The log does not wait for a read. If it carries the piece over and writes
- * where that was, the check fails, and the piece is sought anew.
+ * This thread reads the drive under no lock, so the volume's thread may carry
+ * the piece over and overwrite its old place meanwhile. The MAC then fails, and
+ * the read is repeated at the new place. A second failure in one place is
+ * damage.
  */
 static struct chunk *
 get_piece(struct body_reader *reader, bool is_needed)
@@ -165,7 +167,7 @@ show_offset(struct body_reader *reader)
 	note_readers(reader->body);
 }
 
-/* Until its first read or rest, it counts as a user that has yet to begin. */
+/* Until its first read or rest, it is not among the body's listed readers. */
 void
 body_reader_open(struct body_reader *reader, struct body *body, uint64_t offset,
     uint64_t end)
@@ -201,7 +203,7 @@ body_reader_rest(struct body_reader *reader)
 	shard_unlock(reader->body->shard);
 }
 
-/* A finished body never drops a piece that a reader has yet to reach. */
+/* No lock: a finished body never sheds a piece that a reader still needs. */
 bool
 body_reader_keep(struct body_reader *reader)
 {

@@ -5,8 +5,8 @@
  *     ^                 |   ^                 |
  *     +--write failed---+   +--carried over---+
  *
- * It lives while a piece or the index has it. The index has at most one for
- * each name and number, and never a blank one.
+ * A record is dead once neither a piece nor the index refers to it. The index
+ * has at most one for each name and number, and never a blank one.
  */
 
 #include "config.h"
@@ -38,8 +38,7 @@ count(struct volume *volume, const struct record *record, int64_t sign)
 		TALLY(volume->report.resting_bodies, sign);
 }
 
-/* One that is stored stays in the ring. If the writer has one, it frees that.
- */
+/* The ring frees a stored record, and the writer one that it has dequeued. */
 static void
 free_if_dead(struct volume *volume, struct record *record)
 {
@@ -79,7 +78,7 @@ remember(const struct body *body)
 	});
 }
 
-/* Its body, which is the newest that has it, or else the one that rests. */
+/* Describes the newest body that uses the record, or else the resting one. */
 struct stored_body
 record_describe(struct volume *volume, const struct record *record)
 {
@@ -148,7 +147,7 @@ record_unindex(struct volume *volume, struct record *record)
 	free_if_dead(volume, record);
 }
 
-/* In the place of the one that has its name and number. */
+/* Replaces any record of the same name and number. */
 void
 record_index(struct volume *volume, struct record *record)
 {
@@ -159,7 +158,7 @@ record_index(struct volume *volume, struct record *record)
 	count(volume, record, 1);
 }
 
-/* Gives it a state and a home, which may be the one that it has. */
+/* Sets a record's state, and moves it to `to`, which may equal `from`. */
 static void
 move(struct volume *volume, struct record *from, struct record *to,
     enum record_state state, struct chunk *chunk)
@@ -187,8 +186,8 @@ move(struct volume *volume, struct record *from, struct record *to,
 }
 
 /*
- * For a blank record, which is its own `pending`, or a stored one that is
- * carried over. It takes over the reference to the chunk.
+ * Queues a blank record, which lies in `pending` already, or a stored one that
+ * is carried over. Takes over the caller's reference to the chunk.
  */
 void
 record_queue(struct volume *volume, struct record *record,
@@ -215,7 +214,7 @@ record_queue(struct volume *volume, struct record *record,
 	volume_enqueue(volume, pending);
 }
 
-/* The writer is done with it. With no slot in the ring, it was not written. */
+/* After a write: moves the record to its `slot` in the ring. NULL: failed. */
 void
 record_conclude(
     struct volume *volume, struct pending *pending, struct record *slot)
@@ -275,7 +274,7 @@ record_locate(const struct volume *volume, const struct record *record,
 		format1_locate(volume->log->format1, location);
 }
 
-/* Its chunk, or a new one, checked if the MAC is known. On NULL, see errno. */
+/* Reads the bytes, and checks them if the MAC is known. On NULL, see errno. */
 struct chunk *
 location_read(struct volume *volume, const struct location *location)
 {

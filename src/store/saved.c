@@ -9,13 +9,12 @@
 
 #include "core/packing.h"
 
-/* The name, the rating, the idle time and the count of pieces. Their MACs
- * follow. */
+/* Name, rating, idle time and count of pieces. The pieces' MACs follow. */
 #define HEAD_BYTES (12 + 8 + 4 + 4)
 
 /*
- * Common headers compress to under half of this for each object. Those of an
- * object that takes more memory than is common may not compress at all.
+ * In the list, a common object's headers compress to under half of this. Memory
+ * that objects take beyond the common amount is counted uncompressed.
  */
 #define LISTED_BYTES_PER_BODY 256
 #define COMMON_MEMORY_BYTES (RAM_OVERHEAD_BYTES + LISTED_BYTES_PER_BODY)

@@ -1,15 +1,22 @@
 /*
- * The bytes of cached bodies: in RAM, or on a volume, which is one drive's.
+ * The bytes of cached bodies: in RAM, or on a volume, which is one drive's log.
  *
  *   fill -> RAM --granted--> write queue -> volume -> reader
  *            |                                ^
  *            +--- same bytes as before: share +
  *
- * A body is kept alive by its holders, which are the caller's objects. When the
- * last has gone, what it has on a volume rests there until the head of the log
- * comes round. A resting body is only ever compared with a new one, unless the
- * caller asks for it by its label. body.c says which calls are legal in which
- * state, and log/log.h how a volume is written.
+ *   body    The bytes of one response, cut into pieces of PIECE_BYTES.
+ *   holder  The link from one of the caller's objects to a body.
+ *   fill    A body's arrival from the origin.
+ *   grant   Bytes of the write budget that are reserved for a write.
+ *   label   Bytes written with a body, from which a later run can make
+ *           an object for it.
+ *
+ * A body lives while it has a holder. After that, its pieces on the volume
+ * "rest" until the log overwrites them. A resting body is only compared with
+ * new ones, unless body_revive() or body_load() gives it a holder again. body.c
+ * says which calls are legal in which state, and log/log.h how a volume is
+ * written.
  *
  * The store has no thread: the caller runs volume_work() and store_tick().
  */
@@ -31,7 +38,7 @@ struct store;
 struct volume;
 struct body;
 
-/* The buffer and the tier are one memory. They differ only in the reports. */
+/* The buffer and the RAM tier share one memory, but are reported apart. */
 enum home {
 	HOME_BUFFER,
 	HOME_RAM,
@@ -44,12 +51,12 @@ struct holder {
 	struct holder *next;
 	_Atomic uint32_t memory_bytes; /* of the object, beside its body */
 	uint8_t shard;
-	bool is_part; /* for the caller, to tell its two kinds apart */
+	bool is_part; /* the caller's: a slice, not a whole object */
 };
 
 enum ending {
 	ENDING_EVICTED, /* for room */
-	ENDING_SHED, /* the last resort: what no reader needs is dropped */
+	ENDING_SHED, /* RAM is full, so pieces that were read are dropped */
 	ENDING_DAMAGED,
 };
 
@@ -57,9 +64,9 @@ struct store_hooks {
 	double (*now)(void); /* seconds, on a steady clock */
 
 	/*
-	 * If no more than `most_users` are reading the object or may yet do so,
-	 * makes sure that no other ever will, and returns true. No lock of the
-	 * store is held, but holder_leave() waits for the answer.
+	 * Takes the holder's object out of the cache and returns true, unless
+	 * more than `most_users` are reading it or may yet do so. No lock of
+	 * the store is held, but holder_leave() waits until this returns.
 	 */
 	bool (*end_object)(struct holder *, unsigned most_users, enum ending);
 };
@@ -79,18 +86,18 @@ struct store_report {
 /* NULL if memory runs out. */
 struct store *store_new(const struct store_hooks *);
 
-/* Once all its volumes are freed. */
+/* Free its volumes first. */
 void store_free(struct store *);
 void store_set_limits(struct store *, struct store_limits);
 struct store_report store_report(struct store *);
 
-/* Brings RAM back within its limits. A few times a second. */
+/* Brings RAM back within its limits. Call it a few times a second. */
 void store_tick(struct store *);
 
 /* Evicts idle bodies until RAM has so much free. False if it cannot. */
 bool store_has_room(struct store *, uint64_t bytes);
 
-/* What downloads have left of their share. Negative once they are beyond it. */
+/* What bodies in use have left of their share of RAM. Negative beyond it. */
 int64_t store_download_room_bytes(const struct store *);
 
 /*
@@ -102,15 +109,15 @@ int64_t store_download_room_bytes(const struct store *);
 /* `arg` is the one given to volume_new(). */
 struct volume_hooks {
 	/*
-	 * Before each write. False if its padding and records, as far as its
-	 * bodies' grants do not cover them, cannot be reserved.
+	 * Before each write: reserves `lacking_bytes`, the padding and records
+	 * that the bodies' grants do not cover. False if it cannot.
 	 */
 	bool (*grant)(void *arg, uint64_t write_bytes, uint64_t lacking_bytes);
 
-	/* A grant for a piece that is carried over. False if it has to wait. */
+	/* Pays for carrying a piece over. False if the piece has to wait. */
 	bool (*grant_carry)(void *arg, unsigned class_index, uint64_t bytes);
 
-	/* Every granted byte comes back here. */
+	/* Every grant ends here, with how much of it was written. */
 	void (*settle)(
 	    void *arg, uint64_t granted_bytes, uint64_t written_bytes);
 
@@ -123,9 +130,9 @@ struct volume_hooks {
 	void (*evicted)(void *arg, const struct stored_body *);
 
 	/*
-	 * Has whoever else uses these bytes leave. Returns `offset` once they
-	 * have, VACANT_SOON while they are leaving, or else a later place to
-	 * try.
+	 * Evicts Varnish's own objects from this part of the file. Returns
+	 * `offset` once it is free, VACANT_SOON while they are leaving, or else
+	 * a later offset to try.
 	 */
 	uint64_t (*vacate)(void *arg, uint64_t offset, uint64_t length);
 	void (*write_failed)(void *arg, int error);
@@ -150,7 +157,7 @@ struct volume_limits {
 struct volume_report {
 	uint64_t recovering;
 	uint64_t bodies, bodies_on_flash, resting_bodies, recovered_bodies;
-	uint64_t used_bytes, live_bytes; /* the latter leaves out what rests */
+	uint64_t used_bytes, live_bytes; /* live: not resting */
 	uint64_t memory_bytes, ring_bytes; /* memory_bytes includes the ring */
 	uint64_t pinned_bytes[CLASS_SLOTS];
 	uint64_t evicted_for_memory, saved_bytes;
@@ -163,14 +170,14 @@ struct volume_report {
 };
 
 /*
- * It owns the device, also on NULL: then memory has run out. It believes only
- * what was written under the same secret.
+ * Takes over the device, even if it returns NULL for lack of memory. Recovery
+ * accepts only pages that were written with the same secret.
  */
 struct volume *volume_new(struct store *, struct device *,
     const struct volume_hooks *, void *arg,
     const uint8_t secret[VOLUME_SECRET_BYTES]);
 
-/* Once it has no holders. What is not written by then is lost. */
+/* Its holders must have left. What is still queued is lost. */
 void volume_free(struct volume *);
 void volume_set_limits(struct volume *, const struct volume_limits *);
 struct volume_report volume_report(struct volume *);
@@ -180,14 +187,14 @@ uint64_t volume_hash(
     const struct volume *, const void *bytes, size_t length, uint64_t seed);
 
 /*
- * For the volume's one thread. It first finds the bodies of an earlier run.
- * With none, the log begins past the bytes that somebody else is using. Then
- * each call does one step, or waits up to so long and returns false.
+ * For the volume's one thread. volume_recover() finds the bodies of an earlier
+ * run; if there are none, the log begins after `occupied_bytes`. Then each
+ * volume_work() does one step, or waits up to `wait_seconds` and returns false.
  */
 void volume_recover(struct volume *, uint64_t occupied_bytes);
 bool volume_work(struct volume *, double wait_seconds);
 
-/* Has the queue written now. True if it is empty. */
+/* Asks for the queue to be written now. True if nothing is left to write. */
 bool volume_flush(struct volume *);
 
 enum condition {
@@ -203,8 +210,8 @@ struct diagnosis {
 };
 
 /*
- * Leaves a drive out that keeps failing or hangs, and takes it back. A few
- * times a second, from one thread that does no I/O on it.
+ * Leaves out a drive that keeps failing or hangs, and takes it back once it
+ * works. Call it a few times a second, from one thread that does no I/O on it.
  */
 struct diagnosis volume_watch(struct volume *);
 
@@ -213,7 +220,7 @@ bool volume_is_left_out(const struct volume *);
 bool volume_is_readable(const struct volume *);
 uint64_t volume_outage(const struct volume *);
 
-/* Nor do these. A sound drive is in use, and no write has just failed. */
+/* Also without a lock. Sound: in use, and no write has just failed. */
 bool volume_is_sound(struct volume *);
 bool volume_is_behind(struct volume *);
 bool volume_can_hold(struct volume *, uint64_t body_bytes);
@@ -237,7 +244,7 @@ struct precedent {
 	uint64_t body_bytes;
 };
 
-/* With no volume it can only be in RAM. NULL if memory runs out. */
+/* With no volume, the body can only be in RAM. NULL if memory runs out. */
 struct body *body_begin(
     struct store *, struct volume *, struct body_name, struct precedent *);
 
@@ -247,7 +254,7 @@ struct body_plan {
 	uint64_t expected_bytes; /* 0 if unknown */
 	bool to_ram; /* its home is the tier from the start, if it fits */
 	bool off_flash; /* it shares nothing with an earlier body */
-	bool stays; /* whole while it arrives, whatever that pushes out */
+	bool stays; /* keep it whole while it arrives, even in a full RAM */
 	bool streamed; /* it may be read before it is finished */
 	bool read_once; /* so nothing that was read is worth keeping */
 	unsigned class_index;
@@ -268,20 +275,23 @@ enum room {
 	ROOM_NO_MEMORY, /* though all that is idle has been evicted */
 };
 
-/* *length says how much is likely to come. It may read the earlier body. */
+/*
+ * Space for the next bytes. *length is first how many are likely to come, and
+ * then how many fit. It may read the drive, to compare with the earlier body.
+ */
 enum room body_room(struct body *, uint8_t **bytes, size_t *length);
 void body_wait(struct body *);
 
-/* Takes no lock. The caller tells its readers. */
+/* Adds bytes put into that space. No lock; the caller wakes the readers. */
 void body_extend(struct body *, size_t length);
 
-/* No more bytes will come. Like body_room(), it may read. */
+/* No more bytes will come. Like body_room(), it may read the drive. */
 void body_seal(struct body *);
 
 /*
- * After body_seal() or body_share(): bytes by which a later run knows the body.
- * They need no grant, and are written again only if the body or the tag has
- * changed. With no bytes, no later run will know it.
+ * Sets the label, after body_seal() or body_share(). A label needs no grant,
+ * and is written again only if the body or the tag has changed. With a length
+ * of 0, body_revive() will not find the body in a later run.
  */
 void body_label(struct body *, const void *bytes, size_t length, uint64_t tag);
 
@@ -307,7 +317,7 @@ void body_abort(struct body *);
  * Holding a body.
  */
 
-/* For one more object, whose class it takes. False if it is not whole. */
+/* Gives `from`'s body another holder, and this class. False unless whole. */
 bool body_share(struct store *, struct holder *, const struct holder *from,
     unsigned class_index);
 void holder_leave(struct store *, struct holder *);
@@ -322,14 +332,17 @@ bool body_can_move(const struct body *);
 
 bool body_is_pinned(struct body *);
 
-/* Whether it is kept for a client that is not reading it yet. Never waits. */
+/* Marks it in use by a client that is not reading yet. Never waits. */
 void body_set_awaited(struct body *, bool is_awaited);
 
-/* For its eviction. On flash, a hit is noted once in so many seconds. */
+/* For eviction. On flash, the time of use moves once in `every_seconds`. */
 void body_touch(struct body *, double every_seconds);
 void body_rate(struct body *, struct rating);
 
-/* Sends a finished body to flash. The grant is the store's also on false. */
+/*
+ * The grant that a finished body needs to go to flash, and the move itself.
+ * body_move() spends or refunds the grant, even if it returns false.
+ */
 uint64_t body_move_bytes(struct body *);
 bool body_move(struct body *, uint64_t granted_bytes);
 
@@ -337,44 +350,44 @@ bool body_move(struct body *, uint64_t granted_bytes);
 bool body_move_to_ram(struct body *);
 
 /*
- * Holds the nth body of this key that was found with a label, and has not been
- * fetched or shared since. False if there is none. *label is NULL if it is not
- * whole, and else the caller's to free.
+ * Holds the nth labelled body of this key that recovery found, and that has not
+ * been fetched or shared since. False if there is none. The caller frees
+ * *label, which is NULL if the body is incomplete or memory ran out.
  */
 bool body_revive(struct volume *, uint64_t key, unsigned nth, struct holder *,
     void **label, size_t *label_length);
 
 /*
- * Across a clean stop.
+ * Across a clean stop. The caller writes a list of its objects to the volume,
+ * and reads it back in the next run.
  */
 
-/* About the most that the list of a stop would take now, or 0 if none is
- * expected. */
+/* An upper estimate of that list's size now. 0 unless expects_list is set. */
 uint64_t volume_list_bytes(const struct volume *);
 
 /* Per byte and second, and INFINITY if it is pinned. */
 float body_worth_now(struct body *);
 
-/* Bytes by which the next run can hold it. 0 unless it is on flash, and they
- * fit. */
+/* Writes what body_load() needs. 0 if not on flash, or short of `room`. */
 size_t body_save(struct body *, uint8_t *bytes, size_t room);
 
 /* False unless the volume has the very pieces that were saved. */
 bool body_load(struct volume *, struct holder *, unsigned class_index,
     const uint8_t *bytes, size_t length);
 
-/* It reads the device's first page. 0 if that fails. */
+/* Reads and hashes the device's first page. 0 if the read fails. */
 uint64_t volume_hash_first_page(struct volume *);
 
 /* From now on body_revive() finds nothing. */
 void volume_forget_labels(struct volume *);
 
-/* From now on it keeps no space free, and carries over only what it must. */
+/* Stops keeping space for the list, and carries over only what it must. */
 void volume_prepare_to_stop(struct volume *);
 
 /*
- * Up to a piece of the caller's own bytes, under a key that no body has. The
- * grant is the store's also on false. volume_get() gives their length, or 0.
+ * Stores up to PIECE_BYTES of the caller's own, under a key that no body has.
+ * volume_put() spends or refunds the grant, even if it returns false.
+ * volume_get() returns the length, or 0.
  */
 bool volume_put(struct volume *, uint64_t key, uint32_t number,
     const void *bytes, size_t length, uint64_t granted_bytes);
@@ -398,8 +411,7 @@ struct body_reader {
 	uint64_t read_ahead_offset;
 	struct chunk *chunk;
 
-	/* A body that may drop what has been read keeps a list of its readers.
-	 */
+	/* Set if it is in body->readers, so that its pieces are not shed. */
 	bool listed;
 	uint64_t needed_offset;
 	struct body_reader *prev, *next;
@@ -410,12 +422,13 @@ void body_reader_open(
 
 /*
  * The next bytes, checked, up to the offset `available`. They last until the
- * next call on the reader. False on damage, which has ended the body's objects.
+ * next call on the reader. False if memory runs out, or on damage, which also
+ * ends the body's objects.
  */
 bool body_read(struct body_reader *, uint64_t available, const uint8_t **bytes,
     size_t *length);
 
-/* Done with the bytes so far, so that a fill need not wait for them. */
+/* Says that the bytes so far are sent, so the fill need not wait for them. */
 void body_reader_rest(struct body_reader *);
 
 /*
@@ -427,7 +440,7 @@ void body_reader_drop_kept(struct body_reader *);
 
 void body_reader_close(struct body_reader *);
 
-/* Brings the piece at this offset into RAM. False on damage, likewise. */
+/* Reads the piece at this offset into RAM. False as for body_read(). */
 bool body_preload(struct body *, uint64_t offset, uint64_t end);
 
 #endif

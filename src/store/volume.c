@@ -17,7 +17,7 @@
 #define LEAST_QUEUE_BYTES (4 << 20)
 #define MOST_QUEUE_BYTES (64 << 20)
 
-/* Of volume_mac(). A piece's has its number here, which is smaller. */
+/* A `kind` for volume_mac() that no piece's number can equal. */
 #define KIND_OF_HASH UINT32_MAX
 
 struct volume *
@@ -99,9 +99,9 @@ volume_report(struct volume *volume)
 }
 
 /*
- * The place and the kind are the nonce, which so binds the bytes to them. A
- * nonce may come twice, which helps only those who see both MACs: they can read
- * the file, and its secret too.
+ * `place` and `kind` form the nonce, which binds the bytes to them. A nonce may
+ * be used twice. That helps only an attacker who sees both MACs, and one who
+ * can read the file can read its secret too.
  */
 uint64_t
 volume_mac(const struct volume *volume, uint64_t place, uint64_t kind,
@@ -179,7 +179,7 @@ volume_dequeue(struct volume *volume, struct pending *pending)
 	note_backlog(volume);
 }
 
-/* Under no lock. Its pieces stay in RAM. Returns how many there were. */
+/* Under no lock. The pieces stay in RAM. Returns how many were queued. */
 uint64_t
 volume_drop_queue(struct volume *volume)
 {

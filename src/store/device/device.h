@@ -1,4 +1,4 @@
-/* What a volume's bytes are kept on. Any thread may read; one writes. */
+/* The file or memory under a volume. Any thread may read; only one writes. */
 
 #ifndef ADMIT_STORE_DEVICE_DEVICE_H
 #define ADMIT_STORE_DEVICE_DEVICE_H

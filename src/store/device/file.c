@@ -1,7 +1,7 @@
 /*
- * Reads go through the page cache, which so stays the large cache that it is
- * for Varnish's own file storage. Writes go around it: the kernel would count,
- * and may write, a whole folio for each page, and it reports errors too late.
+ * Reads use the page cache, as Varnish's own file storage does. Writes bypass
+ * it: the kernel would count, and may write, a whole folio for each dirty page,
+ * and it would report errors too late.
  */
 
 #include "config.h"
@@ -134,7 +134,7 @@ device_of_file(int fd, uint64_t size_bytes)
 	    .direct_fd = open(path, O_RDWR | O_DIRECT | O_CLOEXEC),
 	};
 	file->device.is_buffered = file->direct_fd < 0;
-	/* What follows a body on the drive is another's. */
+	/* No kernel read-ahead: the bytes after a body belong to another. */
 	(void)posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
 	return (&file->device);
 }

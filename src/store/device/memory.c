@@ -34,7 +34,7 @@ memory_write(
 	return (true);
 }
 
-/* It is asked only before the first write. */
+/* Only recovery calls this, and the memory is empty then. */
 static uint64_t
 memory_next_written(struct device *device, uint64_t offset)
 {

@@ -10,7 +10,7 @@
 
 #include "store/parts.h"
 
-/* Under no lock. The MAC only spares a read: equal bytes are the proof. */
+/* Under no lock. A different MAC saves the read; an equal one is no proof. */
 static bool
 is_same(struct volume *volume, struct location *earlier,
     const struct chunk *chunk, uint64_t mac)
@@ -26,7 +26,7 @@ is_same(struct volume *volume, struct location *earlier,
 		extent_length(entry->extent)) == 0);
 }
 
-/* Whether it is the record that was compared, which may have moved since. */
+/* Whether this is still the record compared while the shard was unlocked. */
 static bool
 is_still(const struct record *record, const struct location *earlier)
 {
@@ -36,7 +36,7 @@ is_still(const struct record *record, const struct location *earlier)
 	return (record->extent.offset == earlier->entry.extent.offset);
 }
 
-/* It releases the shard's lock meanwhile. A record that differs is outdated. */
+/* Shares an equal record, or unindexes one that differs. Unlocks meanwhile. */
 static void
 compare_piece(struct body *body, uint32_t index)
 {
@@ -79,7 +79,7 @@ compare_piece(struct body *body, uint32_t index)
 	chunk_release(earlier.chunk);
 }
 
-/* Takes its footprint from the grant. False if that is too small. */
+/* Takes the piece's footprint from the grant. False if that is too small. */
 static bool
 queue_piece(struct piece *piece, uint64_t *granted_bytes)
 {

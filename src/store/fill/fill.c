@@ -1,6 +1,6 @@
 /*
- * Taking a body in. A small newcomer takes its shard's lock twice: to get its
- * name, and to finish.
+ * Filling a body. A small new body takes its shard's lock only twice: in
+ * body_begin() and in body_finish().
  */
 
 #include "config.h"
@@ -12,10 +12,10 @@
 /* A first piece that turns out too small grows by this factor. */
 #define GROWTH 4
 
-/* What is left over at the end is given back, from this part on. */
+/* The last chunk is trimmed if its unused space is over this part of it. */
 #define WASTE_PARTS 8
 
-/* Whether no other thread can change the body, or anything that it goes by. */
+/* Whether only the filling thread can reach its pieces, so needs no lock. */
 static bool
 is_alone(const struct body *body)
 {
@@ -80,7 +80,7 @@ body_start(
 	struct fill *fill = body->fill;
 
 	assert(body->state == BODY_FILLING && body->piece_count == 0);
-	/* A holder that is used again may still be in its last eviction. */
+	/* An evicting thread may still be detaching a reused holder. */
 	holder_leave(body->shard->store, holder);
 	fill->plan = *plan;
 	body->expected_bytes = plan->expected_bytes;
@@ -139,7 +139,7 @@ first_capacity(const struct body *body, size_t likely_bytes)
 					MIN(MAX(likely_bytes, 1), PIECE_BYTES));
 }
 
-/* Readers look for it only once body_extend() has told them of its bytes. */
+/* No lock: readers look for the piece only after body_extend(). */
 static enum room
 add_first_piece(struct body *body, size_t capacity)
 {
@@ -241,7 +241,7 @@ seal(struct body *body)
 	fill_catch_up(body);
 }
 
-/* With nothing to compare, it can wait for body_finish(). */
+/* With nothing to compare, sealing is left to body_finish(). */
 void
 body_seal(struct body *body)
 {
@@ -286,7 +286,7 @@ body_grant(struct body *body, uint64_t bytes)
 	shard_unlock(body->shard);
 }
 
-/* The name is now this body's, and so what a longer one has left is void. */
+/* Takes the name, and unindexes a longer predecessor's extra pieces. */
 static void
 take_over(struct body *body)
 {
@@ -347,7 +347,7 @@ body_finish(struct body *body, bool to_ram)
 	return (result);
 }
 
-/* What is written by now will rest. */
+/* Pieces that are written already stay on the volume, and rest. */
 void
 body_abort(struct body *body)
 {

@@ -6,23 +6,24 @@
 
 #include "core/eviction/ram.h"
 
-/* Its own readers wake a fill. It looks for other room ever less often. */
+/* Readers and writes wake a waiting fill. For free RAM it has to poll. */
 #define SHORTEST_NAP_SECONDS 0.05
 #define LONGEST_NAP_SECONDS 0.5
 
-/* A drive that takes no piece for so long has lost this body. */
+/* A fill that waits so long for the drive gives up on flash. */
 #define WRITE_PATIENCE_SECONDS 5
 
 /* A user that has not begun to read by then is waiting for the whole body. */
 #define READER_PATIENCE_SECONDS 1
 
-/* Fills that a client waits for may pass RAM by this part of the buffer. */
+/* Fills that a client waits for may overfill RAM by this part of the buffer. */
 #define AWAITED_PARTS 4
 
 /*
- * Beyond that, a body that is needed whole may take this much. One at a time
- * may take more: it is overdrawn. The next gets its turn after a while, as the
- * first may be waiting for it, like an ESI page for its part.
+ * Past that, a body that is needed whole may still take WHOLE_ALLOWANCE_BYTES.
+ * Only one at a time may take more: it has the overdraft. Another may take that
+ * over after a while, as the first may be waiting for it, like an ESI page for
+ * its fragment.
  */
 #define WHOLE_ALLOWANCE_BYTES (1 << 20)
 #define OVERDRAFT_TURN_SECONDS 5
@@ -99,7 +100,7 @@ pace_allows_piece(struct body *body, size_t bytes)
 		ram_fits_download(store, bytes))) {
 		fill->was_short = true;
 		allows = fill->cleared;
-		/* So it is not idle between its end and its first read. */
+		/* Counts the body as in use until its first reader closes. */
 		PUBLISH(body->spared_until, store->hooks.now());
 	}
 	if (allows) {
@@ -134,7 +135,7 @@ pace_end_overdraft(struct body *body)
 		atomic_compare_exchange_strong(overdrawn, &body, NULL);
 }
 
-/* Past the overdraft's limit a fetch fails, or the whole process would. */
+/* Past the overdraft's limit the fetch fails, before the process runs out. */
 bool
 pace_forbids_body(const struct body *body)
 {
@@ -145,7 +146,7 @@ pace_forbids_body(const struct body *body)
 		ram_limit_bytes(store) + PEEK(store->overdraft_limit_bytes));
 }
 
-/* With RAM full. Every fill may have one piece, so that none starves. */
+/* Whether a fill may go on in a full RAM. Each gets one piece at least. */
 static bool
 may_pass_limit(struct body *body, double now)
 {

@@ -1,8 +1,8 @@
 /*
- * Reads a store of format 1, whose pieces stay where they are until the head
- * comes to them. docs/store.md has the format. Its checksums have no secret, so
- * a cached body could pass for a page of its journal: its pieces are only ever
- * compared, and its labels are left out.
+ * Reads a store of format 1, whose pieces stay in place until the head reaches
+ * them. docs/store.md has the format. Its checksums have no secret, so a cached
+ * body could pass for a page of its journal. Hence its labels are ignored, and
+ * a piece is served only after it has matched bytes from the origin.
  */
 
 #include "config.h"
@@ -45,8 +45,9 @@ open_page(const uint8_t *page, uint64_t offset, struct journal_header *header)
 }
 
 /*
- * Finds its end and its note, and returns the oldest sequence that is needed.
- * Varnish's own objects would have left other pages among these.
+ * Finds the journal's end and note, and returns the oldest sequence needed. A
+ * gap or a foreign page suggests that Varnish's own storage has used the file
+ * since, so the note is then not trusted.
  */
 static uint64_t
 survey(struct page_reader *reader, struct format1 *format1, uint64_t end)
@@ -200,7 +201,7 @@ sort_out(struct format1 *format1)
 	qsort(pieces, kept, sizeof(struct old_piece *), by_offset);
 }
 
-/* NULL if there is no journal. It reads as much as half of the memory holds. */
+/* NULL if there is no journal. Stops at half of the volume's memory limit. */
 struct format1 *
 format1_read(struct page_reader *reader, uint64_t most_journal_bytes)
 {

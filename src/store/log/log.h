@@ -1,15 +1,23 @@
 /*
- * A volume is a log, which is written in order, round and round.
+ * A volume is a log, written from start to end and then from the start again.
  *
  *   queue --> [ this lap >>> head | tail >>> the last lap ] --> dropped
  *     ^                              |
  *     +-------- carried over --------+
  *
- * It is cut into segments, and those into groups: a page that lists some
- * pieces, and then those. A segment begins with the summary of the one before,
- * so that recovery reads little else. docs/store.md has the format.
+ *   head       Where the next write begins.
+ *   lap        One pass of the head over the volume.
+ *   ring       The stored records, in RAM, oldest first.
+ *   tail       The oldest record. Before the head overwrites it, it is
+ *              dropped, or carried over: queued to be written again.
+ *   remainder  The end of a batch that is left for the next write.
  *
- * All of this is the volume's thread's.
+ * The log is cut into segments, and those into groups: a page that lists some
+ * pieces, followed by their bytes. A segment begins with a summary of the one
+ * before, so that recovery reads little else. docs/store.md has the format.
+ *
+ * Only the volume's thread runs this code, except that readers call
+ * format1_locate() under a shard's lock.
  */
 
 #ifndef ADMIT_STORE_LOG_LOG_H
@@ -31,10 +39,10 @@ struct page_header {
 	uint32_t lap; /* from 1 */
 	uint16_t count; /* of entries */
 	uint16_t summary_pages; /* from this one on; 0 for a group's page */
-	uint64_t summarized; /* where that segment begins */
+	uint64_t summarized; /* where the summarized segment begins */
 	uint64_t end; /* of the page and what follows it */
 	uint64_t log_bytes;
-	uint64_t format1_bytes; /* of its journal, while that lists any body */
+	uint64_t format1_bytes; /* size of the old journal, while it is used */
 	uint8_t note[VOLUME_NOTE_BYTES];
 };
 
@@ -54,15 +62,15 @@ enum verdict {
 
 struct log {
 	uint64_t head; /* where the next write begins */
-	uint64_t segment; /* where the head's begins */
+	uint64_t segment; /* where the head's segment begins */
 	uint32_t lap;
 
 	/* The stored records, in the order in which the head will meet them. */
 	struct ring_block *oldest, *newest;
 
 	/* For tail.c. */
-	enum verdict verdict; /* on the oldest, if that could not yet go */
-	uint64_t carried_bytes; /* since a newcomer was last written */
+	enum verdict verdict; /* on the oldest record, kept for a retry */
+	uint64_t carried_bytes; /* since a new piece was last written */
 
 	/* What has been written to the head's segment. */
 	uint64_t summary_count;
@@ -75,8 +83,8 @@ struct log {
 
 enum progress {
 	PROGRESS_MADE,
-	PROGRESS_WAITS, /* for credit, memory or a moment's reader */
-	PROGRESS_STUCK, /* for as long as some client likes */
+	PROGRESS_WAITS, /* for credit, memory or a reader; try again soon */
+	PROGRESS_STUCK, /* no room, perhaps until a slow client is done */
 };
 
 /* page.c */
@@ -88,7 +96,7 @@ bool page_open(const struct volume *, const uint8_t *page, uint64_t offset,
     struct page_header *);
 const uint8_t *page_read(struct page_reader *, uint64_t *offset, uint64_t unit);
 
-/* tail.c. The first gives a dead record, or NULL if memory runs out. */
+/* tail.c. ring_push() returns a zeroed slot, or NULL if memory runs out. */
 struct record *ring_push(struct volume *);
 void ring_free(struct volume *);
 enum progress tail_clear(struct volume *, uint64_t end);

@@ -14,7 +14,7 @@
 #define ENTRY_BYTES 32
 #define SEALED_BYTES (PAGE - 8)
 
-/* Of volume_mac(), below the lap. No piece has such a number. */
+/* The low half of a page's `kind` in volume_mac(). It is no piece's number. */
 #define KIND_OF_PAGE (UINT32_MAX - 1)
 
 _Static_assert(HEADER_BYTES + RECORDS_PER_PAGE * ENTRY_BYTES <= SEALED_BYTES,

@@ -14,15 +14,15 @@
 
 #include "store/log/log.h"
 
-/* A page may linger where a lap has skipped. A record has two bits for this. */
+/* Pages that a lap skipped can be older. record.laps_behind has two bits. */
 #define MOST_LAPS_BEHIND 2
 #define LAP_MASK 3
 
 struct segment {
 	uint32_t lap; /* of its first page; 0 if it has none */
-	uint32_t summary_lap; /* likewise, of what its summary lists */
+	uint32_t summary_lap; /* the lap that its summary lists, or 0 */
 	uint64_t summary_at;
-	bool is_entered_midway; /* perhaps, so its first page says nothing */
+	bool is_entered_midway; /* a lap may have begun past its first page */
 };
 
 struct recovery {
@@ -32,7 +32,7 @@ struct recovery {
 	uint64_t segment_count;
 	struct page_header newest;
 
-	/* While the records between these offsets are taken, in order. */
+	/* For take_records(): the offsets to take, and the summary. */
 	uint64_t from, end;
 	uint32_t summary_lap;
 	size_t summary_count, summary_taken;
@@ -76,8 +76,8 @@ needs_search(const struct segment *segment)
 }
 
 /*
- * A segment's next page from header->end on, or NULL. So it goes from group to
- * group, and where a page is missing, from page to page.
+ * The segment's next valid page from header->end on, or NULL. It jumps from
+ * group to group, and tries every page where a group's page is missing.
  */
 static const uint8_t *
 next_page(struct recovery *recovery, uint64_t index, struct page_header *header)
@@ -106,8 +106,10 @@ seek_newest(struct recovery *recovery, uint64_t index)
 			*newest = header;
 }
 
-/* A cached body can look like a journal, so the log says whether it began on
- * one. */
+/*
+ * Finds the log's newest page. A cached body could pass for a journal of format
+ * 1, so one is read only if that page says so, or if there is no log.
+ */
 static void
 find_newest(struct recovery *recovery)
 {
@@ -180,7 +182,7 @@ add_record(struct volume *volume, const struct entry *entry, uint32_t lap)
 	    .mac = entry->mac,
 	    .extent = entry->extent};
 	shard_lock(shard);
-	/* They come oldest first, unless the head has gone to new space. */
+	/* Records come oldest first, except after the volume has grown. */
 	rival = index_find(volume, entry->name, entry->number);
 	if (rival == NULL || rival->is_format_1 ||
 	    (rival->is_recovered && rival->laps_behind >= record->laps_behind))
@@ -213,8 +215,7 @@ take(struct recovery *recovery, const struct entry *entry, uint32_t lap)
 		continue;
 }
 
-/* Takes those that end before `from`, and passes over those that a group
- * covers. */
+/* Takes summary entries that end by `from`, and skips the rest up to `end`. */
 static void
 take_summary(struct recovery *recovery, uint64_t from, uint64_t end)
 {
@@ -230,7 +231,7 @@ take_summary(struct recovery *recovery, uint64_t from, uint64_t end)
 	}
 }
 
-/* Those that are newer than the segment's summary. */
+/* Takes the records of the groups that are newer than the segment's summary. */
 static void
 take_groups(struct recovery *recovery, uint64_t index)
 {
@@ -255,7 +256,7 @@ take_groups(struct recovery *recovery, uint64_t index)
 	}
 }
 
-/* False unless all of its pages are there, and of one lap. */
+/* False unless all of the summary's pages are there, and of one lap. */
 static bool
 read_summary(struct recovery *recovery, uint64_t offset)
 {
@@ -301,7 +302,7 @@ take_records(struct recovery *recovery, uint64_t from, uint64_t end)
 	}
 }
 
-/* The head passes over them in its second lap. */
+/* Takes the pieces of format 1 that lap 2 has not yet overwritten. */
 static void
 take_format1(struct volume *volume)
 {
@@ -318,7 +319,7 @@ take_format1(struct volume *volume)
 		format1_free(volume);
 }
 
-/* With no memory to do so, it begins an empty log. */
+/* If memory runs out, the log begins empty. */
 void
 volume_recover(struct volume *volume, uint64_t occupied_bytes)
 {

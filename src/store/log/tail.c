@@ -14,14 +14,15 @@
 #define BLOCK_RECORDS 292
 
 /*
- * Carrying that makes room for no newcomer would go round and round. After so
- * many laps of it, what is merely worthy is dropped. After more, a pin is too,
- * and a body that is in use stops the head.
+ * If everything were carried over, the head would never gain room. So count the
+ * laps' worth of bytes carried since a new piece was written. After the first
+ * limit, the policy's choices are dropped. After the second, pinned bodies are
+ * too, and a body that is in use stops the head.
  */
 #define LAPS_FOR_THE_WORTHY 1
 #define LAPS_FOR_THE_NEEDED 2
 
-/* The space that is kept free is at most this part of the log. */
+/* The space kept free for a stop's list is at most this part of the log. */
 #define MOST_FREE_PARTS 8
 
 struct ring_block {
@@ -79,7 +80,7 @@ ring_pop(struct volume *volume)
 		format1_free(volume);
 }
 
-/* Once no body is left, and with the index that has its records. */
+/* For volume_free(): it leaves dangling pointers in the index. */
 void
 ring_free(struct volume *volume)
 {
@@ -104,8 +105,11 @@ is_pinned(const struct record *record)
 	return (false);
 }
 
-/* The policy judges a body at its oldest piece. The others and its label
- * follow. */
+/*
+ * Whether to carry a record over. A label is carried while its body has a first
+ * piece, and so is a piece whose first or previous piece was carried. The
+ * policy judges the others.
+ */
 static bool
 is_worth_a_lap(struct volume *volume, const struct record *record)
 {
@@ -138,8 +142,7 @@ is_worth_a_lap(struct volume *volume, const struct record *record)
 	return (volume->hooks.carries(volume->arg, &body));
 }
 
-/* Releases the shard's lock. False if an object that has the record is in use.
- */
+/* Releases the shard's lock. False if an object of the record's is in use. */
 static bool
 drop(struct volume *volume, struct shard *shard, struct record *record)
 {
@@ -158,7 +161,7 @@ drop(struct volume *volume, struct shard *shard, struct record *record)
 	return (drops);
 }
 
-/* It may release the shard's lock meanwhile. */
+/* For an unreadable record. It may release the shard's lock meanwhile. */
 static void
 lose(struct volume *volume, struct record *record)
 {
@@ -256,8 +259,7 @@ pass_oldest(struct volume *volume)
 	return (PROGRESS_MADE);
 }
 
-/* Whether it begins between the head and `end`, or in the space kept free
- * beyond. */
+/* Whether it begins between the head and `end`, or in the space kept free. */
 static bool
 is_in_the_way(
     const struct volume *volume, const struct record *record, uint64_t end)
@@ -287,9 +289,9 @@ tail_clear(struct volume *volume, uint64_t end)
 }
 
 /*
- * One step. Objects end and their bodies rest, unless the ring has more than
- * half of the memory: then the log is cut short. False if there is nothing to
- * do.
+ * One step towards the volume's memory limit: ends an object, so that its body
+ * rests. If the ring takes over half of the limit, it passes the oldest record
+ * instead. False if there is nothing to do, or nothing can go.
  */
 bool
 tail_keep_memory_limit(struct volume *volume)

@@ -1,12 +1,12 @@
 /*
  * The head of the log. The volume's thread lays queued pieces out in a batch,
- * has the tail make way, and writes them. What is carried over meanwhile joins
- * the same batch if it can.
+ * clears the tail to make room, and writes them. Pieces that are carried over
+ * meanwhile join the same batch if they fit.
  *
- * A full batch is written up to a whole block of the drive's. Its last bytes
- * are the remainder, which begins the next. Only that one lists their pieces,
- * or a crash between the two would leave records of bytes that were never
- * written.
+ * A full batch is written only up to a multiple of WRITE_BLOCK_BYTES. The bytes
+ * after that are the remainder, and begin the next batch. Their pieces are
+ * listed only by that next batch, or a crash between the two writes would leave
+ * records of bytes that were never written.
  */
 
 #include "config.h"
@@ -25,13 +25,13 @@
 	(2 * MOST_BATCH_PAGES * PAGE + BATCH_BYTES + PIECE_BYTES + \
 	    2 * WRITE_BLOCK_BYTES)
 
-/* Clients that stand in the head's way for longer have won against a batch. */
+/* A batch is given up if readers keep the head from moving for so long. */
 #define ROOM_PATIENCE_SECONDS 1
 #define RETRY_SECONDS 0.005
 
 #define EVICTIONS_A_STEP 256
 
-/* Its bytes are those from the head on. */
+/* bytes[0] will be written at the head. */
 struct batch {
 	alignas(PAGE) uint8_t bytes[BUFFER_BYTES];
 	uint64_t length, remainder_bytes, granted_bytes;
@@ -112,7 +112,10 @@ advance(struct volume *volume, uint64_t bytes, bool stored)
 	batch->taken = (struct backlog){0};
 }
 
-/* The last page ends after the remainder, so the next must begin there. */
+/*
+ * Drops the batch; its pieces stay in RAM. The head skips the remainder's
+ * space, as the last page written tells recovery to look for the next after it.
+ */
 static void
 give_up(struct volume *volume)
 {
@@ -176,8 +179,10 @@ add_summary(struct log *log, uint64_t summarized)
 	}
 }
 
-/* For a batch with no pieces. The journal of format 1 is the last of it to be
- * overwritten. */
+/*
+ * Moves the head to the next segment; the batch must have no pieces. A new lap
+ * begins after the journal of format 1 while any of its records is left.
+ */
 static enum progress
 begin_segment(struct volume *volume)
 {
@@ -252,8 +257,7 @@ padded_end(const struct volume *volume)
 	    end, MIN(roundup(end, WRITE_BLOCK_BYTES), segment_end(volume))));
 }
 
-/* Until the batch has room, with all that fits of what that has carried over.
- */
+/* Fills the batch and clears the tail for it, until nothing more is carried. */
 static enum progress
 lay_out(struct volume *volume)
 {
@@ -355,7 +359,7 @@ seal_pages(struct volume *volume, uint64_t length)
 	}
 }
 
-/* A failed write is charged, as it may have worn too. */
+/* A failed write is charged, as it may have worn the drive too. */
 static enum progress
 write_batch(struct volume *volume)
 {
@@ -387,7 +391,7 @@ write_batch(struct volume *volume)
 	return (PROGRESS_MADE);
 }
 
-/* The batch was laid out for the head's place, so its pieces stay in RAM. */
+/* Skips space that Varnish still uses. The batch's pieces stay in RAM. */
 static enum progress
 step_over(struct volume *volume, uint64_t offset)
 {
@@ -437,7 +441,7 @@ work_on_batch(struct volume *volume, double now)
 		give_up(volume);
 		progress = PROGRESS_MADE;
 	}
-	/* Newcomers must not take the credit that it is waiting for. */
+	/* New bodies must not take the credit that this batch waits for. */
 	PUBLISH(volume->is_waiting, progress != PROGRESS_MADE && is_late);
 	return (progress == PROGRESS_MADE);
 }
@@ -458,8 +462,7 @@ batch_is_due(const struct volume *volume, double now)
 		    volume->arg, backlog_padding_bytes(&volume->backlog))));
 }
 
-/* True if it has written, or given up. Between writes, a remainder is backlog.
- */
+/* True if it wrote or gave up. Between writes, the remainder is backlog. */
 static bool
 work_on_queue(struct volume *volume, double now)
 {

@@ -1,4 +1,4 @@
-/* What a body is counted as: RAM, the tier, its volume's memory, and a pin. */
+/* Charges a body to RAM, the RAM tier, its volume's memory and its pins. */
 
 #include "config.h"
 
@@ -68,11 +68,12 @@ charge(struct body *body, uint64_t ram_bytes, uint32_t volume_memory_bytes)
 }
 
 /*
- * After a change to its state, pieces, holders or readers. Its chunks count
- * against RAM. So does its overhead, unless it is at home on flash.
+ * Call this after a change to a body's state, pieces, holders or readers. Its
+ * chunks count against RAM. Its overhead does too, or against the volume's
+ * memory if its home is flash.
  *
- * Until a fill has sealed a piece it is in no pool, so only its own thread
- * changes it, and needs no lock for that.
+ * Until a fill has sealed a piece, its body is in no pool. So no evicting
+ * thread can reach it, and the filling thread needs no shard's lock.
  */
 void
 body_recount(struct body *body)
@@ -120,7 +121,7 @@ body_move_to_ram(struct body *body)
 	return (moves);
 }
 
-/* Its share of whichever runs out first: space or memory. */
+/* A pin costs the body's share of the volume's space or memory, the larger. */
 static uint64_t
 pin_bytes_of(const struct body *body)
 {

@@ -1,8 +1,11 @@
 /*
- * Keeps RAM within its limit. Idle bodies and copies go first, by their worth,
- * but for the best eighth: downloads pass the limit rather than take that.
- * Then bodies that are in use are shed: they drop what all their readers have
- * had, and take no new readers. If that is not enough, fills wait: see pace.c.
+ * Keeps RAM within its limit, in three steps:
+ *
+ * 1. Evict idle bodies and copies, the least worth first. Downloads (bodies in
+ *    use) pass the limit rather than evict the last eighth of RAM.
+ * 2. Shed bodies in use: they drop the pieces that all their readers have had,
+ *    and take no new readers.
+ * 3. Make fills wait: see fill/pace.c.
  */
 
 #include "config.h"
@@ -18,7 +21,7 @@
 #define MOST_EVICTIONS 1024
 #define MOST_SHED_IN_A_SHARD 4
 
-/* With no eviction to renew it, the going worth fades so much at each tick. */
+/* Each tick multiplies going_worth by this, until an eviction sets it anew. */
 #define FADING 0.75F
 
 int64_t
@@ -35,7 +38,7 @@ ram_fits_download(const struct store *store, uint64_t bytes)
 	    store_download_room_bytes(store) >= (int64_t)bytes);
 }
 
-/* Of the new bytes, so many will be idle: those compete for the best eighth. */
+/* `idle_bytes` of the new bytes will be idle, so may evict the last eighth. */
 static bool
 evict_for(struct store *store, uint64_t bytes, uint64_t idle_bytes)
 {
@@ -72,7 +75,7 @@ body_set_awaited(struct body *body, bool is_awaited)
 	shard_unlock(body->shard);
 }
 
-/* Whether RAM has the only copy of a piece. If so, that is the first kept. */
+/* Whether any piece is only in RAM. Moves first_kept to the first such. */
 bool
 ram_has_only_copy(struct body *body)
 {
@@ -98,8 +101,9 @@ first_needed_piece(const struct body *body, uint32_t spared_pieces)
 }
 
 /*
- * Ends its object, unless that has a user who is not among the readers. No
- * reader leaves while the body is asked, so their count holds.
+ * Ends the body's one object, unless that has a user who is not a listed
+ * reader. The count of readers cannot fall while the shard's lock is released,
+ * as body_reader_close() waits for is_asked.
  */
 static bool
 close_to_newcomers(struct body *body)
@@ -130,9 +134,9 @@ close_to_newcomers(struct body *body)
 }
 
 /*
- * Drops what every reader has had, but for a fill's newest pieces: those may
- * yet be granted. False if a user that is not reading stands in the way. It may
- * release the lock, so the caller must have a reference to the body.
+ * Drops the pieces that every reader has had, except a fill's newest
+ * `spared_pieces`, which may yet be granted. False if the object cannot be
+ * ended. It may release the lock, so the caller must have a reference.
  */
 bool
 ram_shed(struct body *body, uint32_t spared_pieces)
@@ -167,7 +171,7 @@ shed_next(struct eviction_queue *queue, const struct body *asking)
 	body_release(body);
 }
 
-/* Downloads that have their share shed each other, but not the one asking. */
+/* Evicts, then sheds bodies other than `asking`. True if the bytes fit. */
 bool
 ram_make_room(struct store *store, uint64_t bytes, const struct body *asking)
 {

@@ -55,7 +55,10 @@ choose_drive(VRT_CTX, const struct ARGUMENTS(admit) * args, uint64_t key)
 	return (NULL);
 }
 
-/* Later VCL may yet make cacheable what was not: the drive is then asked. */
+/*
+ * Applies the decision to beresp. An uncacheable response still gets the
+ * drive's storage, so that it is judged if later VCL makes it cacheable.
+ */
 static void
 act(struct fetch *fetch)
 {
@@ -70,7 +73,7 @@ act(struct fetch *fetch)
 		fetch->bo->uncacheable = 1;
 		fetch->made_uncacheable = true;
 	}
-	/* A refresh shows as its bytes arrive; later VCL may undo slices. */
+	/* These two are counted later, as the body or VCL may change them. */
 	if (attempt->outcome != OUTCOME_REFRESH &&
 	    attempt->outcome != OUTCOME_SLICED)
 		fetch_tally(fetch);

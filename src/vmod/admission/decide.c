@@ -59,7 +59,7 @@ name_of(const struct fetch *fetch)
 	return ((struct body_name){fetch->key, variant_of_fetch(fetch->bo)});
 }
 
-/* Its bytes cannot be copied, so they are shared whatever VCL has said. */
+/* Slices cannot be copied, so a 304 shares them whatever VCL has said. */
 bool
 renews_slices(const struct busyobj *bo)
 {
@@ -69,7 +69,7 @@ renews_slices(const struct busyobj *bo)
 	    stale->slices != NULL);
 }
 
-/* A body that was placed in RAM cannot move: for another place it is copied. */
+/* The object whose body a 304 can share. One placed in RAM only if it stays. */
 static struct object *
 revalidated_object(const struct fetch *fetch)
 {
@@ -100,7 +100,7 @@ choose_slicing(struct fetch *fetch)
 	fetch->edition.whole_name = label_name(flash, fetch->bo);
 	slicing =
 	    edition_of_fetch(fetch->bo, &fetch->origin_words, &fetch->edition);
-	/* Such a VCL may count on retrying a fetch that breaks off. */
+	/* VCL that turns streaming off may rely on retrying a broken fetch. */
 	if (slicing == SLICING_POSSIBLE && !fetch->bo->do_stream &&
 	    (uint64_t)bytes <= memory_buffer_bytes())
 		return (SLICING_REWRITTEN);
@@ -116,7 +116,7 @@ leave_to_slices(struct attempt *attempt)
 	return (STEP_DECIDED);
 }
 
-/* Finds what kind of response it is, for attempt->flash. */
+/* Sorts the response: sliced, not to be kept, a 304, or a new body. */
 enum step
 step_sort(struct fetch *fetch)
 {
@@ -158,7 +158,7 @@ step_find_old_body(struct fetch *fetch)
 	return (STEP_JUDGE);
 }
 
-/* A body that flash may have already is a refresh until its bytes differ. */
+/* If flash has a body of this name, assume a refresh until the bytes differ. */
 enum step
 step_begin_body(struct fetch *fetch)
 {
@@ -207,7 +207,7 @@ step_judge(struct fetch *fetch)
 	return (STEP_REVIEW);
 }
 
-/* VCL that ran after admit.admit() may have changed what it went by. */
+/* VCL after admit.admit() may have changed the ttl, Vary or cacheability. */
 static bool
 decision_stands(const struct fetch *fetch)
 {
@@ -236,7 +236,7 @@ asked_drive(const struct fetch *fetch)
 		NULL);
 }
 
-/* For a response that reaches a drive or the RAM tier with no call. */
+/* The drive for a response that VCL stored without admit.admit(), or NULL. */
 static struct flash *
 unasked_drive(struct fetch *fetch)
 {
@@ -284,7 +284,7 @@ step_confirm(struct fetch *fetch)
 	return (sort_anew(fetch, flash));
 }
 
-/* The object is Varnish's. If it would keep it nowhere, the log says so. */
+/* Leaves the object to Varnish, and logs it if Varnish will not keep it. */
 enum step
 step_leave(struct fetch *fetch)
 {

@@ -1,4 +1,4 @@
-/* The steps that put a backend response to its drive. */
+/* The steps that decide where a backend response is kept. */
 
 #ifndef ADMIT_VMOD_ADMISSION_DECIDE_H
 #define ADMIT_VMOD_ADMISSION_DECIDE_H
@@ -19,7 +19,7 @@ enum step step_grant(struct fetch *);
 /* Undoes the attempt, and begins one for this drive. Returns its first step. */
 enum step sort_anew(struct fetch *, struct flash *);
 
-/* Why its times would keep the object out of every store, or NULL. */
+/* Why ttl, grace and keep rule out storing the object, or NULL. */
 const char *reason_to_keep_nowhere(const struct objcore *);
 
 /* Whether the response is a 304 for a sliced object. */

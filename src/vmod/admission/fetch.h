@@ -1,6 +1,6 @@
 /*
  * The module's state for one backend fetch. A fetch runs in one thread from
- * start to end, and only that thread uses this. steps.c has its course.
+ * start to end, and only that thread uses this. steps.c has the steps.
  */
 
 #ifndef ADMIT_VMOD_ADMISSION_FETCH_H
@@ -26,7 +26,7 @@ enum step {
 	STEP_LEAVE,
 };
 
-/* Those of admit.admit(). */
+/* The arguments of admit.admit(). */
 struct arguments {
 	double weight;
 	enum place place;
@@ -58,9 +58,9 @@ struct attempt {
 	enum place found;
 	struct decision decision;
 	const char *reason; /* as admit.reason() gives it */
-	bool is_tallied, was_admitted; /* as far as the counters know */
+	bool is_tallied, was_admitted; /* as fetch_tally() counted it */
 
-	/* The one reservation. STEP_GRANT passes it on to the body's write. */
+	/* Reserved write budget. STEP_GRANT hands it to the store. */
 	struct credit credit;
 	uint64_t granted_bytes;
 
@@ -78,7 +78,7 @@ struct fetch {
 	struct busyobj *bo;
 	uint64_t key;
 	unsigned retries;
-	bool ends_with_task; /* or else with its object: VCL made no call */
+	bool ends_with_task; /* VCL made a call; else it ends with its object */
 	bool counted; /* the ghost has seen this request, or must not */
 	bool viewer_checked; /* by admit.miss() */
 	bool made_uncacheable; /* which a retry does not undo */
@@ -86,7 +86,7 @@ struct fetch {
 
 	bool deferred; /* admit.defer() stands in for admit.admit() */
 	struct arguments arguments;
-	VCL_STEVEDORE storage; /* as the module left it; NULL if it has not */
+	VCL_STEVEDORE storage; /* what the module chose, or NULL */
 	struct origin_words origin_words;
 	struct attempt attempt;
 	struct edition edition; /* if the body is sliced or resumable */
@@ -104,16 +104,16 @@ struct fetch {
 /* This thread's fetch, or NULL if the module has had nothing to do with it. */
 struct fetch *fetch_of_thread(void);
 
-/* The same, begun if need be, and with no trace of earlier tries. */
+/* This thread's fetch, begun if need be, and reset after a retry. */
 struct fetch *fetch_get(struct busyobj *);
 
-/* The same for a call from VCL. NULL when the workspace is full. */
+/* fetch_get() for a call from VCL. NULL when the workspace is full. */
 struct fetch *fetch_for_call(VRT_CTX);
 
 /* Counts and logs the decision, once. */
 void fetch_tally(struct fetch *);
 
-/* Forgets the decision, and gives back what it has not used. */
+/* Forgets the decision, refunds its unused credit and aborts its body. */
 void fetch_undo(struct fetch *);
 
 /* The module is done with this response. */

@@ -4,7 +4,7 @@
 
 #include "vmod/memory.h"
 
-/* Past this part of the buffer, a body of unknown length goes to free space. */
+/* A body of unknown length waits in RAM up to this part of the buffer. */
 #define HELD_BUFFER_PARTS 8
 
 /* A body this many times the length that was judged is judged again. */
@@ -61,8 +61,9 @@ claim(struct attempt *attempt, uint64_t needed_bytes)
 }
 
 /*
- * A body whose length is known has its credit from the start. Any other stays
- * in RAM for as long as it can, so that it evicts nothing in vain.
+ * A body of known length is granted its credit at once. Any other stays in RAM
+ * while it can, and until it is whole is written only to free space, so that it
+ * evicts nothing for a write that may be given up.
  */
 enum step
 step_review(struct fetch *fetch)

@@ -115,7 +115,7 @@ hit_settle_slice(struct vsl_log *log, const struct object *object,
     struct slice *slice, const struct decision *decision)
 {
 	body_rate(slice->body, decision->rating);
-	/* The object, which takes no space, so outlasts its slices. */
+	/* Rate the object's empty body too, so that it outlasts its slices. */
 	body_rate(object->holder.body, decision->rating);
 	if (atomic_exchange(&slice->is_tallied, true))
 		return;

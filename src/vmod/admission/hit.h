@@ -5,7 +5,7 @@
 
 #include "vmod/stevedore/object.h"
 
-/* `is_own` if the request comes from no user. */
+/* `is_own` if the module made the request itself, as for a prefetch. */
 void hit_count(struct req *, struct object *, bool is_own);
 
 /* For the object's own body, or one of its slices. */
@@ -20,7 +20,7 @@ void hit_count_slice(
 void hit_settle_slice(struct vsl_log *, const struct object *, struct slice *,
     const struct decision *);
 
-/* Asks about its own body. It is `uncounted` for hits counted before. */
+/* Judges the object's own body. `uncounted` if the hit was counted before. */
 void hit_judge(struct vsl_log *, struct object *, bool uncounted);
 
 /* Moves a body where the decision says, and spends the credit. */

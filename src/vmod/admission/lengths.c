@@ -5,10 +5,10 @@
 #include "vmod/varnish/objcores.h"
 #include "vmod/admission/memo.h"
 
-/* How many bodies the guess for an unseen one is the mean of. */
+/* The guess for an unseen body is a moving mean over about so many. */
 #define TYPICAL_SAMPLES 32
 
-/* Twice the length, and one more if that was the whole body. */
+/* By key: 2 * the length last seen, plus 1 if that was the whole body. */
 static struct memo last_seen;
 static _Atomic uint64_t typical_bytes = 16384;
 
@@ -58,7 +58,7 @@ length_learn(uint64_t key, uint64_t bytes, bool whole)
 
 	if (whole || !seen || bytes > known / 2)
 		memo_put(&last_seen, key, 2 * bytes + whole);
-	/* One giant must not make every newcomer look too dear to write. */
+	/* Capped, so one huge body does not make all new ones look costly. */
 	if (whole && !seen)
 		PUBLISH(typical_bytes,
 		    typical - typical / TYPICAL_SAMPLES +

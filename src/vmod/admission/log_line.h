@@ -1,4 +1,4 @@
-/* What shows of a decision and its bytes: lines in the log, and counters. */
+/* Log lines and counters for decisions and their bytes. */
 
 #ifndef ADMIT_VMOD_ADMISSION_LOG_LINE_H
 #define ADMIT_VMOD_ADMISSION_LOG_LINE_H

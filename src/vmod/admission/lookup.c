@@ -15,7 +15,7 @@
 #include "vmod/varnish/part_fetch.h"
 #include "vmod/vcl_config.h"
 
-/* From vcl_hit to its delivery, a request stays in one thread. */
+/* Set in vcl_hit for lookup_delivers(), which runs in the same thread. */
 static _Thread_local const struct object *counted;
 static _Thread_local const struct req *asked_origin;
 
@@ -26,7 +26,7 @@ show_home(struct object *object)
 	    object->oc, storage_of_home(object->flash, object_home(object)));
 }
 
-/* Whether it is a hit or a miss shows only now. */
+/* A sliced object is a hit only if the request needs no slice fetched. */
 static void
 count_sliced(struct req *req, struct object *object, bool needs_origin)
 {
@@ -88,8 +88,8 @@ lookup_delivers(struct req *req)
 }
 
 /*
- * Reads what the client gets first, while there is still a way out. The
- * request's hold on the object keeps the body from eviction.
+ * Reads the first piece that the client needs, while damage can still become a
+ * fetch. The request's reference to the object keeps the body from eviction.
  */
 static bool
 is_sound(const struct req *req, const struct object *object)
@@ -126,7 +126,7 @@ lookup_hits(VRT_CTX)
 		return;
 	}
 	if (!is_sound(ctx->req, object)) {
-		/* A pass sends the range on, and a part cannot be rewritten. */
+		/* A pass forwards Range, but a 206 cannot be rewritten. */
 		if (objcore_is_rewritten_for(object->oc, ctx->req))
 			http_Unset(ctx->req->http, H_Range);
 		VRT_handling(ctx, VCL_RET_PASS);
@@ -182,13 +182,12 @@ lookup_fetches(VRT_CTX)
 		ask_for_whole(bo);
 	if (stale == NULL || (stale->slices == NULL && !stale->is_resumable))
 		return;
-	/* The hit that starts it may have had a link that works only once. */
+	/* The hit has just asked the origin, and its URL may work only once. */
 	if (bo->is_bgfetch && atomic_exchange(&stale->skips_refresh, false)) {
 		VRT_handling(ctx, VCL_RET_ABANDON);
 		return;
 	}
-	/* After a 304, Varnish would wait for the stale object's fetch to end.
-	 */
+	/* A 304 brings no missing bytes, and would wait for a running fetch. */
 	if (objcore_mark(bo->fetch_objcore) == MARK_LACKS_SLICES ||
 	    stale->rest != NULL || objcore_is_being_fetched(bo->stale_oc))
 		ask_for_whole(bo);

@@ -32,7 +32,7 @@ price_note_hit(struct object *object)
 	if (object->slices == NULL)
 		COUNT(object->flash->counters->requested_bytes,
 		    object_length(object));
-	/* Who joins a fetch has a hit with or without the module. */
+	/* A request that joins a fetch is a hit with or without the module. */
 	if (object->filling || account_now() < PEEK(object->unpriced_until))
 		return;
 	request = request_for(object);

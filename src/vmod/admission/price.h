@@ -1,4 +1,7 @@
-/* The price of the budget: counts requests, and shows them to the shadow. */
+/*
+ * What the budget costs in hits. Counts requests, and passes them to the
+ * shadow: a model of the same cache with no budget.
+ */
 
 #ifndef ADMIT_VMOD_ADMISSION_PRICE_H
 #define ADMIT_VMOD_ADMISSION_PRICE_H
@@ -8,8 +11,8 @@
 void price_note_hit(struct object *);
 
 /*
- * Once its length is known. It `was_on_flash` if the drive had a body for it:
- * the miss is then not the budget's doing, and would be one anywhere.
+ * Call this once the length is known. `was_on_flash`: the drive had a body for
+ * the object, so the budget did not cause the miss.
  */
 void price_note_miss(const struct object *, bool was_on_flash, bool was_304);
 

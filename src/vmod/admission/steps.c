@@ -1,5 +1,5 @@
 /*
- * A fetch's course. The steps in capitals wait for VCL or for Varnish.
+ * A fetch's steps. Those in capitals wait for VCL or for Varnish.
  *
  *   UNDECIDED --admit.admit()--> sort --> find_old_body --> judge --> DECIDED
  *       |                        ^  +---> begin_body -------^  |         |
@@ -29,7 +29,7 @@
 #include "vmod/stevedore/filling.h"
 #include "vmod/varnish/connection.h"
 
-/* A body up to this part of the buffer is all but sure to be kept whole. */
+/* A body up to this part of the buffer is very unlikely to be shed. */
 #define SAFE_BUFFER_PARTS 8
 
 #define TO(step) (1U << STEP_##step)
@@ -56,7 +56,7 @@ static const struct {
     [STEP_LEAVE] = {step_leave, TO(UNDECIDED)},
 };
 
-/* Returns the step that waits. */
+/* Runs steps from `next` on, and returns the first that waits. */
 static enum step
 run(struct fetch *fetch, enum step next)
 {
@@ -101,7 +101,10 @@ steps_create(
 	return (filling_do_without_memory(bo, storage));
 }
 
-/* To Varnish the fetch is a success, so the clients' connections stay open. */
+/*
+ * Ends a fetch that has waited too long for room; its clients fetch the rest
+ * themselves. Varnish sees a success, so their connections stay open.
+ */
 static bool
 let_go(struct fetch *fetch)
 {
@@ -157,7 +160,7 @@ steps_advance(struct objcore *oc, enum stage stage)
 	if (fetch == NULL || fetch->object == NULL ||
 	    fetch->object != object_of(oc))
 		return;
-	/* From here on the fetch uses the finished body, which must stay. */
+	/* The fetch now counts as a user, so its body is not evicted. */
 	fetch->object->idle_references--;
 	if (stage == STAGE_FAILED)
 		(void)filling_prepare_resuming(fetch);

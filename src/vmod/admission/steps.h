@@ -1,4 +1,4 @@
-/* What VCL and Varnish tell a fetch. Each runs its steps until one waits. */
+/* The events of a fetch. Each runs the fetch's steps until one has to wait. */
 
 #ifndef ADMIT_VMOD_ADMISSION_STEPS_H
 #define ADMIT_VMOD_ADMISSION_STEPS_H

@@ -15,7 +15,7 @@ variant_of_request(const struct http *request, const char *vary, uint64_t seed,
 	    has_gzip_support() ? "Accept-Encoding" : NULL, seed, hasher));
 }
 
-/* An error page must not push out the body that it stands in for. */
+/* Includes the status, so an error page does not replace the good body. */
 static inline uint32_t
 variant_of_fetch(const struct busyobj *bo)
 {

@@ -6,7 +6,7 @@
 #include "account/account.h"
 #include "vmod/admission/memo.h"
 
-/* Longer spans a paused video; shorter tells apart viewers behind one NAT. */
+/* More would cover longer pauses, but merge more viewers behind one NAT. */
 #define VIEWING_PAUSE_SECONDS 300
 
 /* Varnish has put the client's address into X-Forwarded-For. */

@@ -8,12 +8,12 @@
 /* On the client side: whether this is a later range of a known viewer. */
 bool viewer_asks_later_range(const struct req *, uint64_t key);
 
-/* The same for a slice, whichever part of it the range has. */
+/* Whether this viewer has lately asked for a range in this slice. */
 bool viewer_has_seen(const struct req *, uint64_t slice_key);
 
 /*
- * Without admit.miss(), a fetch cannot see the Range header. So the next fetch
- * for a client that took only part of a body is taken for another range.
+ * Without admit.miss(), a fetch cannot see the Range header. So if a client
+ * took only part of a body, its next fetch of that key counts as a later range.
  */
 void viewer_left_early(const struct http *request, uint64_t key);
 bool viewer_is_back(const struct http *request, uint64_t key);
