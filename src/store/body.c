@@ -189,7 +189,7 @@ body_set_state(struct body *body, enum body_state to)
 	if (body->volume != NULL)
 		count_change(&body->volume->report, from, to);
 	if (body->fill != NULL && !body_is_arriving(body)) {
-		if (body->fill->granted_bytes > 0)
+		if (body->volume != NULL && body->fill->granted_bytes > 0)
 			body->volume->refund_bytes += body->fill->granted_bytes;
 		discard(body->fill);
 		body->fill = NULL;
