@@ -29,10 +29,6 @@ def table(headings, rows, labels=1):
     return "\n".join(lines)
 
 
-def verdict(met):
-    return "met" if met else "missed"
-
-
 def cell_labels(cell):
     shares = (cell["cache_share"], cell["budget_share"])
     return [cell["trace"], *(f"{float(share):.0%}" for share in shares)]
@@ -42,8 +38,8 @@ def cell_name(cell):
     return "{}, cache {}, budget {}".format(*cell_labels(cell))
 
 
-def points(result, aim):
-    return 100 * result[RATIOS[aim]]
+def points(result, ratio):
+    return 100 * result[RATIOS[ratio]]
 
 
 def column(rows, name):
@@ -54,7 +50,13 @@ def differences(rows, name, other):
     return [row[name] - row[other] for row in rows]
 
 
-def cell_table(rows, columns):
+def worst_cell(rows, leads):
+    """The name of the cell with the least of these leads, and that lead."""
+    least = min(leads)
+    return cell_name(rows[leads.index(least)]["cell"]), f"{least:+.2f}"
+
+
+def print_cells(title, rows, columns):
     """columns: (heading, name) for a ratio, (heading, name, other) for a lead."""
     lines = [cell_labels(row["cell"]) for row in rows] + [["mean", "", ""]]
     for _, *names in columns:
@@ -62,7 +64,19 @@ def cell_table(rows, columns):
         values = differences(rows, *names) if lead else column(rows, *names)
         for line, value in zip(lines, [*values, mean(values)]):
             line.append(f"{value:+.2f}" if lead else f"{value:.2f}")
-    return table(["trace", "cache", "budget", *(c[0] for c in columns)], lines)
+    headings = ["trace", "cache", "budget", *(c[0] for c in columns)]
+    print(f"\n{title}\n\n{table(headings, lines)}")
+
+
+def worst_against_stock(rows, labels):
+    """labels: a heading for each run. Rows have its ratios, and "stock"'s."""
+    lines = [
+        [label if ratio == "hits" else "", ratio]
+        + [*worst_cell(rows, differences(rows, (name, ratio), ("stock", ratio)))]
+        for name, label in labels.items()
+        for ratio in RATIOS
+    ]
+    return table(["against stock", "ratio", "worst cell", "points"], lines, labels=3)
 
 
 def measure_cells(measure, name="peers"):

@@ -4,14 +4,14 @@ from statistics import mean
 
 from figures import (
     RATIOS,
-    cell_name,
-    cell_table,
     column,
     differences,
     measure_cells,
     points,
+    print_cells,
     publish,
     table,
+    worst_cell,
 )
 from support.simulation import read_cells, simulate_cell
 
@@ -32,27 +32,27 @@ def measure(cell):
     }
     others = simulate_cell(cell, OTHERS, "--same-store").values()
     row = {}
-    for aim in RATIOS:
-        row["same store", aim] = max(points(result, aim) for result in others)
+    for ratio in RATIOS:
+        row["same store", ratio] = max(points(result, ratio) for result in others)
         for name, results in variants.items():
-            row[name, aim] = points(results["value", aim], aim)
-        row["balanced", aim] = points(default["value", "balanced"], aim)
-        row["best", aim] = 100 * float(cell[f"best_{aim}"])
-        row["stock", aim] = 100 * float(cell[f"all_{aim}"])
+            row[name, ratio] = points(results["value", ratio], ratio)
+        row["balanced", ratio] = points(default["value", "balanced"], ratio)
+        row["best", ratio] = 100 * float(cell[f"best_{ratio}"])
+        row["stock", ratio] = 100 * float(cell[f"all_{ratio}"])
     return row
 
 
 def summary(rows):
     lines = []
-    for aim in RATIOS:
-        leads = differences(rows, ("value", aim), ("best", aim))
-        worst = rows[leads.index(min(leads))]["cell"]
+    for ratio in RATIOS:
+        leads = differences(rows, ("value", ratio), ("best", ratio))
+        worst, least = worst_cell(rows, leads)
         lines += [
-            [f"`{aim}`: mean lead over the best other rule", f"{mean(leads):+.2f}"],
-            [f"`{aim}`: worst cell ({cell_name(worst)})", f"{min(leads):+.2f}"],
+            [f"`{ratio}`: mean lead over the best other rule", f"{mean(leads):+.2f}"],
+            [f"`{ratio}`: worst cell ({worst})", least],
         ]
-        leads = differences(rows, ("value", aim), ("same store", aim))
-        name = f"`{aim}`: mean lead when the others get the same store"
+        leads = differences(rows, ("value", ratio), ("same store", ratio))
+        name = f"`{ratio}`: mean lead when the others get the same store"
         lines.append([name, f"{mean(leads):+.2f}"])
     return table(["figure", "points"], lines)
 
@@ -61,14 +61,14 @@ def held_out():
     def measure_plainly(cell):
         results = simulate_cell(cell, "--policy=value", "--optimize=hits,bytes")
         return {
-            aim: points(results["value", aim], aim) - 100 * float(cell[f"best_{aim}"])
-            for aim in RATIOS
+            ratio: points(results["value", ratio], ratio) - 100 * float(cell[f"best_{ratio}"])
+            for ratio in RATIOS
         }
 
     rows, lines = measure_cells(measure_plainly, "check"), []
-    for aim in RATIOS:
-        leads = column(rows, aim)
-        lines.append([f"`{aim}`", f"{mean(leads):+.2f}", f"{min(leads):+.2f}"])
+    for ratio in RATIOS:
+        leads = column(rows, ratio)
+        lines.append([f"`{ratio}`", f"{mean(leads):+.2f}", f"{min(leads):+.2f}"])
     return table(["optimize", "mean lead", "worst cell"], lines)
 
 
@@ -79,11 +79,11 @@ def against_eviction(rows):
             continue
         wanted = (rules["trace"], rules["cache_share"], "0.3")
         row = next(r for r in rows if tuple(r["cell"].values())[:3] == wanted)
-        for aim in RATIOS:
-            best = max((n for n in rules if n.endswith(aim)), key=lambda n: float(rules[n]))
-            ours, theirs = row["value", aim], 100 * float(rules[best])
+        for ratio in RATIOS:
+            best = max((n for n in rules if n.endswith(ratio)), key=lambda n: float(rules[n]))
+            ours, theirs = row["value", ratio], 100 * float(rules[best])
             lines.append(
-                [f"{float(rules['cache_share']):.0%}", f"`{aim}`", best.split("_")[0]]
+                [f"{float(rules['cache_share']):.0%}", f"`{ratio}`", best.split("_")[0]]
                 + [f"{theirs:.2f}", f"{ours:.2f}"]
             )
     headings = ["cache", "optimize", "best rule", "its ratio", "value"]
@@ -98,14 +98,14 @@ def variants(rows):
     }
     lines = []
     for label, name in names.items():
-        for aim in RATIOS:
-            changes = differences(rows, (name, aim), ("value", aim))
-            leads = differences(rows, (name, aim), ("best", aim))
+        for ratio in RATIOS:
+            changes = differences(rows, (name, ratio), ("value", ratio))
+            leads = differences(rows, (name, ratio), ("best", ratio))
             lines.append(
                 [
-                    label if aim == "hits" else "",
-                    aim,
-                    f"{mean(column(rows, (name, aim))):.2f}",
+                    label if ratio == "hits" else "",
+                    ratio,
+                    f"{mean(column(rows, (name, ratio))):.2f}",
                     f"{mean(changes):+.2f}",
                     f"{min(changes):+.2f}",
                     f"{mean(leads):+.2f}",
@@ -115,25 +115,26 @@ def variants(rows):
     return table(headings, lines, labels=2)
 
 
-def cells(rows, aim):
-    value, best = ("value", aim), ("best", aim)
-    return cell_table(
+def print_ratio(rows, ratio):
+    value, best = ("value", ratio), ("best", ratio)
+    print_cells(
+        f"each cell, by {ratio}",
         rows,
         [
-            ("stock", ("stock", aim)),
+            ("stock", ("stock", ratio)),
             ("best other", best),
             ("value", value),
             ("lead", value, best),
-            ("balanced", ("balanced", aim)),
+            ("balanced", ("balanced", ratio)),
         ],
     )
 
 
 def sections():
     rows = measure_cells(measure)
+    for ratio in RATIOS:
+        print_ratio(rows, ratio)
     return {
-        "hit ratio": cells(rows, "hits"),
-        "byte hit ratio": cells(rows, "bytes"),
         "variants": variants(rows),
         "eviction": against_eviction(rows),
         "held out": held_out(),

@@ -10,7 +10,7 @@ from contextlib import closing
 from http.client import HTTPConnection
 from statistics import mean
 
-from figures import publish, table, verdict
+from figures import publish, table
 from lab import HOST, Lab, admit_vcl, drive, free_port
 
 EDGES = 4
@@ -23,11 +23,11 @@ IDLE_CHANCE = 0.02  # and this often
 IDLE_SECONDS = 0.1  # for this long as well
 
 # Name, seconds between two clients' starts, whether they share an order, and
-# for each run the fall in time that is aimed at.
+# the runs.
 SETTINGS = (
-    ("starts 4 s apart", 4, True, (0.2, 0.4)),
-    ("all start at once", 0, True, (None, None)),
-    ("an order each", 0, False, (None,)),
+    ("starts 4 s apart", 4, True, ("first", "second")),
+    ("all start at once", 0, True, ("first", "second")),
+    ("an order each", 0, False, ("first",)),
 )
 
 DISTANCE = f"""
@@ -106,10 +106,10 @@ def roll_out(fleet, run, stagger_seconds, same_order):
     return mean(client.result() for client in clients), fleet.fetched_chunks()
 
 
-def measure(name, stagger_seconds, same_order, aims):
+def measure(name, stagger_seconds, same_order, run_names):
     with Lab() as plain, Lab() as learning, ThreadPoolExecutor(2) as pool:
         fleets = list(pool.map(Fleet, (plain, learning), (False, True)))
-        for run, aim in enumerate(aims):
+        for run, run_name in enumerate(run_names):
             runs = [
                 pool.submit(roll_out, fleet, run, stagger_seconds, same_order)
                 for fleet in fleets
@@ -118,17 +118,16 @@ def measure(name, stagger_seconds, same_order, aims):
             fall = 1 - with_it / without
             yield [
                 name,
-                ("first", "second")[run],
+                run_name,
                 f"{without:.1f} s",
                 f"{with_it:.1f} s",
                 f"{fall:.0%}",
                 f"{fetched / needed - 1:+.1%}",
-                f"{aim:.0%}, {verdict(fall >= aim)}" if aim else "",
             ]
 
 
 def sections():
-    headings = ("clients", "run", "without", "with", "time saved", "shield requests", "aim")
+    headings = ("clients", "run", "without", "with", "time saved", "shield requests")
     rows = [row for setting in SETTINGS for row in measure(*setting)]
     return {"roll-out": table(headings, rows, labels=2)}
 

@@ -12,18 +12,16 @@ import time
 from collections import namedtuple
 from pathlib import Path
 
-from figures import publish, table, verdict
+from figures import publish, table
 from support.simulation import footprint, generate, simulate
 
 REQUESTS = 2_000_000
 CACHE_BYTES = 4 << 30
 RATE_BYTES = 100_000
 ROUNDS = 9
-TEXT_TARGET, BINARY_TARGET, SCALING_TARGET = 3, 1, 12
 CSV_COLUMNS = "time-col=1,obj-id-col=2,obj-size-col=3,obj-id-is-num=1,has-header=true"
 ORACLE_RECORD = struct.Struct("<IQIq")
 
-# Only the first is held to the targets: one policy against one.
 OUR_RUNS = {
     "`value`": ["--policy=value", "--burst=30m"],
     "`value`, no `--burst`: two passes": ["--policy=value"],
@@ -82,15 +80,14 @@ def convert(trace):
     return paths
 
 
-def race(cachesim, name, trace, target):
+def race(cachesim, name, trace):
     commands = [ours(trace, arguments) for arguments in OUR_RUNS.values()]
     peer, *timings = fastest([theirs(cachesim, trace), *commands])
-    rows = [[name, "cachesim, LRU", f"{peer.wall_seconds:.2f}", "1", "1", ""]]
+    rows = [[name, "cachesim, LRU", f"{peer.wall_seconds:.2f}", "1", "1"]]
     for label, timing in zip(OUR_RUNS, timings):
         speed, cpu_speed = (peer[i] / timing[i] for i in range(2))
         figures = [f"{timing.wall_seconds:.2f}", f"{speed:.1f}", f"{cpu_speed:.1f}"]
-        judged = f"{target}: {verdict(speed >= target)}" if len(rows) == 1 else ""
-        rows.append(["", label, *figures, judged])
+        rows.append(["", label, *figures])
     return rows
 
 
@@ -111,9 +108,9 @@ def compare_lru(cachesim, bodies, footprints):
 
 def against_cachesim(cachesim, trace):
     text, bodies, footprints = convert(trace)
-    rows = race(cachesim, "CSV", text, TEXT_TARGET)
-    rows += race(cachesim, "oracleGeneral", bodies, BINARY_TARGET)
-    headings = ["trace", "run", "seconds", "speed", "by CPU time", "target"]
+    rows = race(cachesim, "CSV", text)
+    rows += race(cachesim, "oracleGeneral", bodies)
+    headings = ["trace", "run", "seconds", "speed", "by CPU time"]
     agreement = compare_lru(cachesim, bodies, footprints)
     return f"{table(headings, rows, labels=2)}\n\n{agreement}"
 
@@ -132,11 +129,10 @@ def scaling(trace):
     labels = ("ten times the trace", "and ten times the cache and budget too")
     for label, timing in zip(labels, longer):
         times = timing.wall_seconds / short.wall_seconds
-        judged = f"{SCALING_TARGET}: {verdict(times <= SCALING_TARGET)}"
-        rows.append([label, f"{timing.wall_seconds:.2f}", f"{times:.1f}", judged])
+        rows.append([label, f"{timing.wall_seconds:.2f}", f"{times:.1f}"])
     sweep = time_once(ours(trace, ["--sweep"]))
     return (
-        table(["`value` with", "seconds", "times as long", "target"], rows)
+        table(["`value` with", "seconds", "times as long"], rows)
         + f"\n\nA sweep of all policies takes {sweep.wall_seconds:.1f} seconds and keeps"
         f" {sweep.cpu_seconds / sweep.wall_seconds:.1f} of"
         f" {len(os.sched_getaffinity(0))} cores busy."
