@@ -1,4 +1,4 @@
-"""The default policy with only a small buffer, on each cell of wear.tsv."""
+"""The default policy with only a small buffer, on each cell of expiry.tsv."""
 
 from statistics import mean
 
@@ -15,6 +15,8 @@ from figures import (
 from support.simulation import simulate_cell
 
 SECONDS_PER_DAY = 86400
+BUFFER_SHARE = 0.01
+LEAST_BUFFER_BYTES = 2 << 20
 DRIVE_WRITES = {"1 dwpd": 1, "0.3 dwpd": 0.3}
 RUNS = {
     "stock": "Stock Varnish, as large as flash and RAM together, with no budget",
@@ -35,18 +37,20 @@ def figures_of(result):
 
 
 def measure(cell):
+    buffer = max(int(BUFFER_SHARE * int(cell["size"])), LEAST_BUFFER_BYTES)
+
     def run(policy, *flags):
-        flags += ("--policy", policy, "--ttl", cell["ttl"], "--buffer", cell["buffer"])
+        flags += ("--policy", policy, "--ttl", cell["ttl"], "--buffer", buffer)
         return figures_of(simulate_cell(cell, *flags)[policy, "balanced"])
 
-    runs = {"stock": run("stock-total", "--ram", cell["buffer"]), "value": run("value")}
+    runs = {"stock": run("stock-total", "--ram", buffer), "value": run("value")}
     for name, dwpd in DRIVE_WRITES.items():
         runs[name] = run("value", "--rate", dwpd * int(cell["size"]) / SECONDS_PER_DAY)
     return {(name, figure): runs[name][figure] for name in RUNS for figure in FIGURES}
 
 
 def sections():
-    rows = measure_cells(measure, "wear")
+    rows = measure_cells(measure, "expiry")
     columns = [(f"{ratio}: {name}", (name, ratio)) for ratio in RATIOS for name in RUNS]
     print_cells("each cell", rows, columns)
     lines = [
