@@ -48,7 +48,7 @@ def compare(name, live, predicted, most_share, most_points=MOST_POINTS):
         *(f"{live['hit_ratio']:.1%}", f"{gaps[0]:+.1f}"),
         *(f"{live['byte_hit_ratio']:.1%}", f"{gaps[1]:+.1f}"),
         *(f"{live['written_bytes'] / (1 << 20):,.0f}", f"{share:+.1%}"),
-        "met" if near and live["broken"] == 0 else "missed",
+        "yes" if near and live["broken"] == 0 else "no",
     ]
 
 
@@ -131,5 +131,5 @@ if __name__ == "__main__":
     for name in parser.parse_args().names or PARTS:
         with Lab() as lab:
             lines += PARTS[name](lab)
-    print(table(["live", "hits", "gap", "bytes", "gap", "written, MB", "gap", "result"], lines))
-    sys.exit(any(line[-1] != "met" for line in lines))
+    print(table(["live", "hits", "gap", "bytes", "gap", "written, MB", "gap", "near"], lines))
+    sys.exit(any(line[-1] != "yes" for line in lines))

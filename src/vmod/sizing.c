@@ -17,8 +17,8 @@
 /* The policies, a batch of writes, and the shadow in a dry run. */
 #define DRIVE_TABLE_BYTES (22 * MB)
 
-/* The store's map of free space and its index's roots, once all is used. */
-#define STORE_TABLE_SHARE 0.0008
+/* The roots of the store's index take 8 bytes for each MB, and recovery 1. */
+#define STORE_TABLE_SHARE 0.00001
 
 /* The order of a draft's parts: these, and then each drive's. */
 enum {
