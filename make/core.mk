@@ -23,8 +23,10 @@ libcore_la_SOURCES = \
 	src/core/model/endings.c src/core/model/endings.h \
 	src/core/model/entry.h \
 	src/core/model/file_space.c src/core/model/file_space.h \
+	src/core/model/large.c src/core/model/large.h \
 	src/core/model/log.c src/core/model/log.h \
 	src/core/model/model.c src/core/model/model.h \
+	src/core/model/serve.c src/core/model/serve.h \
 	src/core/model/shadow.c src/core/model/shadow.h \
 	src/core/model/ssd.c src/core/model/ssd.h \
 	src/core/packing.h \
@@ -46,6 +48,7 @@ libcore_la_SOURCES = \
 	src/core/relaxed.h \
 	src/core/restart.h \
 	src/core/settings.c src/core/settings.h \
+	src/core/slicing.h \
 	src/core/terms.h
 libcore_la_LIBADD = -lm
 admit_LDADD += libcore.la

@@ -50,13 +50,39 @@ class TrafficTest(SimulateTest):
         ranges = ((0, 2 * MB), (MB, MB), (50 * MB + 5, MB), (0, 0))
         rows = [(10 * at, 1, 100 * MB, *part) for at, part in enumerate(ranges)]
         trace = self.trace("time id size offset length", rows)
-        words, ours = self.decide("pannier", trace)
-        self.assertEqual(words, "admit hit admit admit".split())
-        self.assertEqual(ours["origin_bytes"], 104 * MB)
-        self.assertAlmostEqual(ours["byte_hit_ratio"], 1 / 104)
+        words, ours = self.decide("value", "--rate=1", trace)
+        self.assertEqual(words, "reject hit reject reject".split())
+        self.assertEqual((ours["origin_bytes"], ours["written_bytes"]), (100 * MB, 0))
+        self.assertAlmostEqual(ours["byte_hit_ratio"], 5 / 104)
         self.assertIn("ranges of large objects in slices", run(*AMPLE, trace).stdout)
         for flags in (["stock"], ["pannier", "--slice=0"]):
             self.assertEqual(self.decide(*flags, trace)[0], "admit hit hit hit".split())
+
+    def test_spare_credit_keeps_all_of_a_large_object_after_a_range(self):
+        ranges = ((50 * MB, MB), (0, MB), (99 * MB, MB), (0, 0))
+        rows = [(10 * at, 1, 100 * MB, *part) for at, part in enumerate(ranges)]
+        trace = self.trace("time id size offset length", rows)
+        for policy in ("value", "pannier", "probability"):
+            words, ours = self.decide(policy, LITTLE_RAM, trace)
+            self.assertEqual(words, "admit hit hit hit".split(), policy)
+            self.assertEqual(ours["origin_bytes"], 100 * MB)
+            self.assertAlmostEqual(ours["written_bytes"], footprint(100 * MB), delta=MB)
+        for short in (["--size=90MB"], ["--rate=1MB", "--burst=90"]):
+            words, ours = self.decide("pannier", *short, trace)
+            self.assertEqual(words[:3], ["admit"] * 3, short)
+            self.assertLessEqual(ours["peak_line_share"], 1)
+
+    def test_the_slices_of_an_object_share_its_ttl_and_version(self):
+        times = ((0, 1), (9, 1), (15, 1), (40, 1), (41, 1), (70, 2), (71, 2), (500, 2))
+        rows = [
+            (at, 1, 20 * MB, n * MB, MB, 10, 10, 100, version, 1)
+            for n, (at, version) in enumerate(times)
+        ]
+        trace = self.trace("time id size offset length ttl grace keep version validator", rows)
+        words, ours = self.decide("pannier", trace)
+        self.assertEqual(words, "admit hit hit refresh hit admit hit refresh".split())
+        self.assertEqual(ours["origin_bytes"], 3 * 20 * MB)
+        self.assertAlmostEqual(ours["written_bytes"], 2 * footprint(20 * MB), delta=MB)
 
     def test_content_that_keeps_changing_loses_to_content_that_does_not(self):
         chance = random.Random(1)

@@ -5,6 +5,7 @@
 #include <semaphore.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "cli/common/message.h"
 #include "cli/common/progress.h"
@@ -113,6 +114,9 @@ add_to_batch(struct parser *parser, const struct trace_request *requests,
 		batch->seconds[batch->count + i] =
 		    requests[i].time_seconds - parser->first_seconds;
 		if (batch->objects[batch->count + i] == parser->facts.objects) {
+			parser->facts.largest_object_bytes =
+			    MAX(parser->facts.largest_object_bytes,
+				requests[i].body_bytes);
 			parser->facts.objects++;
 			parser->facts.object_bytes +=
 			    (double)requests[i].body_bytes;

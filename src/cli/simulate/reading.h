@@ -16,6 +16,7 @@ struct log_facts {
 	uint32_t objects;
 	double body_bytes; /* as asked for */
 	double object_bytes; /* of each object, when first seen */
+	uint64_t largest_object_bytes; /* likewise */
 	double span_seconds;
 	char *notes; /* what was skipped or assumed, a line each; to be freed */
 };

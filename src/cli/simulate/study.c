@@ -26,7 +26,10 @@ fit_ghost(struct settings *settings, const struct log_facts *log)
 {
 	double keys = log->objects;
 
-	if (log->ranges > 0 && settings->slice_bytes > 0)
+	if (settings->slice_bytes > 0 &&
+	    (log->ranges > 0 ||
+		(double)log->largest_object_bytes >
+		    settings->slice_above_bytes))
 		keys += log->object_bytes / settings->slice_bytes;
 	settings->ghost_memory_bytes = fmin(settings->ghost_memory_bytes,
 	    fmax(DEFAULT_GHOST_MEMORY_FLOOR, GHOST_BYTES_PER_KEY * keys));

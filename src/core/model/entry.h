@@ -32,6 +32,7 @@ struct entry {
 	union {
 		uint64_t log_position;
 		uint32_t file_pages;
+		uint64_t sliced_bytes; /* a head's: the length of its object */
 	};
 };
 

@@ -67,6 +67,7 @@ struct model {
 	struct model_setup setup;
 	uint64_t slice_bytes, slice_above_bytes;
 	struct cache cache;
+	struct cache heads; /* of sliced objects, whose slices are in `cache` */
 	struct model_totals totals;
 };
 

@@ -92,9 +92,9 @@ choose_slicing(struct fetch *fetch)
 	int64_t bytes = fetch_declared_bytes(fetch->bo);
 	enum slicing slicing;
 
-	if (flash->slice_bytes == 0 ||
-	    bytes <= (int64_t)flash->slice_above_bytes ||
-	    bytes / LARGEST_SLICE_BYTES >= MOST_SLICES)
+	if (bytes < 0 ||
+	    !slicing_applies(
+		(uint64_t)bytes, flash->slice_bytes, flash->slice_above_bytes))
 		return (SLICING_NONE);
 	fetch->edition.name = name_of(fetch);
 	fetch->edition.whole_name = label_name(flash, fetch->bo);

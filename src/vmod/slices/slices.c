@@ -191,9 +191,8 @@ slices_new(struct flash *flash, const struct edition *edition)
 	/* A reload may have turned slices off since the decision. */
 	if (slice_bytes > 0)
 		slices->slice_bytes = slice_bytes;
-	while (edition->body_bytes / slices->slice_bytes >= MOST_SLICES &&
-	    slices->slice_bytes < LARGEST_SLICE_BYTES)
-		slices->slice_bytes *= 2;
+	slices->slice_bytes =
+	    slicing_slice_bytes(edition->body_bytes, slices->slice_bytes);
 	slices->outage = volume_outage(flash->volume);
 	slices->are_cached = true;
 	slices->may_revive =

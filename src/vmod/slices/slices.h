@@ -21,10 +21,8 @@
 #define HASH_NONFATAL_OOM 1
 #include <uthash.h>
 
+#include "core/slicing.h"
 #include "vmod/slices/edition.h"
-
-/* A giant has larger slices, so that a search for what it lacks stays short. */
-#define MOST_SLICES (1 << 18)
 
 /* From the first byte up to, and without, `end`. */
 struct span {
