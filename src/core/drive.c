@@ -190,8 +190,7 @@ decide(struct drive *drive, const struct candidate *candidate, enum place found,
 	    policy.functions->judge(policy.state, &drive->context, &request);
 	struct decision decision = {.place = found};
 
-	/* A policy with no price for a floor lets the class spend it in turn.
-	 */
+	/* If the policy has no price for a floor, first come is served. */
 	verdict.flash |= !policy.functions->prices_shares &&
 	    (double)candidate->footprint_bytes <= request.share.floor_bytes;
 	decision.score = verdict.score;

@@ -48,8 +48,10 @@ void drive_reconfigure(struct drive *, const struct settings *, double now);
 /* Starts to load the key's history, for a call that is soon to come. */
 void drive_prefetch(const struct drive *, uint64_t key);
 
-/* A miss, or a hit in the buffer. With dry_run it goes to flash unless the
- * caller wishes otherwise. */
+/*
+ * A miss, or a hit in the buffer. With dry_run it goes to flash unless the
+ * caller wishes otherwise.
+ */
 struct decision drive_decide(
     struct drive *, const struct candidate *, double now);
 
@@ -91,8 +93,7 @@ enum reason drive_claim_carry(
 /* A body on flash has been fetched again, and had the same bytes or not. */
 void drive_refetched(struct drive *, uint64_t key, bool changed);
 
-/* More for an admitted candidate, whose footprint is now what it still needs.
- */
+/* More for an admitted candidate. Its footprint is what it still needs. */
 enum reason drive_claim_more(
     struct drive *, const struct candidate *, double now);
 
@@ -102,8 +103,7 @@ bool drive_may_pad(struct drive *, uint64_t padding_bytes, double now);
 /* Whether a write may take so much more to end on a block. If so, it counts. */
 bool drive_may_align(struct drive *, uint64_t padding_bytes, double now);
 
-/* Padding and records for granted bodies. It may take what others must leave.
- */
+/* Padding and records for granted bodies. It may take what others may not. */
 enum reason drive_claim_overhead(struct drive *, uint64_t bytes, double now);
 
 /* Ends a reservation. With none, charges a write that nobody asked about. */

@@ -1,5 +1,4 @@
-/* How the objects of the last run fared, for the module's log and `admit
- * status`. */
+/* How the last run's objects fared, for the log and for `admit status`. */
 
 #ifndef ADMIT_CORE_RESTART_H
 #define ADMIT_CORE_RESTART_H

@@ -47,15 +47,6 @@ age_bin_exit(int bin, uint64_t tick)
 	return (bin == 0 ? tick + 1 : ((tick >> (bin - 1)) + 2) << (bin - 1));
 }
 
-/* The oldest bin whose members can have moved between two ticks. */
-static inline int
-age_bin_last_moved(uint64_t then, uint64_t now)
-{
-	int bin = 64 - __builtin_clzll((then ^ now) | 1);
-
-	return (bin < OLDEST_AGE_BIN ? bin : OLDEST_AGE_BIN - 1);
-}
-
 /* The mean age, in ticks, at which objects enter a bin. */
 static inline float
 age_bin_start(int bin)

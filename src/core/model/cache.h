@@ -59,8 +59,10 @@ struct entry *cache_insert(struct cache *, enum shelf, uint64_t key,
     uint64_t body_bytes, struct rating);
 void cache_move(struct cache *, struct entry *, enum shelf);
 
-/* It has been fetched, and is an object again until that time. If memory
- * is short for that, it may be laid to rest or discarded at once. */
+/*
+ * It has been fetched, and is an object again until that time. If memory is
+ * short for that, it may be laid to rest or discarded at once.
+ */
 void cache_renew(struct cache *, struct entry *, double ends_at);
 
 void cache_touch(struct cache *, struct entry *);

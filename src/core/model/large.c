@@ -165,8 +165,7 @@ fetch_and_keep(const struct visit *visit, struct stretch lack)
 	    !drive_has_credit_to_spare(model->setup.drive, &candidate,
 		footprint_of(bytes), &rating, first.now))
 		return (MODEL_REJECT);
-	/* One claim for all, as no time passes in which max_rate could allow
-	 * more. */
+	/* One claim for all: no time passes, so max_rate cannot refill. */
 	candidate.footprint_bytes = find_unwritten_bytes(visit, lack);
 	if (candidate.footprint_bytes > 0 &&
 	    drive_claim_more(model->setup.drive, &candidate, first.now) !=
@@ -177,8 +176,7 @@ fetch_and_keep(const struct visit *visit, struct stretch lack)
 	return (candidate.footprint_bytes > 0 ? MODEL_ADMIT : MODEL_REFRESH);
 }
 
-/* Varnish's own fetch. True for a 304, which keeps the slices and brings none.
- */
+/* Varnish's own fetch. True for a 304, which keeps the slices. */
 static bool
 fetch_head(struct visit *visit)
 {
@@ -232,8 +230,7 @@ struct range {
 	struct stretch slices;
 };
 
-/* Until the next fetch, the object may have another length than the log says.
- */
+/* Until the next fetch, the object's length may differ from the log's. */
 static struct range
 find_range(const struct visit *visit)
 {
@@ -250,8 +247,7 @@ find_range(const struct visit *visit)
 	return (range);
 }
 
-/* The slices in `awaited` fare no better than `fetched`, even if they are
- * cached. */
+/* Slices in `awaited` fare no better than `fetched`, even if cached. */
 static struct service
 serve_range(const struct visit *visit, uint64_t asked_bytes,
     struct stretch awaited, enum model_outcome fetched)
@@ -281,8 +277,7 @@ serve_range(const struct visit *visit, uint64_t asked_bytes,
 	return (worst);
 }
 
-/* A cold object is fetched from its start; of any other, what the range lacks.
- */
+/* A cold object is fetched whole; of any other, what the range lacks. */
 static struct service
 serve_visit(struct visit *visit, uint64_t asked_bytes, bool is_miss)
 {

@@ -94,8 +94,7 @@ aligning_bytes(struct log *log, uint64_t padding_bytes, double now)
 		0);
 }
 
-/* A full batch needs no padding. With no credit, another waits, and may grow.
- */
+/* A full batch needs no padding. Others wait for credit, and may grow. */
 bool
 log_pays_for_batch(struct log *log, double now, uint64_t *padding_bytes)
 {

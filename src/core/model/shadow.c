@@ -10,7 +10,9 @@
 
 #define GHOST_BYTES (4 << 20)
 
-/* No object in stock's sample stands for others beyond this part of the store.
+/*
+ * No object in stock's sample stands for others beyond this part of the
+ * store.
  */
 #define LARGE_STORE_SHARE (1.0 / 2000)
 

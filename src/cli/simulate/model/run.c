@@ -164,8 +164,7 @@ serve(struct run *run, const struct batch *batch, uint32_t index)
 	class->requests++;
 	class->hits += outcome == MODEL_HIT;
 	if (totals->written_bytes > before_bytes) {
-		/* Carrying is charged to the bodies' own classes, at the end.
-		 */
+		/* run_finish() charges carrying to the bodies' classes. */
 		class->written_bytes += totals->written_bytes - before_bytes -
 		    (totals->carried_bytes - carried_bytes);
 		note_write(&run->trial, before_bytes, totals->written_bytes,

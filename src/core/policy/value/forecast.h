@@ -18,8 +18,10 @@
 /* Three classes to a doubling. Finer tells more apart, but learns slower. */
 #define LEVELS_PER_CLASS 16
 
-/* Row 0 is the first request. Row r has a column for a flash crowd and r
- * others. */
+/*
+ * Row 0 is the first request. Row r has a column for a flash crowd and r
+ * others.
+ */
 #define FORECAST_ROWS \
 	(2 + (TOP_LEVEL + LEVELS_PER_CLASS / 2) / LEVELS_PER_CLASS)
 #define FORECAST_CLASSES (FORECAST_ROWS * (FORECAST_ROWS + 1) / 2)
@@ -116,8 +118,7 @@ forecast_prospect_after(
 	return ((struct prospect){1 - back, gap, gap + (1 - back) * ticks});
 }
 
-/* Requests a tick that keeping an object earns, once it has been idle so long.
- */
+/* Requests a tick that keeping an object earns, after so long idle. */
 static inline float
 forecast_demand(const struct outlook *outlook, struct age_mark idle)
 {

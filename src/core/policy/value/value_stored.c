@@ -1,5 +1,4 @@
-/* The `value` policy on the bodies that a store has: which stay, which leave.
- */
+/* The `value` policy on stored bodies: which stay, and which leave. */
 
 #include "config.h"
 
