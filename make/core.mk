@@ -29,6 +29,7 @@ libcore_la_SOURCES = \
 	src/core/model/serve.c src/core/model/serve.h \
 	src/core/model/shadow.c src/core/model/shadow.h \
 	src/core/model/ssd.c src/core/model/ssd.h \
+	src/core/model/state.h \
 	src/core/packing.h \
 	src/core/policy/pannier.c src/core/policy/pannier.h \
 	src/core/policy/policy.h \

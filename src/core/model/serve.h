@@ -3,7 +3,7 @@
 #ifndef ADMIT_CORE_MODEL_SERVE_H
 #define ADMIT_CORE_MODEL_SERVE_H
 
-#include "core/model/model.h"
+#include "core/model/state.h"
 
 /* What became of a request. */
 struct service {
