@@ -134,7 +134,6 @@ MODULE_TESTS = \
 	tests/vtc/admission/misplaced_calls_fail_the_request.vtc \
 	tests/vtc/admission/object_larger_than_the_store_is_delivered.vtc \
 	tests/vtc/admission/rejected_background_fetch_is_ended.vtc \
-	tests/vtc/admission/rejected_newcomer_keeps_its_grace.vtc \
 	tests/vtc/admission/rejected_refresh_keeps_its_grace.vtc \
 	tests/vtc/admission/unwritten_admissions_are_refunded.vtc \
 	tests/vtc/admission/variants_and_refreshes_are_no_duplicates.vtc \
@@ -166,6 +165,7 @@ FULL_MODULE_TESTS = \
 	tests/vtc/admission/body_that_outgrew_the_store_is_remembered.vtc \
 	tests/vtc/admission/include_decides_after_the_users_vcl.vtc \
 	tests/vtc/admission/named_storage_keeps_the_budget.vtc \
+	tests/vtc/admission/rejected_newcomer_keeps_its_grace.vtc \
 	tests/vtc/admission/ranges_of_one_viewer_count_once.vtc \
 	tests/vtc/drive/examples_do_what_they_say.vtc \
 	tests/vtc/drive/include_needs_no_unsafe_path.vtc \
