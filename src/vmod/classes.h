@@ -1,4 +1,7 @@
-/* Named groups of content, with counters of their own. They never go away. */
+/*
+ * Classes: named groups of objects, with counters of their own. A class lasts
+ * as long as the process.
+ */
 
 #ifndef ADMIT_VMOD_CLASSES_H
 #define ADMIT_VMOD_CLASSES_H

@@ -1,4 +1,4 @@
-/* Varnish's counters are plain words; these keep threads from losing counts. */
+/* Varnish's counters are not atomic, so threads update them with these. */
 
 #ifndef ADMIT_VMOD_COUNTERS_H
 #define ADMIT_VMOD_COUNTERS_H
@@ -23,7 +23,7 @@ as_counter(double value)
 	return ((uint64_t)at_most(at_least(value, 0), 0x1p62));
 }
 
-/* The Prometheus exporter dies of a dash in a counter's name. */
+/* The Prometheus exporter exits if a counter's name has a dash. */
 static inline void
 counter_name_clean(char *name)
 {

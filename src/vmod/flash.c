@@ -77,7 +77,11 @@ flash_claim_more(struct flash *flash, struct candidate *candidate,
 	return (reason);
 }
 
-/* Take the balance under `settling` too, or an older one could come last. */
+/*
+ * The caller holds `settling` from reading the balance until here. Otherwise
+ * the volume's thread could overwrite a fetch's newer balance with an older
+ * one.
+ */
 static void
 show_balance(struct flash *flash, struct balance balance)
 {
@@ -86,7 +90,7 @@ show_balance(struct flash *flash, struct balance balance)
 	double credit_bytes = line_bytes - (double)balance.written_bytes -
 	    (double)balance.reserved_bytes;
 
-	/* In this order, a reader never sees new writes under an old line. */
+	/* budget_bytes first, or varnishstat could show writes above it. */
 	counters->budget_bytes = as_counter(line_bytes);
 	counters->written_bytes = balance.written_bytes;
 	counters->reserved_bytes = balance.reserved_bytes;
@@ -120,7 +124,7 @@ flash_refund(struct flash *flash, struct credit *credit)
 	*credit = (struct credit){0};
 }
 
-/* Each grant takes its share of the surplus with it. */
+/* Releases the same share of surplus_bytes as of granted_bytes. */
 void
 flash_settle(
     struct flash *flash, uint64_t granted_bytes, uint64_t written_bytes)

@@ -1,7 +1,8 @@
 /*
- * A storage that was declared a drive: its policy, its account and its volume.
- * Once a VCL with it has been in use, it lives as long as the process, so any
- * thread may keep a pointer to it.
+ * A storage that admit.drive() has declared: its policy and budget (`drive`),
+ * its record of wear (`account`) and its part of the store (`volume`). Once a
+ * VCL with it has been in use, it lives as long as the process, so any thread
+ * may keep a pointer to it.
  */
 
 #ifndef ADMIT_VMOD_FLASH_H
@@ -36,7 +37,7 @@ struct flash_options {
 	uint64_t lead_bytes; /* transit_buffer, as in struct body_plan */
 };
 
-/* And about classes, as shares of each drive. */
+/* What one VCL says about classes, as shares of each drive. */
 struct class_terms {
 	double pin_shares[CLASS_SLOTS];
 	struct share budget_shares[CLASS_SLOTS];
@@ -57,21 +58,25 @@ struct flash {
 	struct shadow *shadow;
 	uint64_t device_bytes;
 	uint8_t secret[VOLUME_SECRET_BYTES];
-	bool is_buffered; /* its device is */
+	bool is_buffered; /* the file system refuses direct I/O */
 	bool was_known; /* it had a secret from an earlier run */
 	struct ticket ticket; /* of the last stop, or zeros */
 	struct VSC_admit *counters;
 
 	/* From the VCL in use. */
-	_Atomic double weight; /* its part of the objects; 0 if it has none */
+	_Atomic double weight; /* for choosing a drive; 0 gets no new objects */
 	_Atomic uint64_t lead_bytes;
 	_Atomic uint64_t slice_bytes, slice_above_bytes;
 	_Atomic uint64_t pinned_classes; /* a bit for each */
 	atomic_bool revalidate, persist;
-	atomic_bool is_stopping; /* its list is being made */
-	_Atomic uint64_t vcl_hash; /* of its name */
+	atomic_bool is_stopping; /* persist/stop.c is at work */
+	_Atomic uint64_t vcl_hash; /* of that VCL's name */
 
-	/* What the volume was granted, and what was reserved beyond that. */
+	/*
+	 * Under `settling`: the bytes that the volume may write and has not yet
+	 * settled, and what the budget has reserved for them on top, for the
+	 * measured amplification.
+	 */
 	pthread_mutex_t settling;
 	uint64_t granted_bytes, surplus_bytes;
 
@@ -97,7 +102,7 @@ void log_trouble(const char *line);
 /* Why the drive cannot take such a body now, or REASON_ADMITTED. */
 enum reason flash_veto(struct flash *, uint64_t body_bytes);
 
-/* A reservation, and the footprint that it was made for. */
+/* Bytes reserved in the budget, for a write of footprint_bytes. */
 struct credit {
 	uint64_t reserved_bytes, footprint_bytes;
 };
@@ -135,7 +140,7 @@ struct decision flash_judge(
 enum reason flash_claim_more(
     struct flash *, struct candidate *, uint64_t bytes, struct credit *);
 
-/* Both empty the credit. The first returns what to grant to the volume. */
+/* Both zero the credit. flash_spend() returns the bytes to grant the volume. */
 uint64_t flash_spend(struct flash *, struct credit *);
 void flash_refund(struct flash *, struct credit *);
 

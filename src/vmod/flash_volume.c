@@ -16,7 +16,9 @@
 #define FLUSH_PATIENCE_SECONDS 2
 #define COMPLAINT_SECONDS 60
 
-/* Passes on to the volume what the budget has reserved, if it has. */
+/*
+ * If the budget has reserved the bytes, counts them as granted to the volume.
+ */
 static enum reason
 spend(struct flash *flash, enum reason reason, uint64_t bytes)
 {
@@ -204,8 +206,11 @@ ticket_of(const struct flash *flash)
 	    sizeof(struct ticket)});
 }
 
-/* A ticket that one place lacks has been used, by another instance or before a
- * copy. */
+/*
+ * Both are kept as an attribute of the file and beside the ledger. A ticket
+ * that is missing from a place that has the secret has been used already: by
+ * another instance, or before the file was copied back.
+ */
 static void
 read_secret_and_ticket(struct flash *flash)
 {

@@ -8,16 +8,16 @@
 /* False if another varnishd has the file. */
 bool flash_volume_claim(struct flash *, char *error, size_t size);
 
-/* Once it has its account. It writes nothing. False if memory runs out. */
+/* After account_open(). It writes nothing. False if memory runs out. */
 bool flash_volume_open(struct flash *, double size_bytes);
 
 /* Waits a moment for the bodies of an earlier run to be found. */
 void flash_volume_start(struct flash *);
 
-/* A grant for the module's own bytes, if it answers REASON_ADMITTED. */
+/* Spends budget on bytes that are no body's, if it returns REASON_ADMITTED. */
 enum reason flash_volume_claim_overhead(struct flash *, uint64_t bytes);
 
-/* For a drive on a file. It first makes sure that what was written stays. */
+/* For a drive on a file. Syncs the file first, so that the list is durable. */
 bool flash_volume_keep_ticket(struct flash *, const struct ticket *);
 
 /* Waits a moment for what is queued to be written. */

@@ -11,14 +11,16 @@
 
 #define LOOK_SECONDS 0.02
 
-/* While no other VCL has drives, so that a switch could change nothing. */
+/* While no inactive VCL has drives, so that vcl.use could change nothing. */
 #define IDLE_LOOK_SECONDS 1
 
 /* A VCL that has just been loaded is likely to be used at once. */
 #define EAGER_LOOK_SECONDS 0.001
 #define EAGER_SECONDS 1
 
-/* Of two labelled VCLs with one drive, the first keeps it while it is called.
+/*
+ * A labelled VCL updates its called_at this often. Another takes its drive only
+ * once that is twice as old, so two busy VCLs do not take turns.
  */
 #define CALLED_SECONDS 1
 
@@ -30,9 +32,11 @@ static const struct vcl *_Atomic followed;
 static const struct stevedore_functions *stevedore;
 static uint64_t looks;
 static double added_at;
-static bool is_chosen; /* the active VCL is the one that the manager means */
+static bool is_chosen; /* vcl_active is the manager's choice */
 static bool
-    is_loading; /* so the manager is waiting, and cannot start the child */
+    /* In a WARM event: the manager waits for it, so it cannot start the child.
+     */
+	is_loading;
 static atomic_bool is_following;
 
 void
@@ -54,7 +58,7 @@ apply_drive(struct vcl_config *config, size_t index)
 	struct flash_options options = config->options[index];
 	double total_weight = 0;
 
-	/* Each drive has the part of the RAM that it has of the objects. */
+	/* The RAM tier is shared among the drives as the objects are. */
 	for (size_t i = 0; i < config->drive_count; i++)
 		total_weight += config->targets[i].weight;
 	options.settings.ram_bytes = (double)config->ram_bytes *
@@ -70,7 +74,7 @@ apply_drive(struct vcl_config *config, size_t index)
 	take_over(flash->storage, stevedore);
 }
 
-/* Objects name the tier's storage at once, so it is taken over first. */
+/* Take the storage over first: fetches use it as soon as the tier is set. */
 static void
 apply_tier(const struct vcl_config *config)
 {
@@ -181,7 +185,10 @@ keep_following(struct worker *wrk, void *unused)
 	in_use_unlock();
 }
 
-/* Under the lock. A request's own stack is too small to open a drive on. */
+/*
+ * Under the lock. Waits for the admit-follow thread to look for changes, as a
+ * request's stack is too small for opening a drive.
+ */
 static void
 await_look(void)
 {
@@ -193,10 +200,13 @@ await_look(void)
 }
 
 /*
- * A new child is given all of the manager's VCLs, and is told last which to
- * use. Objects must be back before that, so the VCL of the last stop is taken
- * for it. A new manager has none of that name if the last one had reloaded, but
- * neither has it any VCL that is out of date.
+ * Whether to put this VCL in force while it loads, for `persist`.
+ *
+ * Objects must be back before the child serves, but the manager says only at
+ * the last moment which VCL is active. So a restarted child picks the VCL that
+ * the ticket names. A manager's first child picks the first VCL that declares
+ * the drive: names do not outlive a manager, and a new one has no outdated
+ * VCLs.
  */
 static bool
 is_vcl_of_last_stop(const struct vcl_config *config)
@@ -270,7 +280,7 @@ config_has_drives(const struct vmod_priv *priv)
 
 	CHECK_OBJ_NOTNULL(config, VCL_CONFIG_MAGIC);
 	in_use_catch_up();
-	/* Such a VCL is labelled, or has only just been replaced. */
+	/* An inactive VCL with requests is labelled, or was just replaced. */
 	if (config->drive_count > 0 && config->vcl != followed &&
 	    account_now() - PEEK(config->called_at) >= CALLED_SECONDS) {
 		in_use_lock();

@@ -12,7 +12,7 @@
 #include "vmod/varnish/takeover.h"
 #include "vmod/vcl_config.h"
 
-/* While a VCL is warm, it can come into use. */
+/* At a VCL's WARM and COLD events: only a warm VCL can come into use. */
 void in_use_add(struct vcl_config *, const struct stevedore_functions *);
 void in_use_remove(struct vcl_config *);
 
@@ -24,8 +24,8 @@ void in_use_lock(void);
 void in_use_unlock(void);
 
 /*
- * For a call from a request. NULL unless it comes from one of these
- * subroutines, and there is a drive; the VCL has then failed.
+ * For a VCL function that a request calls. Fails the VCL and returns NULL if
+ * the caller is none of these subroutines, or if there is no drive.
  */
 const struct vcl_config *config_for_call(VRT_CTX, const struct vmod_priv *,
     const char *function, unsigned methods, const char *method_names);

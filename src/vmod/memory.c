@@ -8,7 +8,9 @@
 
 #include "VSC_admit_memory.h"
 
-/* Of the machine, for bodies that are needed whole and do not fit the buffer.
+/*
+ * The share of the machine's RAM that may be taken beyond the buffer, for
+ * bodies that must be held whole.
  */
 #define OVERDRAFT_SHARE 0.25
 

@@ -15,7 +15,7 @@ void memory_set_tier(VCL_STEVEDORE, uint64_t size_bytes);
 struct store *memory_store(void);
 uint64_t memory_buffer_bytes(void);
 
-/* The storage that the RAM tier goes by now, or NULL. */
+/* The storage that admit.ram() has named in the VCL in use, or NULL. */
 VCL_STEVEDORE memory_tier(void);
 
 /* Brings RAM back within its limits, and shows the counters. */

@@ -4,7 +4,9 @@
 
 #include "vmod/registry.h"
 
-/* Slices that were begun during the outage are in RAM, for want of a drive. */
+/*
+ * Whether the slices predate their drive's outage. Later ones are all in RAM.
+ */
 static bool
 are_from_before(const struct slices *slices)
 {

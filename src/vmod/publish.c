@@ -51,7 +51,9 @@ publish_wear(struct flash *flash)
 	counters->worn_bytes = report.worn_bytes;
 	counters->lifetime_left_seconds =
 	    as_counter(report.lifetime_left_seconds);
-	/* Written last and listed first, as it vouches for the others. */
+	/*
+	 * Written last and listed first: who reads 1 also reads valid gauges.
+	 */
 	__atomic_store_n(&counters->ready, report.ready, __ATOMIC_RELEASE);
 }
 

@@ -8,10 +8,10 @@
 /* The budget, the policy and the wear. This may write a file. */
 void publish_drive(struct flash *);
 
-/* What the requests would have come to otherwise. */
+/* The shadow's estimates: for stock Varnish, and for a dry run if enforced. */
 void publish_estimates(struct flash *);
 
-/* For one thread. Adds the volume's pins to those of each class. */
+/* For the admit-house thread. Adds each class's pins to pinned_bytes. */
 void publish_volume(
     struct worker *, struct flash *, uint64_t pinned_bytes[CLASS_SLOTS]);
 

@@ -128,7 +128,7 @@ flash_new(VCL_STEVEDORE storage, const struct flash_options *options,
 		flash_free(flash);
 		return (NULL);
 	}
-	/* Until sizing_make_ghosts(). */
+	/* sizing_make_ghosts() sets the real size when the VCL goes warm. */
 	settings.ghost_memory_bytes = LEAST_GHOST_MEMORY_BYTES;
 	flash->drive = drive_new(&settings, account_now(), seed);
 	for_account = account_config(flash, options);
@@ -258,7 +258,7 @@ flash_apply(struct flash *flash, const struct flash_options *options,
 	if (first) {
 		flash->counters =
 		    VSC_admit_New(NULL, NULL, "%s", flash->counter_name);
-		/* Now, or written_bytes reads 0 while the ledger is synced. */
+		/* Or written_bytes would read 0 while the ledger syncs. */
 		flash_publish_account(flash);
 	}
 	flash->lead_bytes = options->lead_bytes;

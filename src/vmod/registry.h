@@ -18,10 +18,10 @@ void flash_options_free(struct flash_options *);
 unsigned flash_count(void);
 struct flash *flash_at(unsigned index);
 
-/* Among those; NULL if there is none such. */
+/* Among the drives that have been in use, or NULL. */
 struct flash *flash_of_storage(VCL_STEVEDORE);
 
-/* One of them, and always the same for a key. There must be one. */
+/* Any of those drives, chosen by the key. flash_count() must be above 0. */
 struct flash *flash_for_key(uint64_t key);
 
 /* The same in every run. */

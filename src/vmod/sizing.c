@@ -80,7 +80,7 @@ table_bytes_of(const struct flash *flash)
 	    (storage_kind(flash->storage) == STORAGE_MALLOC ? bytes : 0));
 }
 
-/* With no options, the drive is in use and goes on as it was told last. */
+/* With no options, the drive keeps the sizes that it has. */
 static void
 add_drive(struct draft *draft, struct flash *flash,
     const struct flash_options *options)

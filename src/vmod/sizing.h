@@ -17,9 +17,9 @@
 bool sizing_make_ghosts(const struct vcl_config *, struct vsb *message);
 
 /*
- * Once the drives that are to follow the VCL do: sets the buffer and every
- * drive's object_memory, and tells of the plan. A VCL that is not the active
- * one leaves the RAM tier as it is unless it declares one.
+ * Call it once `follows` is set for the VCL's drives. Sets the buffer and every
+ * drive's object_memory, and logs the plan if it has changed. A VCL that is not
+ * the active one leaves the RAM tier as it is unless it declares one.
  */
 void sizing_apply(const struct vcl_config *, bool is_active);
 

@@ -22,8 +22,9 @@ called_from(VRT_CTX, const char *function, unsigned methods, const char *names)
 }
 
 /*
- * A drive that is left out counts as if its weight were zero, which moves no
- * other's keys. With none left the key keeps its drive, which sends it to RAM.
+ * A drive that is left out gets weight zero, so keys on other drives stay where
+ * they are. If all are left out, the key keeps its drive, whose veto sends the
+ * body to RAM.
  */
 static struct flash *
 choose_among(struct flash *const *drives, const struct drive_share *targets,
@@ -86,7 +87,7 @@ keeps_its_turn(
 		storage_kind(drive) == STORAGE_FILE));
 }
 
-/* A refresh stays with the module, which may have its bytes already. */
+/* A refresh of our object stays with us, as we may have its bytes already. */
 void
 config_offer_drive(
     const struct vcl_config *config, struct busyobj *bo, VCL_STEVEDORE drive)

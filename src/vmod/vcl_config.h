@@ -19,7 +19,7 @@ struct vcl_config {
 	struct class_terms classes;
 
 	bool is_warm, is_calling;
-	_Atomic double called_at; /* lately, while another VCL was active */
+	_Atomic double called_at; /* a recent request, while inactive */
 	VTAILQ_ENTRY(vcl_config) warm_list;
 };
 
@@ -31,7 +31,10 @@ bool called_from(
 struct flash *config_choose_drive(const struct vcl_config *, uint64_t key);
 bool config_has_drive(const struct vcl_config *, const struct flash *);
 
-/* Gives a fetch this drive, unless it is the turn of a storage of Varnish's. */
+/*
+ * Sets beresp.storage to the drive, unless Varnish's round robin has picked an
+ * ordinary storage that keeps its turn.
+ */
 void config_offer_drive(
     const struct vcl_config *, struct busyobj *, VCL_STEVEDORE drive);
 
@@ -40,7 +43,9 @@ struct extension {
 	/* Every event of every VCL. Only WARM can fail, with ctx->msg. */
 	int (*event)(VRT_CTX, enum vcl_event_e, const struct vcl_config *);
 
-	/* Whether a request comes from no user, and so shows no popularity. */
+	/*
+	 * Whether the request is a prefetch, which says nothing of popularity.
+	 */
 	bool (*is_own_request)(VRT_CTX);
 
 	/* Its part of admit.hook(). True if the subroutine has returned. */

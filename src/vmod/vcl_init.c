@@ -26,7 +26,7 @@
 
 #define LEAST_TRANSIT_BUFFER_BYTES (1 << 20)
 
-/* NULL if this VCL may give the storage a role. */
+/* Why the storage cannot be a drive or the RAM tier in this VCL, or NULL. */
 static const char *
 storage_objection(const struct vcl_config *config, VCL_STEVEDORE storage)
 {
@@ -85,7 +85,7 @@ settings_of(const struct ARGUMENTS(drive) * args)
 	return (s);
 }
 
-/* A budget in dwpd still goes by the size that was given. */
+/* Limits size to the storage's. A dwpd still counts from the size given. */
 static void
 fit_size(VCL_STEVEDORE storage, struct settings *settings)
 {

@@ -10,10 +10,9 @@
 enum entry_kind {
 	ENTRY_OBJECT, /* a listed_object, its attributes and its body */
 	ENTRY_SLICED, /* a listed_object, its attributes and a listed_edition */
-	ENTRY_SLICE, /* its offset and its body, after the entry of its object
-		      */
-	ENTRY_RESUMABLE, /* like an object, with a listed_edition before its
-			    body */
+	ENTRY_SLICE, /* its offset and its body; follows its object */
+	/* ENTRY_OBJECT with a listed_edition before the body */
+	ENTRY_RESUMABLE,
 };
 
 struct listed_object {
@@ -130,7 +129,7 @@ read_body(struct object *object, const uint8_t *bytes, size_t length)
 	    object->class_index, bytes, length));
 }
 
-/* And then its body, unless it has slices. */
+/* Reads the listed_edition, and then the body unless the object is sliced. */
 static bool
 read_edition(struct object *object, enum entry_kind kind, const uint8_t *bytes,
     size_t length)
@@ -154,8 +153,7 @@ read_edition(struct object *object, enum entry_kind kind, const uint8_t *bytes,
 	object->slices->slice_bytes = listed.slice_bytes;
 	/* A slice that the list lacks may be from before a purge. */
 	object->slices->may_revive = false;
-	/* Its fetch may have been under way, and Varnish sets the length last.
-	 */
+	/* Varnish had not set the length if the fetch was still running. */
 	attributes_set_body_bytes(&object->attributes, listed.body_bytes);
 	return (object_anchor_slices(object));
 }

@@ -1,5 +1,4 @@
-/* An object as the list of a clean stop has it. docs/store-format.md has the
- * bytes. */
+/* An object's entry in a list (persist.h). See docs/store-format.md. */
 
 #ifndef ADMIT_VMOD_PERSIST_ENTRY_H
 #define ADMIT_VMOD_PERSIST_ENTRY_H
@@ -12,12 +11,12 @@
 /* In a block of the list, each entry follows its length. */
 #define ENTRY_LENGTH_BYTES 4
 
-/* Or else it is a slice of the object before it. */
+/* False for a slice, which belongs to the last object before it. */
 bool entry_is_object(const uint8_t *entry);
 
 struct entry_writer {
 	bool (*add)(void *arg, const uint8_t *entry,
-	    size_t length); /* false: no more */
+	    size_t length); /* Returns false once it takes no more entries. */
 	void *arg;
 	uint8_t bytes[MOST_ENTRY_BYTES];
 	struct vsb *attributes;
@@ -32,11 +31,12 @@ struct entry_reader {
 	struct flash *flash;
 	double clock_shift_seconds; /* to add to a time of the last run */
 
-	uint64_t object_count; /* that are back */
+	uint64_t object_count; /* put back so far */
 	struct object *sliced; /* held, as its slices follow it */
 };
 
-/* Puts the object back into the cache, if it has time left and flash its body.
+/*
+ * Puts the object back, unless it has expired or its body has left the drive.
  */
 void entry_read(struct entry_reader *, const uint8_t *entry, size_t length);
 void entry_reader_close(struct entry_reader *);

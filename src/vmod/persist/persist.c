@@ -1,5 +1,4 @@
-/* The lists are read and written by a thread of their own, which has a worker.
- */
+/* A thread with a Varnish worker of its own reads and writes the lists. */
 
 #include "config.h"
 
@@ -17,18 +16,20 @@
 #include "vmod/varnish/silence.h"
 #include "vmod/varnish/statistics.h"
 
-/* The start and the stop each take half of cli_timeout, and well under
- * systemd's 90 s. */
+/*
+ * The start and the stop each get half of cli_timeout, but no more than this,
+ * which is well under systemd's 90 s.
+ */
 #define MOST_SECONDS 60
 
-/* For a drive that hangs, the caller waits so much longer than the limit. */
+/* If a drive hangs, persist_stop() returns after this multiple of the limit. */
 #define PATIENCE_FACTOR 1.2
 #define PAUSE_NANOSECONDS 2000000
 
 static sem_t asked;
 static atomic_bool is_running, is_starting, is_stopping, has_stopped;
 
-/* Those that have come into use before the start, and persist. */
+/* The drives whose lists the thread is to read. */
 static struct flash *starting[FLASH_LIMIT];
 static unsigned starting_count;
 static bool awaits_xkey;
@@ -88,8 +89,10 @@ persist_stop(void)
 		pause_briefly();
 }
 
-/* It waits while objects may come back: one that did so after a purge would
- * undo that. */
+/*
+ * Holds up the child's start until no more objects can come back: one that came
+ * back after a purge would undo the purge.
+ */
 static void
 read_lists(void)
 {
@@ -105,7 +108,7 @@ persist_awaits_xkey(void)
 	return (awaits_xkey);
 }
 
-/* Chooses those whose lists are to be read now, and reports those too late. */
+/* Puts new drives in `starting`, or reports that it is too late for them. */
 static void
 sort_out_new_drives(bool is_before_start)
 {

@@ -33,8 +33,10 @@ struct start {
 static _Atomic double reading_until = INFINITY;
 
 /*
- * The clock is read before the limit here, and after it in end_reading(). So if
- * this says true, the start finds that it is late.
+ * The CLI thread reads the clock and then reading_until. The persist thread, in
+ * end_reading(), clears reading_until and then reads the clock. So with no
+ * lock, if this returns true, end_reading() returns false and no object comes
+ * back.
  */
 bool
 start_has_given_up(void)
@@ -52,7 +54,7 @@ end_reading(const struct start *start)
 	return (account_now() < start->until);
 }
 
-/* Gives its length, or 0 if it is damaged or late. */
+/* Reads a block of the list. Returns its length, or 0 if damaged or late. */
 static size_t
 get_block(struct start *start, struct flash *flash, uint32_t number)
 {
@@ -95,8 +97,8 @@ start_name_child(const struct flash *flash, uint64_t number)
 }
 
 /*
- * If another child, or another drive of that stop, has served since, purges
- * have passed this one by.
+ * Whether nothing has served since the ticket was given. If another child has,
+ * or another drive of that stop, the list lacks the purges of that time.
  */
 static bool
 is_of_last_run(
@@ -116,8 +118,11 @@ is_of_last_run(
 	return (ticket->version != 0);
 }
 
-/* Time spent down counts. Of the two clocks, the one that has gone further is
- * right. */
+/*
+ * Downtime ages objects. If the wall clock shows less of it than the boot
+ * clock, returns the difference, which is negative, to add to the objects'
+ * times.
+ */
 static double
 find_clock_shift(const struct moment *stopped)
 {
@@ -162,8 +167,9 @@ check(struct start *start, struct flash *flash)
 }
 
 /*
- * What no list has may have been purged, and its origin may still give the same
- * validator. So it is not revalidated, on a drive that was left out either.
+ * A body that no list has may have been purged, and its origin may still give
+ * the same validator. So once any list is used, none of these drives offers a
+ * body for revalidation, even if it has no list of its own.
  */
 static void
 forget_unlisted(struct flash *const *drives, unsigned count)

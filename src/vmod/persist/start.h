@@ -6,20 +6,21 @@
 #include "vmod/flash.h"
 
 /*
- * For drives that have just come into use, and that persist. It takes no more
- * than so long, unless a drive hangs, and logs and counts how each has fared.
+ * For drives that persist and have just come into use. Returns within `seconds`
+ * unless a drive hangs. Reports each drive's outcome.
  */
 void start_read_lists(
     struct worker *, struct flash *const *, unsigned count, double seconds);
 
-/* For the manager's child of that number. No other manager's has this name. */
+/* A name for the nth child of this manager, which no other manager's has. */
 uint64_t start_name_child(const struct flash *, uint64_t number);
 
-/* For another thread: whether a read hangs, and no more objects will come back.
+/*
+ * For the waiting thread: whether a read hangs, so no more objects will come.
  */
 bool start_has_given_up(void);
 
-/* For a drive that cannot have its objects back. */
+/* Logs and counts how many objects are back, or why none are. */
 void start_report(struct flash *, enum restart, uint64_t object_count);
 
 #endif

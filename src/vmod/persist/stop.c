@@ -1,6 +1,7 @@
 /*
- * The list is made whole before any of it is written: its objects are held
- * meanwhile, and the head of the log would carry every held body over.
+ * The whole list is encoded in RAM before any of it is written. Encoding holds
+ * a reference to each object, and the log cannot evict a held body to make
+ * room: it would write the body again.
  */
 
 #include "config.h"
@@ -20,7 +21,7 @@
 #include "vmod/varnish/bans.h"
 #include "vmod/varnish/silence.h"
 
-/* By these shares of its time the stop has done each step. */
+/* The deadline of each step, as a share of the stop's time. */
 #define FLUSHED_SHARE 0.1
 #define FOUND_SHARE 0.3
 #define ENCODED_SHARE 0.6
@@ -30,8 +31,7 @@
 #define CREDIT_PATIENCE_SECONDS 0.5
 #define POLL_SECONDS 0.002
 
-/* A block is closed at this length. With one more entry it still fits a piece.
- */
+/* A block is closed at this length, so one more entry still fits a piece. */
 #define FULL_BLOCK_BYTES (PIECE_BYTES / 2)
 #define ZSTD_LEVEL 1
 
@@ -101,8 +101,10 @@ flush(const struct stop *stop, double share)
 	}
 }
 
-/* It keeps the reference whatever the object: letting go would need the bans'
- * lock. */
+/*
+ * Holds every object, listed or not: releasing one may take ban_mtx, which the
+ * caller has.
+ */
 static bool
 hold(void *arg, struct objcore *oc)
 {
@@ -227,7 +229,7 @@ encode(struct stop *stop)
 	}
 }
 
-/* False if it has to wait. A list that has no more credit ends there. */
+/* False if the block must wait. A list that runs out of credit ends there. */
 static bool
 queue_block(struct list *list, uint64_t key, bool waits_for_credit)
 {
@@ -271,8 +273,7 @@ write_blocks(struct stop *stop, uint64_t key)
 	flush(stop, WRITTEN_SHARE);
 }
 
-/* The ticket covers the blocks that have reached the drive, from the first on.
- */
+/* The ticket covers the blocks up to the first that is not on the drive. */
 static void
 give_ticket(const struct list *list, struct ticket ticket)
 {

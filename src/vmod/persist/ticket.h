@@ -20,9 +20,12 @@ struct ticket {
 	uint64_t vcl_hash; /* of the name of the VCL that the drive followed */
 	struct moment stopped;
 
-	/* A run without the module takes no ticket away, but shows in these. */
-	uint64_t next_child; /* the name of the manager's next */
-	uint64_t first_page; /* its hash. Varnish puts its first object there */
+	/*
+	 * A run without the module leaves the ticket, but one of these changes.
+	 */
+	uint64_t next_child; /* start_name_child() of the next child */
+	/* its hash: Varnish's own first object goes there */
+	uint64_t first_page;
 };
 
 _Static_assert(sizeof(struct ticket) == 144, "as documented");

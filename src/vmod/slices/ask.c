@@ -59,7 +59,7 @@ ask_add_range(struct busyobj *bo)
 	    bo->bereq, "If-Range: %s", ask->stream->slices->edition.validator);
 }
 
-/* It may start earlier and end sooner than was asked. */
+/* The origin's range may start earlier and end sooner than was asked. */
 static bool
 is_right_range(struct ask *ask, const struct busyobj *bo)
 {
@@ -111,7 +111,10 @@ hear(struct ask *ask, const struct busyobj *bo)
 	ask->answer = classify(ask, bo);
 }
 
-/* The user's VCL gets any other answer, which it may retry or follow. */
+/*
+ * Returns from vcl_backend_response for a part or a wrong range. The user's VCL
+ * gets any other answer, which it may retry or follow.
+ */
 void
 ask_hear(VRT_CTX)
 {
@@ -123,7 +126,7 @@ ask_hear(VRT_CTX)
 	hear(ask, bo);
 	if (ask->answer != ANSWER_PART && ask->answer != ANSWER_WRONG_RANGE)
 		return;
-	/* Varnish would check it against a request that has no Range. */
+	/* Varnish would check Content-Range against a bereq0 with no Range. */
 	http_Unset(bo->beresp, H_Content_Range);
 	bo->uncacheable = 1;
 	VRT_handling(ctx,
@@ -190,7 +193,10 @@ ask_create(struct busyobj *bo, VCL_STEVEDORE storage, unsigned attribute_bytes,
 	}
 	if (!fetch_is_synthetic(bo) && !ask_gives_response(ask))
 		fetch_drop_body(bo);
-	/* It is for one client. On a failure Varnish turns to Transient. */
+	/*
+	 * This response is for one client, so it belongs in Transient. Varnish
+	 * tries that when another storage fails.
+	 */
 	*creation =
 	    storage == storage_transient() ? CREATION_LEFT : CREATION_FAILED;
 	return (true);

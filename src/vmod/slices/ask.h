@@ -1,7 +1,8 @@
 /*
- * Asks the origin for what a client lacks of an edition. The request is that
- * client's own, and goes where its miss would go. VCL sees a right answer not
- * at all, and any other as an ordinary miss's.
+ * An ask is a backend fetch for the bytes of an edition that a client lacks. It
+ * has that client's headers, and goes where its miss would go. The user's
+ * vcl_backend_response does not run for the expected answer or a wrong range,
+ * and sees any other answer as an ordinary miss.
  */
 
 #ifndef ADMIT_VMOD_SLICES_ASK_H
@@ -12,8 +13,7 @@
 #include "vmod/varnish/takeover.h"
 
 enum answer {
-	ANSWER_NONE, /* the origin cannot be reached, or VCL has not let it be
-		      */
+	ANSWER_NONE, /* the origin is unreachable, or VCL gave up */
 	ANSWER_BUSY, /* the backend's max_connections are all in use */
 	ANSWER_ERROR, /* a status that may soon be another, such as 503 */
 	ANSWER_REFUSAL, /* any other status, such as 403 */
@@ -22,7 +22,10 @@ enum answer {
 	ANSWER_PART, /* the stream is flowing */
 };
 
-/* On the client's stack, which waits until the fetch has made its object. */
+/*
+ * On the stack of the client's thread, which waits until the fetch has made its
+ * object. Until then only the fetch's thread uses it.
+ */
 struct ask {
 	unsigned magic;
 #define ASK_MAGIC 0x19a4be77
@@ -30,16 +33,15 @@ struct ask {
 	struct object *owner;
 	struct span wanted;
 	bool with_range;
-	bool may_replace; /* the hit: its client has had no header yet */
+	bool may_replace; /* no header is sent yet, so another object will do */
 
 	enum answer answer;
 	unsigned status;
 	struct span part;
-	bool is_heard; /* the fetch's present try has been looked at */
+	bool is_heard; /* `answer` is from the fetch's present retry */
 };
 
-/* Whether what has been fetched is for the client to get, in place of its hit.
- */
+/* Whether the client gets the fetched object in place of its hit. */
 bool ask_gives_response(const struct ask *);
 
 /* For the log. */
@@ -49,10 +51,10 @@ extern const char *const answer_names[ANSWER_PART + 1];
 void ask_add_range(struct busyobj *);
 void ask_hear(VRT_CTX);
 
-/* Whether the fetch is an ask, whose answer is not going to be cached. */
+/* Whether the fetch is an ask whose answer must not be cached. */
 bool ask_forbids_caching(const struct busyobj *);
 
-/* See struct stevedore_functions. False if the fetch has become a miss. */
+/* The stevedore's create(). False if the fetch is no ask, or is now a miss. */
 bool ask_create(
     struct busyobj *, VCL_STEVEDORE, unsigned attribute_bytes, enum creation *);
 

@@ -16,13 +16,13 @@ struct download {
 	unsigned magic;
 #define DOWNLOAD_MAGIC 0x6b2d85f1
 	struct req *req;
-	unsigned restarts; /* after one more, the client starts afresh */
+	unsigned restarts; /* req->restarts: a restart resets `client` */
 	struct client client;
 
 	/* The hit, if the request has turned from it to another object. */
 	struct objcore *left_behind;
 
-	bool is_uncounted; /* it comes from no user */
+	bool is_uncounted; /* a prefetch */
 };
 
 static _Thread_local bool runs_vcl;
@@ -91,7 +91,7 @@ turn_to(struct download *download, struct object *object, struct slices *slices,
 	}
 }
 
-/* Varnish still uses the hit if it starts a background fetch. */
+/* Keeps the reference to the hit: Varnish may yet start a bgfetch for it. */
 static void
 turn_to_miss(struct download *download, struct objcore *fetched)
 {
@@ -128,9 +128,9 @@ download_runs_vcl(void)
 }
 
 /*
- * The request's download after some VCL, in which a rollback may have ended it.
- * NULL if that VCL has not returned as expected: the hook then returns
- * likewise.
+ * Looks the download up again after running VCL, as a rollback frees it. If
+ * that VCL has not returned `expected`, the hook returns the same, and this
+ * gives NULL.
  */
 static struct download *
 go_on_after(VRT_CTX, unsigned handling, unsigned expected)
@@ -145,8 +145,9 @@ go_on_after(VRT_CTX, unsigned handling, unsigned expected)
 }
 
 /*
- * Varnish offers no hook after a subroutine that could still return from it, so
- * all of it runs from within its first.
+ * Runs the user's vcl_hit or vcl_deliver from within our hook, which is its
+ * first statement. Varnish has no hook at a subroutine's end that could still
+ * change its return.
  */
 static struct download *
 finish_subroutine(VRT_CTX)
@@ -240,7 +241,7 @@ download_check_late(struct req *req, struct object *object)
 		req->is_hit = 0;
 }
 
-/* False if there is no other object. The new one starts with a new client. */
+/* Replaces the hit with a miss's object, and resets the client. Or false. */
 static bool
 turn_to_new_object(struct download *download)
 {
@@ -316,8 +317,7 @@ download_check_delivery(VRT_CTX)
 		return;
 	turn_to(download, object, object->slices,
 	    wanted_span_of_response(req, object));
-	/* It is too late to deliver another object, so the client gets a 503.
-	 */
+	/* It is too late for another object, so a failure is a 503. */
 	deliver_or_refuse(ctx, supply_secure(&download->client, NULL));
 }
 

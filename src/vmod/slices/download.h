@@ -18,17 +18,18 @@
 #include "vmod/varnish/outlet.h"
 
 /*
- * For a sliced object. If the request lacks bytes, this returns from vcl_hit.
- * True if it has asked the origin: it may then have another object.
+ * In vcl_hit, for a sliced object. If bytes are absent, this runs the rest of
+ * vcl_hit and vcl_miss, asks the origin, and returns from vcl_hit. True if it
+ * has asked: req->objcore may then be another object.
  */
 bool download_check_hit(VRT_CTX, struct object *);
 
-/* The same for a VCL with no hooks, and after a 304. */
+/* The same just before vcl_deliver: for a VCL with no hooks, or after a 304. */
 void download_check_late(struct req *, struct object *);
 
 /*
- * Like those two, for an object that has ended and cannot be read: the request
- * is an ordinary miss after all.
+ * Like those two, for an object whose drive is left out: the request gets the
+ * object of an ordinary miss instead.
  */
 bool download_replace_hit(VRT_CTX);
 void download_replace_late(struct req *);
@@ -36,7 +37,7 @@ void download_replace_late(struct req *);
 /* For any object. It may return from vcl_deliver. */
 void download_check_delivery(VRT_CTX);
 
-/* Whether one of those is running VCL, whose hooks have then nothing to do. */
+/* Whether one of the above is running VCL. The hooks in it must do nothing. */
 bool download_runs_vcl(void);
 
 /* Whether the request would need the origin for this sliced object. */
@@ -49,8 +50,7 @@ bool download_begin(struct req *, struct object *);
 void download_send(
     struct outlet *, struct object *, struct slices *, uint64_t offset);
 
-/* The same from the origin, for a whole body with an edition that is damaged.
- */
+/* The same from the origin, for a damaged body that is not sliced. */
 void download_send_rest(struct outlet *, struct object *, uint64_t offset);
 
 #endif

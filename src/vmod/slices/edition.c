@@ -9,7 +9,10 @@
 #include "vmod/varnish/objcores.h"
 #include "vmod/varnish/part_fetch.h"
 
-/* A file may change again within the second that it is dated (RFC 9110). */
+/*
+ * Last-Modified is strong only if Date is a second later, as a file may change
+ * twice in one second (RFC 9110).
+ */
 static const char *
 strong_last_modified(const struct http *response)
 {
@@ -23,7 +26,7 @@ strong_last_modified(const struct http *response)
 		NULL);
 }
 
-/* Beside a weak ETag a date proves nothing: the content may follow the ETag. */
+/* With a weak ETag, the bytes may differ though Last-Modified does not. */
 static const char *
 strong_validator(const struct http *response)
 {

@@ -1,5 +1,6 @@
 /*
- * An edition is one version of a body, of which the origin can send any part.
+ * An edition is one version of a body, of which the origin can send any part:
+ * it has a known length, a strong validator, no encoding and Accept-Ranges.
  * Only such a body is cached in slices, or has its fetch resumed.
  */
 
@@ -12,7 +13,7 @@
 
 struct edition {
 	struct body_name name;
-	uint64_t whole_name; /* for its slices' labels */
+	uint64_t whole_name; /* label_name(), for the labels of its slices */
 	uint64_t body_bytes;
 	char validator[VALIDATOR_BYTES]; /* a strong ETag, or a date */
 };
@@ -29,14 +30,14 @@ struct origin_words origin_words_of(const struct busyobj *);
 
 /* Whether a response is an edition, or why not. */
 enum slicing {
-	SLICING_NONE, /* it is small, or nobody has asked */
+	SLICING_NONE, /* small, or origin_words were not taken */
 	SLICING_POSSIBLE,
 	SLICING_NO_RANGES,
 	SLICING_NO_VALIDATOR,
 	SLICING_REWRITTEN,
 };
 
-/* On SLICING_POSSIBLE, it fills the edition but for its name. */
+/* On SLICING_POSSIBLE, sets the edition's body_bytes and validator. */
 enum slicing edition_of_fetch(
     const struct busyobj *, const struct origin_words *, struct edition *);
 bool editions_are_equal(const struct edition *, const struct edition *);

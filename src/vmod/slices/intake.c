@@ -7,8 +7,8 @@
 #include "vmod/memory.h"
 
 /*
- * The store is called between these two, without the lock. Other streams wait,
- * and readers go no further than slice->length.
+ * The store is called between begin_put() and end_put(), without slices->lock.
+ * Other streams wait on put_ended, and readers stop at slice->length.
  */
 
 static void
@@ -26,7 +26,9 @@ end_put(struct slice *slice)
 	AZ(pthread_cond_broadcast(&slice->slices->put_ended));
 }
 
-/* A slice's label is this name of its very bytes, which no client can foresee.
+/*
+ * A keyed hash of the edition and the range, so that no client can make the
+ * labels of different bytes equal.
  */
 static uint64_t
 make_label(const struct slices *slices, struct span span)
@@ -162,7 +164,7 @@ intake_put(struct slices *slices, const struct body_plan *plan, uint64_t offset,
 	return (stored);
 }
 
-/* Whether the holder now has a body of an earlier run with these bytes. */
+/* Gives the holder a body of an earlier run. True if that has these bytes. */
 static bool
 find_resting(
     const struct slices *slices, struct span span, struct holder *holder)
@@ -184,7 +186,9 @@ find_resting(
 	return (fits);
 }
 
-/* For a new slice, whose holder may have got a body of an earlier run. */
+/*
+ * Ends a new slice's put: whole if it got a body of an earlier run, or ended.
+ */
 static void
 adopt(struct slice *slice, bool has_body)
 {

@@ -35,7 +35,7 @@ keeper_keep(struct vsl_log *log, const struct object *object,
 	struct credit credit = {0};
 	enum reason veto = flash_veto(flash, slice->length);
 
-	/* It is on flash, or a later body has its name. */
+	/* The slice is on flash already, or a newer body has replaced it. */
 	if (!body_can_move(slice->body))
 		return (KEEPING_DONE);
 	if (veto != REASON_ADMITTED)

@@ -1,8 +1,8 @@
 /*
- * With credit to spare, all that a stream brings goes to flash, read or not, as
- * in stock Varnish. The keeper follows the stream as a client does, and moves
- * each slice as fast as the drive and the budget take it. Only with RAM full
- * does a client wait for the drive, and never for the budget.
+ * With credit to spare, every slice of a stream goes to flash, read or not, as
+ * in stock Varnish. The keeper is the follower that does this, in the pump's
+ * thread: it moves each slice as fast as the drive and the budget take it. A
+ * client waits for the drive only when RAM is full, and never for the budget.
  */
 
 #ifndef ADMIT_VMOD_SLICES_KEEPER_H
@@ -10,13 +10,13 @@
 
 #include "vmod/stevedore/object.h"
 
-/* Whether there is credit to spare for so much. *rating is then a slice's. */
+/* Whether there is credit to spare for the span. Sets a slice's *rating. */
 bool keeper_is_wanted(const struct object *, struct span, struct rating *);
 
 enum keeping {
 	KEEPING_DONE,
 	KEEPING_SOON, /* once the drive or the ledger has caught up */
-	KEEPING_LATER, /* as at max_rate: nobody should wait for that */
+	KEEPING_LATER, /* at max_rate: clients must not wait for it */
 	KEEPING_REFUSED,
 };
 

@@ -18,8 +18,9 @@
 #define READ_BYTES (128 << 10)
 
 /*
- * A probe or a seek leaves at once. So for a moment after its first wait, a
- * stream goes only this far ahead, or as far as its client has read.
+ * A player that probes or seeks hangs up at once, and what was fetched ahead is
+ * wasted. So a stream is thrifty until THRIFTY_SECONDS after its first wait:
+ * its lead is FIRST_LEAD_BYTES, or as much as its client has read.
  */
 #define FIRST_LEAD_BYTES (4 << 20)
 #define THRIFTY_SECONDS 1
@@ -28,7 +29,7 @@
 #define NAP_SECONDS 0.25
 #define KEEPER_NAP_SECONDS 0.005
 
-/* A drive that takes no slice for so long has lost the rest. */
+/* The keeper gives up if the drive takes no slice for this long. */
 #define KEEPER_PATIENCE_SECONDS 5
 
 struct pump {
@@ -41,7 +42,7 @@ struct pump {
 	struct body_plan plan;
 
 	uint64_t transit_bytes; /* transit_buffer, or 0 */
-	uint64_t lacking_end; /* of a slice ahead that was found lacking */
+	uint64_t lacking_end; /* of the next slice that is not whole */
 	double moved_at;
 	double thrifty_until;
 
@@ -76,7 +77,7 @@ stop_keeper(struct pump *pump)
 	pump->stream->is_kept = false;
 }
 
-/* Moves the slices that the stream has passed, or says why one must wait. */
+/* Moves finished slices to flash, or says why the next must wait. */
 static enum keeping
 run_keeper(struct pump *pump)
 {
@@ -114,8 +115,9 @@ run_keeper(struct pump *pump)
 }
 
 /*
- * How far the stream may go for this follower, while downloads have room. If
- * its rest fits that room it runs to its end, as in stock Varnish.
+ * The offset up to which the stream may read ahead of this follower, while
+ * downloads have room in RAM. If all that the follower lacks fits in that room,
+ * the stream runs to its end, as in stock Varnish.
  */
 static uint64_t
 find_lead_end(const struct pump *pump, const struct follower *follower,
@@ -140,7 +142,9 @@ find_lead_end(const struct pump *pump, const struct follower *follower,
 	return (from + share_bytes);
 }
 
-/* Another stream may have brought the rest meanwhile. */
+/*
+ * Whether a slice before `end` is not whole: another stream may have filled it.
+ */
 static bool
 still_lacks(struct pump *pump, uint64_t end)
 {
@@ -164,7 +168,7 @@ enum pace {
 	PACE_STOP,
 };
 
-/* What is read for a follower is held for it. */
+/* Also raises held_end, so that bytes read for a follower stay in RAM. */
 static enum pace
 find_pace(struct pump *pump, enum keeping keeping)
 {
@@ -210,7 +214,10 @@ nap(struct pump *pump, double seconds)
 	    &pump->stream->needed, &pump->slices->lock, &until);
 }
 
-/* False if it is let go: Varnish and the origin have only so many threads. */
+/*
+ * Waits for a follower or for room. False if the fetch has stood still too long
+ * and must end, as it ties up a thread in Varnish and at the origin.
+ */
 static bool
 stand_still(struct pump *pump, enum keeping keeping)
 {
@@ -330,7 +337,9 @@ pump_new(struct busyobj *bo, struct stream *stream, struct span span,
 	if (pump->transit_bytes == 0)
 		pump->transit_bytes = slices->flash->lead_bytes;
 	pump->moved_at = pump->kept_at = account_now();
-	/* Others may be waiting for the connection. */
+	/*
+	 * With .max_connections, finish soon: others may need the connection.
+	 */
 	pump->thrifty_until = fetch_backend_is_limited(bo) ? 0 : INFINITY;
 	objcore_hold(owner->oc);
 

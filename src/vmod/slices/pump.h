@@ -1,4 +1,7 @@
-/* The fetch's side of a stream: what to read from the origin, and when. */
+/*
+ * A pump is the fetch's side of a stream. In the fetch's thread, it reads the
+ * origin's body into slices, and decides when to read, to wait and to stop.
+ */
 
 #ifndef ADMIT_VMOD_SLICES_PUMP_H
 #define ADMIT_VMOD_SLICES_PUMP_H
@@ -6,8 +9,8 @@
 #include "vmod/slices/stream.h"
 
 /*
- * While the fetch makes its object: its body is these bytes of the stream's
- * slices, which are the `owner`'s. NULL if memory runs out.
+ * Called while the fetch makes its object. The origin's body is this span of
+ * the stream's slices, which belong to `owner`. NULL if memory runs out.
  */
 struct pump *pump_new(
     struct busyobj *, struct stream *, struct span, struct object *owner);
@@ -15,10 +18,10 @@ struct pump *pump_new(
 /* The same for the first answer, before anyone can find the object. */
 struct pump *pump_new_first(struct busyobj *, struct object *owner);
 
-/* Reads as much of the body as is needed. Returns its fetch. */
+/* Reads for as long as any follower needs bytes. Returns the pump's fetch. */
 struct busyobj *pump_run(struct pump *);
 
-/* Once the connection has been given back. */
+/* Call it after the connection is released: it may wait for the keeper. */
 void pump_free(struct pump *);
 
 #endif

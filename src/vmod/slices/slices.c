@@ -10,14 +10,15 @@
 #include "vmod/memory.h"
 
 /*
- * Slices that have ended. holder_leave() waits for the store's hook, which
- * takes our lock, so slices_unlock() frees them.
+ * Slices that have ended, for slices_unlock() to free. Freeing one under
+ * slices->lock would deadlock: holder_leave() waits for an evicting thread,
+ * whose slice_end() waits for that lock.
  */
 static struct slice *_Atomic ended;
 
 /*
- * Then new slices are not cached. A client holds what it finds cached, so each
- * one that paused on them would add to RAM, without a bound.
+ * If so, new slices are not cached. A client holds every cached slice of its
+ * range, so clients that pause would otherwise make RAM grow without bound.
  */
 static bool
 downloads_have_all_ram(void)
@@ -28,7 +29,7 @@ downloads_have_all_ram(void)
 	    (int64_t)(buffer_bytes - downloads_share_bytes(buffer_bytes)));
 }
 
-/* Has the store count it as a download's, or as idle. */
+/* Tells the store whether to count the slice as a download's or as idle. */
 static void
 show_need(const struct slice *slice)
 {
@@ -165,8 +166,9 @@ slices_new_uncached(struct flash *flash, const struct edition *edition)
 }
 
 /*
- * A later edition may follow a purge, so it trusts nothing from before the
- * start. Two names on one bit cost only a fetch.
+ * Only the first edition of a name in this run may revive slices from before
+ * the restart, as a later one may follow a purge. A collision in the bitmap
+ * only costs a fetch.
  */
 static bool
 is_first_edition(struct body_name name)
@@ -259,7 +261,7 @@ slices_may_ask_ranges(const struct slices *slices)
 	return (account_now() >= slices->ranges_fail_until);
 }
 
-/* For the slices that a reader has come to need, or needs no longer. */
+/* Updates the slices of a span that a reader has entered or left. */
 static void
 show_needs(const struct slices *slices, struct span span)
 {
@@ -403,7 +405,7 @@ slices_drop_partial(struct slices *slices,
 			slice_set_state(slice, SLICE_ENDED);
 }
 
-/* Damage needs nothing here: the reader that has met it discards the slice. */
+/* On damage, the reader that has met it calls slice_discard() instead. */
 bool
 slice_end(struct holder *holder, enum ending ending)
 {

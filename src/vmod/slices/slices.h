@@ -1,18 +1,20 @@
 /*
- * The slices of one edition. Its Varnish object has headers and a length, and
- * no bytes. Each slice is a body of its own in the store, and a slice that is
- * absent takes no memory.
+ * The slices of one edition (edition.h): equal parts of a large body, which are
+ * fetched, admitted and evicted one by one. The Varnish object has headers and
+ * a length, and no bytes. Each slice is a body of its own in the store, and a
+ * slice that is absent takes no memory.
  *
  *   absent --intake_put()--> partial --intake_put()--> whole
  *                               |                        |
  *              nobody waits for the rest          evicted, or damaged
  *                               +-------> ended <--------+
  *
- * Any number of streams put bytes, and the first to bring a byte stores it.
- * Each reader says what it has yet to read, and that is not evicted.
+ * Any number of streams (stream.h) put bytes, and the first with a byte stores
+ * it. Each reader says what it has yet to read, and that is not evicted.
  *
- * Calls need the lock of the slices unless they say otherwise. Of the store's
- * calls, only those that never wait for its hook are made under it.
+ * Calls need slices->lock unless they say otherwise. An evicting thread takes
+ * that lock in slice_end(), so no store call that waits for an eviction may be
+ * made under it.
  */
 
 #ifndef ADMIT_VMOD_SLICES_SLICES_H
@@ -23,10 +25,10 @@
 
 #include "vmod/slices/edition.h"
 
-/* A giant has larger slices, so that a search for what it lacks stays short. */
+/* A body that would need more gets larger slices, to keep searches short. */
 #define MOST_SLICES (1 << 18)
 
-/* From the first byte up to, and without, `end`. */
+/* A range of bytes. `end` is the first byte after it. */
 struct span {
 	uint64_t from, end;
 };
@@ -35,7 +37,10 @@ struct slice_reader {
 	VTAILQ_ENTRY(slice_reader) list;
 	struct span unread;
 
-	/* Even full RAM keeps what it found, and what is fetched up to here. */
+	/*
+	 * Even when RAM is full, the reader keeps the whole slices that began
+	 * before it (by serial), and the slices that start before held_end.
+	 */
 	uint64_t first_new_serial;
 	uint64_t held_end;
 };
@@ -46,7 +51,10 @@ enum slice_state {
 	SLICE_ENDED, /* no longer in the table; freed after its last user */
 };
 
-/* A partial slice cannot be judged, so its stream does that for its readers. */
+/*
+ * Whether a client has finished with a slice while it was partial. Only a whole
+ * slice can be judged, so the pump counts that read later.
+ */
 enum early_read {
 	EARLY_READ_NONE,
 	EARLY_READ_UNCOUNTED,
@@ -68,9 +76,9 @@ struct slice {
 	uint32_t users;
 	enum slice_state state;
 	enum early_read early_read;
-	bool is_filling; /* its body: false once that is finished or aborted */
+	bool is_filling; /* until its body is finished or aborted */
 	bool is_being_put;
-	bool only_passes; /* it is never idle, so it is shed once it is read */
+	bool only_passes; /* begun with RAM full: it is not to be cached */
 	atomic_bool is_unread; /* since it was fetched */
 	atomic_bool is_tallied; /* as admitted, rejected or refreshed */
 };
@@ -87,9 +95,11 @@ struct slices {
 	bool are_cached; /* or else they only pass through RAM */
 	bool may_revive; /* what a restart has left on flash */
 	atomic_uint references;
-	atomic_uint lock_users; /* the store's hook needs it for each slice */
+	atomic_uint lock_users; /* `references`, and each unfreed slice */
 
-	/* Until then its origin is not asked for ranges: it got one wrong. */
+	/*
+	 * After a wrong range, the origin is asked for whole bodies till then.
+	 */
 	_Atomic double ranges_fail_until;
 
 	pthread_mutex_t lock;
@@ -107,16 +117,19 @@ struct slices *slices_new_uncached(struct flash *, const struct edition *);
 struct slices *slices_share(struct slices *);
 void slices_release(struct slices *);
 
-/* The slice that has this offset. */
+/* The span of the slice that has this offset. */
 struct span slices_span_at(const struct slices *, uint64_t offset);
 
-/* The same for every version, which so share a history and equal bytes. */
+/*
+ * That slice's name in the store. All editions of a body give the same, so that
+ * they share the policy's history, and unchanged bytes are not written again.
+ */
 struct body_name slices_name_at(const struct slices *, uint64_t offset);
 bool slices_may_ask_ranges(const struct slices *);
 
 void slices_lock(struct slices *);
 
-/* It then gives the store back what has ended. */
+/* After unlocking, frees the slices that have ended. */
 void slices_unlock(struct slices *);
 
 void slices_add_reader(struct slices *, struct slice_reader *);
@@ -132,11 +145,11 @@ struct span slices_find_lack(const struct slices *, struct span);
 
 enum need {
 	NEED_NONE,
-	NEED_LATER, /* it was fetched for another reader, far ahead of this */
+	NEED_LATER, /* a reader will get there, but full RAM may shed it */
 	NEED_HELD,
 };
 
-/* The most that any reader needs the slice with this span. */
+/* The greatest need of any reader for the slice with this span. */
 enum need slices_find_need(const struct slices *, struct span);
 
 /* NULL if it is absent. */
@@ -148,23 +161,22 @@ void slice_set_state(struct slice *, enum slice_state);
 struct span slice_span(const struct slice *);
 struct body_name slice_name(const struct slice *);
 
-/* The slice that has the byte at this offset, or NULL. It stays until left. */
+/* The slice, if the byte has arrived, or NULL. It lasts until slice_leave(). */
 struct slice *slices_use(struct slices *, uint64_t offset);
 void slice_leave(struct slice *);
 
-/* Without the lock, until the function gives false. It is called under the
- * lock. */
+/* Takes the lock, and calls the function for each whole slice until false. */
 void slices_each_whole(struct slices *,
     bool (*function)(void *arg, const struct slice *), void *arg);
 
 /* For a slice in use whose bytes cannot be read. */
 void slice_discard(struct slice *);
 
-/* Ends the partial slices that no reader holds and `is_coming` denies. */
+/* Ends the partial slices that no reader holds and no stream is filling. */
 void slices_drop_partial(
     struct slices *, bool (*is_coming)(const struct slices *, struct span));
 
-/* The store's hook. */
+/* The store's hook for evicting a slice. It takes the lock. False refuses. */
 bool slice_end(struct holder *, enum ending);
 
 #endif

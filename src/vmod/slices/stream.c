@@ -8,16 +8,17 @@
 #include "core/footprint.h"
 
 /*
- * So much is read out of a stream to reach a range. The sockets' buffers hold
- * about as much already, and a request of its own would cost a round trip.
+ * A stream this close to a range is read up to it. The sockets' buffers hold
+ * about as much already, and a new request would cost a round trip.
  */
 #define NEAR_BYTES (2 << 20)
 
-/* If a request for it takes longer, the reading out begins all the same. */
+/*
+ * After this long a far stream is read on, though a range is being asked for.
+ */
 #define ASKING_SECONDS 1
 
-/* An ended stream counts for as long as its followers have its bytes to read.
- */
+/* Ended streams count too, while their followers still have bytes to read. */
 static atomic_uint live_streams;
 
 unsigned
@@ -212,7 +213,7 @@ follower_take_first(struct follower *follower, const struct object *object)
 	slices_unlock(follower->slices);
 }
 
-/* Only for the client that asked for it may an answer be too short. */
+/* A stream that ends before the lack does is of use only as a client's own. */
 static enum supply
 rate_stream(const struct stream *stream, struct span lack, bool is_own)
 {
@@ -225,7 +226,7 @@ rate_stream(const struct stream *stream, struct span lack, bool is_own)
 								SUPPLY_FAR);
 }
 
-/* With nothing better, it stays with its stream, which may yet be of use. */
+/* If no stream will do, the follower stays with the one that it has. */
 static enum supply
 follow_best(struct follower *follower, const struct stream *asked)
 {
@@ -251,7 +252,7 @@ follow_best(struct follower *follower, const struct stream *asked)
 	return (supply);
 }
 
-/* Returns whether another client was asking for all that this one lacks. */
+/* If another client is asking for all that this one lacks, waits for that. */
 static bool
 await_answer_of_another(const struct follower *follower)
 {
@@ -271,7 +272,7 @@ await_answer_of_another(const struct follower *follower)
 	return (true);
 }
 
-/* It waits for one other at most, or a hung origin would serve them in turn. */
+/* Waits for only one other ask, or clients would queue for a hung origin. */
 enum supply
 follower_choose(
     struct follower *follower, enum supply enough, struct stream **asked)

@@ -1,8 +1,9 @@
 /*
  * A stream is one answer of the origin, cut into slices as it passes: the
- * object's first, or one that a client has asked for. Its followers wait for
- * its bytes. It runs in its fetch's thread, a share of RAM ahead of the fastest
- * of them, and ends when none needs it.
+ * object's first, or one that a client has asked for (ask.h). A follower is a
+ * reader that waits for a stream's bytes: a client, or the keeper (keeper.h).
+ * The stream's pump (pump.h) reads ahead of the fastest follower, by a lead
+ * that depends on free RAM, and stops when no follower needs more.
  *
  *   asked ----pump_new()----> flowing ---pump_run() returns---> ended
  *     +------------------- no use, or no answer -----------------^
@@ -16,7 +17,7 @@
 
 #include "vmod/stevedore/object.h"
 
-/* So long a fetch stands still for want of RAM before it is let go. */
+/* A fetch that stands still for this long gives up its connection. */
 #define LET_GO_SECONDS 10
 
 struct follower {
@@ -24,11 +25,15 @@ struct follower {
 	struct slices *slices;
 	struct stream *stream; /* or NULL */
 	VTAILQ_ENTRY(follower) list; /* of that stream */
-	struct span lack; /* when it last chose a stream */
+	struct span lack; /* what was absent when it last chose a stream */
 	uint64_t first_offset;
-	uint64_t least_lead_bytes; /* which it gets also when RAM is full */
+	uint64_t least_lead_bytes; /* read ahead for it even when RAM is full */
 
-	/* 0 while it reads. Else its stream stays open, and so long idle. */
+	/*
+	 * 0 once the client reads the body. Before that, its stream stays open,
+	 * but reads nothing for it until this time, as it may yet ask for a
+	 * range.
+	 */
 	double asking_until;
 };
 
@@ -48,12 +53,13 @@ struct stream {
 	VTAILQ_HEAD(, follower) followers;
 	unsigned references; /* the followers, its client and its fetch */
 	pthread_cond_t moved, needed;
-	bool awaits_client; /* whose request it answers */
-	double awaited_until; /* by one that has left before reading */
+	bool awaits_client; /* the client that asked has yet to follow it */
+	double awaited_until; /* kept open for a client that may come back */
 	bool is_kept; /* by a keeper, so it goes at the origin's pace */
-	const struct object *object; /* only to tell whose first answer it is */
+	/* if it is its first answer; only compared */
+	const struct object *object;
 
-	/* It goes on to here for no follower: a begun slice is completed. */
+	/* Read up to here even with no follower, to complete a begun slice. */
 	uint64_t owed_end;
 };
 
@@ -65,7 +71,9 @@ void stream_release(struct stream *);
 void stream_end(struct stream *);
 void follower_attach(struct follower *, struct stream *);
 
-/* Its first byte that is unread and was not cached: a lead counts from it. */
+/*
+ * The follower's first byte that is unread and uncached. Leads count from it.
+ */
 uint64_t follower_needs_from(const struct follower *);
 
 /*
@@ -75,7 +83,7 @@ uint64_t follower_needs_from(const struct follower *);
 void follower_open(struct follower *, struct slices *, struct span);
 void follower_close(struct follower *);
 
-/* It now wants these bytes instead. */
+/* Changes the range that the follower wants. */
 void follower_seek(struct follower *, struct span);
 
 /* Follows the object's first answer, if that awaits this client. */
@@ -83,16 +91,17 @@ void follower_take_first(struct follower *, const struct object *);
 
 enum supply {
 	SUPPLY_CACHED, /* it lacks nothing */
-	SUPPLY_KEPT, /* a stream brings it, which would run without it */
+	SUPPLY_KEPT, /* a stream with a keeper brings the rest */
 	SUPPLY_NEAR,
-	SUPPLY_FAR, /* a stream brings it after much that it does not need */
+	SUPPLY_FAR, /* a stream does, after much that is not wanted */
 	SUPPLY_NONE,
 };
 
 /*
- * Follows the stream that brings soonest what it lacks. Unless that is
- * `enough`, *asked is a new stream for the caller to ask the origin for, which
- * others meanwhile wait for. NULL if memory runs out.
+ * Follows the stream that will bring the absent bytes soonest. If that is worse
+ * than `enough`, *asked is a new stream, for which the caller must ask the
+ * origin while other clients wait. Otherwise, or if memory runs out, it is
+ * NULL.
  */
 enum supply follower_choose(
     struct follower *, enum supply enough, struct stream **asked);
@@ -106,7 +115,7 @@ enum supply follower_choose_again(struct follower *, struct stream *asked);
  */
 struct slice *follower_await(struct follower *, uint64_t *arrived_bytes);
 
-/* It has read up to here. */
+/* The client has been sent all before this offset. */
 void follower_advance(struct follower *, uint64_t offset);
 
 /* How many streams share the buffer. */

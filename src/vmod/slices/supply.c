@@ -11,7 +11,9 @@
 #define FIRST_WAIT_SECONDS 0.025
 #define LONGEST_WAIT_SECONDS 2
 
-/* An origin that fails gets as long as Varnish's own timeouts give it. */
+/*
+ * A failing origin is tried for as long as Varnish's default backend timeouts.
+ */
 #define ORIGIN_PATIENCE_SECONDS 60
 
 /* After a wrong answer to a range, whole bodies are asked for so long. */
@@ -20,7 +22,7 @@
 /* Before any header: long enough for a paused fetch to be let go. */
 #define BUSY_PATIENCE_SECONDS (2 * LET_GO_SECONDS)
 
-/* One that refuses will again, but a director may choose another next time. */
+/* An origin that refuses will do so again, but a director may pick another. */
 #define MOST_REFUSALS 16
 #define REFUSAL_WAIT_SECONDS 0.1
 
@@ -42,8 +44,7 @@ client_close(struct client *client)
 struct reply {
 	struct ask ask;
 	enum supply supply;
-	struct objcore
-	    *fetched; /* the caller's; NULL if the fetch has failed */
+	struct objcore *fetched; /* the caller's reference, or NULL */
 };
 
 /* False if memory runs out. */
@@ -90,8 +91,7 @@ ask_origin(struct client *client, struct stream *stream, bool with_range,
 	if (prepare_fetch(client))
 		reply.fetched =
 		    part_fetch(client->req, client->request, &reply.ask);
-	/* Only now is it clear that the range was at fault, and not the client.
-	 */
+	/* The same request works without a range, so the range was at fault. */
 	if (client->range_was_wrong && reply.ask.answer == ANSWER_PART)
 		slices->ranges_fail_until =
 		    account_now() + WITHOUT_RANGES_SECONDS;
@@ -125,7 +125,7 @@ is_busy(const struct client *client, const struct reply *reply)
 		streams_are_flowing(client->follower.slices)));
 }
 
-/* Its cached slices would only cut more downloads. */
+/* Drops an object that the origin has replaced: its gaps cannot be filled. */
 static void
 end_if_outdated(const struct client *client, const struct reply *reply)
 {
@@ -134,8 +134,7 @@ end_if_outdated(const struct client *client, const struct reply *reply)
 		holder_end_objects(memory_store(), &client->object->holder);
 }
 
-/* A wrong answer to a range is no answer to the client: a plain miss follows.
- */
+/* If a range is refused or answered wrongly, asks again without one. */
 bool
 supply_secure(struct client *client, struct objcore **fetched)
 {
@@ -204,7 +203,7 @@ may_try_again(struct client *client, const struct reply *reply)
 	    now - client->busy_at > ORIGIN_PATIENCE_SECONDS ||
 	    now - client->stuck_since > send_timeout_seconds())
 		return (false);
-	/* The stream that has come may well bring the byte. */
+	/* No wait after a first good answer: it probably brings the byte. */
 	if (answer != ANSWER_PART || client->tries > 0)
 		wait_after(client->tries,
 		    is_refusal ? REFUSAL_WAIT_SECONDS : LONGEST_WAIT_SECONDS);

@@ -6,7 +6,7 @@
 #include "vmod/slices/stream.h"
 #include "vmod/varnish/part_fetch.h"
 
-/* It starts as zeros, but for its request. */
+/* A request's state for getting bytes. It starts as zeros, but for `req`. */
 struct client {
 	struct req *req;
 	struct object *object;
@@ -26,7 +26,7 @@ struct client {
 
 void client_keep_request(struct client *);
 
-/* It is then as it was at the start. */
+/* Frees what the client holds, and resets it for use again. */
 void client_close(struct client *);
 
 /*
@@ -40,8 +40,8 @@ bool supply_secure(struct client *, struct objcore **fetched);
 struct objcore *supply_anew(struct client *);
 
 /*
- * As the body starts: asks for a range that its stream is far from. True if the
- * first byte has yet to arrive.
+ * Before the body's first byte: asks for the range if the client's stream is
+ * far from it. True if that byte has yet to arrive.
  */
 bool supply_approach(struct client *);
 

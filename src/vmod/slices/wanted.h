@@ -5,7 +5,7 @@
 
 #include "vmod/stevedore/object.h"
 
-/* Unless vcl_deliver changes that. Empty for a HEAD, a 304 and a 416. */
+/* A forecast, before vcl_deliver. Empty for a HEAD, a 304 and a 416. */
 struct span wanted_span(const struct req *, const struct object *);
 
 /* The same once vcl_deliver is done. */

@@ -17,7 +17,10 @@
 #include "vmod/slices/pump.h"
 #include "vmod/stevedore/label.h"
 
-/* Longer spares a crowd some waiting; shorter spares memory, 1 KB for each. */
+/*
+ * The life of a hit-for-miss object. While it lives, requests do not queue for
+ * one another's fetches, but it takes about 1 KB.
+ */
 #define MARKER_SECONDS 2
 
 /* Markers lapse together, or the expiry thread would wake for each of them. */
@@ -44,7 +47,10 @@ can_be_kept(const struct fetch *fetch)
 		fetch->attempt.outcome != OUTCOME_NOT_OFFERED));
 }
 
-/* What had a place, or is to have one, may push out others to stay whole. */
+/*
+ * Whether the body may evict others from RAM to stay whole while it arrives:
+ * yes if it replaces a cached body, or is meant for flash or the RAM tier.
+ */
 static bool
 stays_whole(const struct fetch *fetch, const struct flash *flash)
 {
@@ -173,13 +179,14 @@ describe_object(struct object *object, const struct fetch *fetch)
 	object->weight = (float)fetch->arguments.weight;
 	object->place = fetch->arguments.place;
 	object->class_index = (uint8_t)fetch->arguments.class_index;
-	/* Once an error has expired, Varnish goes back to the good object. */
+	/*
+	 * An error ends no older object: Varnish serves that again afterwards.
+	 */
 	object->ends_older = fetch->attempt.outcome != OUTCOME_NOT_OFFERED &&
 	    !fetch_is_synthetic(bo) && http_GetStatus(bo->beresp) < 500;
 }
 
-/* With no memory for it, the object's clients ask for their bytes themselves.
- */
+/* Without memory for a pump, each client asks the origin for its own bytes. */
 static void
 start_pump(struct busyobj *bo, struct object *object)
 {
@@ -191,7 +198,7 @@ start_pump(struct busyobj *bo, struct object *object)
 	fetch_extend(bo, object_length(object));
 }
 
-/* It goes on to STEP_LEAVE if memory runs out. */
+/* Returns STEP_LEAVE if memory runs out. */
 enum step
 step_make_object(struct fetch *fetch)
 {
@@ -302,7 +309,7 @@ learn_length(const struct fetch *fetch, bool whole)
 		length_learn(fetch->key, bytes, whole);
 }
 
-/* It was counted as admitted, and now counts as refunded and rejected too. */
+/* For an admitted body that never reached flash: also refunded and rejected. */
 static void
 take_back_admission(struct attempt *attempt)
 {

@@ -16,16 +16,15 @@ enum creation filling_do_without_memory(struct busyobj *, VCL_STEVEDORE);
 /* A conditional fetch must not wait for a body that may never be whole. */
 void filling_hide_validators(struct fetch *);
 
-/* Its clients go on through slices that are not cached. False if they cannot.
- */
+/* Makes object->rest, for clients to fetch the rest. False if they cannot. */
 bool filling_prepare_resuming(const struct fetch *);
 
 void filling_extend(struct objcore *, size_t length);
 void filling_seal(struct fetch *);
 
 /*
- * After a 304, Varnish asks for the stale body to copy it. True if that is what
- * this is: the new object has the body already.
+ * After a 304, Varnish iterates over the stale body to copy it. True if this
+ * thread is doing that: the new object shares the body, so nothing is copied.
  */
 bool filling_skips_copy(const struct objcore *stale);
 

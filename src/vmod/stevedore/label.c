@@ -8,7 +8,7 @@
 /* A miss reads no more labels than this, however many variants there are. */
 #define MOST_VARIANTS_TRIED 8
 
-/* The name and the format of the attributes, which follow. */
+/* label_name() and ATTRIBUTES_FORMAT. The attributes follow. */
 #define HEAD_BYTES (8 + 4)
 
 static uint64_t

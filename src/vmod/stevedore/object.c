@@ -121,11 +121,16 @@ object_end(struct holder *holder, unsigned most_readers, enum ending ending)
 	CHECK_OBJ_NOTNULL(object, OBJECT_MAGIC);
 	if (oc == NULL)
 		return (false);
-	/* A marker's body has one client, and the marker must outlast it. */
+	/*
+	 * Shed a marker's body but keep the marker, which later requests need.
+	 */
 	if (ending == ENDING_SHED && objcore_is_marker(oc) &&
 	    (most_readers > 0 || objcore_is_cancelled(oc)))
 		return (true);
-	/* A lookup among many variants is slow, and another victim will do. */
+	/*
+	 * An eviction does not wait for the objhead's lock: a lookup among many
+	 * variants holds it for long, and another victim will do.
+	 */
 	if (!objcore_end(oc, most_readers, &object->idle_references,
 		ending != ENDING_EVICTED, &was_alive))
 		return (false);

@@ -22,18 +22,22 @@ struct object {
 	struct flash *flash; /* NULL if its body can never be kept */
 	uint64_t key;
 	struct slices *slices; /* if it has these, its own body is empty */
-	atomic_bool skips_refresh; /* once: a hit has just asked the origin */
+	/* abandon one bgfetch: a hit has just asked */
+	atomic_bool skips_refresh;
 	struct pump *pump; /* while its fetch brings slices */
 
-	/* If its fetch ends early, its clients fetch the rest through these. */
+	/*
+	 * If its fetch ends early, clients get the rest through uncached
+	 * slices.
+	 */
 	bool is_resumable;
 	struct slices *_Atomic rest;
 
-	/* If a piece cannot be read, the origin can send the rest. Or NULL. */
+	/* For asking the origin for the rest of a damaged body. Or NULL. */
 	struct edition *edition;
 
 	/* For the policy and the shadow. */
-	_Atomic double unpriced_until; /* the shadow needs no hit till then */
+	_Atomic double unpriced_until; /* hits before then skip the shadow */
 	uint32_t variant;
 	uint32_t version; /* a hash of its validators */
 	float ttl_seconds; /* that were left at its fetch */
@@ -44,12 +48,15 @@ struct object {
 	uint8_t place;
 	uint8_t class_index;
 
-	bool ends_older; /* of its hash, once it is whole or shed */
+	bool ends_older; /* objcore_end_older(), once it is whole or shed */
 	atomic_bool filling;
 	atomic_bool was_hit_while_filling;
 	_Atomic uint8_t planned_home; /* while it is filling */
 
-	/* References that will never read the body: fetches have them. */
+	/*
+	 * References of fetches that will not read the body, nor delay
+	 * eviction.
+	 */
 	atomic_uint idle_references;
 };
 
@@ -68,22 +75,22 @@ object_of(const struct objcore *oc)
 struct object *object_new(struct flash *, uint64_t key);
 void object_free(struct object *);
 
-/* Takes NULL too. With no memory for it, the object does without. */
+/* Copies the edition, unless it is NULL or memory runs out. */
 void object_keep_edition(struct object *, const struct edition *);
 
 /* Has the store count what the attributes take by now. */
 void object_note_memory(struct object *);
 
-/* Gives an object with slices an empty body, which counts for its memory. */
+/* Gives a sliced object an empty body, so that the store counts its memory. */
 bool object_anchor_slices(struct object *);
 
 uint64_t object_length(const struct object *);
 enum home object_home(const struct object *);
 
-/* What obj.storage says of a body at home there. */
+/* What obj.storage says of a body with this home. */
 VCL_STEVEDORE storage_of_home(const struct flash *, enum home);
 
-/* The store's hook. */
+/* The store's hook for taking an object out of the cache. False refuses. */
 bool object_end(struct holder *, unsigned most_readers, enum ending);
 
 #endif

@@ -29,7 +29,10 @@ create(struct busyobj *bo, VCL_STEVEDORE storage, unsigned attribute_bytes)
 	return (steps_create(bo, storage, attribute_bytes));
 }
 
-/* A sliced object is whole from the start. Its pump reads for the slices. */
+/*
+ * A sliced object has no bytes of its own, so it is whole at once. Varnish's
+ * first call for room runs the pump, which reads the body into slices.
+ */
 static bool
 find_room(struct objcore *oc, uint8_t **bytes, size_t *length)
 {
@@ -140,7 +143,10 @@ deliver(struct outlet *outlet)
 		send_whole(outlet, object);
 }
 
-/* A lookup may be reading a kept body with only its hold on the object. */
+/*
+ * Varnish's ObjSlim(). Only a body that is never cached is dropped: a lookup
+ * may be reading any other, with just its reference to the object.
+ */
 static void
 drop_body(struct objcore *oc)
 {

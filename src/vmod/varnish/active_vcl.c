@@ -6,7 +6,9 @@
 
 #include "vmod/varnish/active_vcl.h"
 
-/* The child inherits its sockets, which the manager has opened early. */
+/*
+ * The child inherits its sockets on low descriptors, and listens as it starts.
+ */
 #define MOST_INHERITED_FILES 256
 
 /* The start of the manager's counters, which a child has mapped too. */
@@ -27,7 +29,7 @@ vcl_is_the_only_one(void)
 	return (count == 1);
 }
 
-/* It also keeps a copy there of each module that any of them imports. */
+/* The manager also keeps a copy there of each module that a VCL imports. */
 bool
 xkey_is_yet_to_load(void)
 {

@@ -16,12 +16,15 @@ active_vcl(void)
 
 /*
  * A new child is sent every VCL, then told which to use, then to start. Until
- * then the active one is just the oldest.
+ * then vcl_active is just the oldest, unless the manager has only one VCL.
  */
 bool vcl_is_the_only_one(void);
 bool child_has_started(void);
 
-/* xkey knows only the objects that enter the cache after it has been loaded. */
+/*
+ * Whether some VCL imports xkey, but this child has not loaded it yet. xkey can
+ * purge only objects that enter the cache after that.
+ */
 bool xkey_is_yet_to_load(void);
 
 /* The manager counts its children from 1. */

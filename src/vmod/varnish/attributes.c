@@ -111,8 +111,9 @@ attributes_set_body_bytes(struct attributes *attributes, uint64_t bytes)
 }
 
 /*
- * The line after this one, or with NULL the first. They follow two numbers of
- * two bytes, and the status line's three strings come first.
+ * The next string of the packed headers, or with NULL the first. Varnish packs
+ * a count and the status in two bytes each, the status line's three strings,
+ * and then the headers.
  */
 static const char *
 next_line(const struct attributes *attributes, const char *line)
@@ -143,8 +144,7 @@ attributes_header(const struct attributes *attributes, const char *name)
 	return (NULL);
 }
 
-/* A 304 has its headers in another order than a 200, so their hashes are added
- * up. */
+/* The headers' hashes are summed, as a 304 leaves them in another order. */
 uint64_t
 attributes_hash_lasting(const struct attributes *attributes, uint64_t seed)
 {

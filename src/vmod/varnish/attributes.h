@@ -24,7 +24,10 @@ struct attributes {
 	uint32_t lengths[SIZED_ATTRIBUTES];
 	uint8_t *sized[SIZED_ATTRIBUTES];
 
-	/* Varnish counts on setting those that it has announced. */
+	/*
+	 * Space for the attributes whose size Varnish gives at the object's
+	 * creation. It asserts that setting those cannot fail.
+	 */
 	uint8_t *room;
 	uint32_t room_bytes, used_bytes;
 };
@@ -46,14 +49,17 @@ void attributes_set_body_bytes(struct attributes *, uint64_t bytes);
 /* The first such header's value, or NULL. */
 const char *attributes_header(const struct attributes *, const char *name);
 
-/* Of all that makes the response, but for the headers that tell the time. */
+/*
+ * A hash of the flags, the ESI data and the headers, but for Date, Age, Expires
+ * and Content-Length, which a refresh may change.
+ */
 uint64_t attributes_hash_lasting(const struct attributes *, uint64_t seed);
 
 /* Whether a fetch may ask the origin if this object is still good. */
 bool attributes_allow_revalidation(const struct attributes *);
 void attributes_set_revalidation(struct attributes *, bool allowed);
 
-/* Loading is into zeros, and false for bytes that saving did not make. */
+/* Load into zeroed attributes. False for bytes that are not from a save. */
 void attributes_save(const struct attributes *, struct vsb *);
 bool attributes_load(struct attributes *, const uint8_t *, size_t length);
 

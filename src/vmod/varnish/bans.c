@@ -1,6 +1,6 @@
 /*
- * Each cached object hangs on the newest ban that it has been tested against,
- * or that is older than it. So the bans lead to all objects.
+ * Varnish links each cached object to the newest ban that it has passed or that
+ * predates it. So a walk over the bans finds every object.
  */
 
 #include "config.h"

@@ -6,10 +6,12 @@
 #include "vmod/varnish/compat.h"
 
 /*
- * Calls `take`, with a reference that is then its to let go, for each cached
- * object that no ban can apply to. An object that has yet to be tested against
- * a ban on req.* is left out, and then it gives false. It stops if `take` gives
- * false, or at that steady time. `take` runs under Varnish's lock of the bans.
+ * Calls `take` for each cached object of ours that no ban applies to, under
+ * Varnish's ban_mtx. `take` gets a reference to release. The walk stops when
+ * `take` returns false, or when account_now() passes `until`.
+ *
+ * A ban on req.* cannot be tested without a request. Returns false if older
+ * objects were left out for that reason.
  */
 bool bans_find_unbanned(struct worker *,
     bool (*take)(void *arg, struct objcore *), void *arg, double until);

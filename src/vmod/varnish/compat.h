@@ -1,4 +1,4 @@
-/* Varnish's headers, and the differences between versions that others meet. */
+/* Varnish's headers, and macros that hide how its versions differ. */
 
 #ifndef ADMIT_VMOD_VARNISH_COMPAT_H
 #define ADMIT_VMOD_VARNISH_COMPAT_H

@@ -5,19 +5,19 @@
 
 #include "vmod/varnish/compat.h"
 
-/* Whether it has .max_connections, and for an error, if all were in use. */
+/* Whether the backend has .max_connections, and whether all are in use. */
 bool fetch_backend_is_limited(const struct busyobj *);
 bool fetch_found_backend_full(const struct busyobj *);
 
-/* Varnish's own transit_buffer, or 0. The caller now keeps the pace. */
+/* Returns and clears Varnish's transit_buffer: the caller paces the fetch. */
 uint64_t fetch_take_transit_bytes(struct busyobj *);
 
 /* The next bytes of the body. 0 at its end, and if it has broken off. */
 size_t fetch_read(struct busyobj *, uint8_t *bytes, size_t room);
 
 /*
- * When Varnish asks for room: it reads no more of the body, and takes the fetch
- * for a success. Returns true, with room that stays unused.
+ * Called from find_room(): makes Varnish read no more of the body, and count
+ * the fetch as a success. Returns true, with a dummy byte of room.
  */
 bool fetch_stop_reading(struct busyobj *, uint8_t **bytes, size_t *length);
 

@@ -35,7 +35,7 @@ bool headers_have_validator(const struct http *);
 /* Whether the request may be answered with a 304. */
 bool headers_are_conditional(const struct http *);
 
-/* False if it is likely to be answered without one. */
+/* False for a HEAD, and for a request that may get a 304. */
 bool request_wants_body(const struct http *);
 
 #endif

@@ -30,7 +30,7 @@ allocate_elsewhere(VCL_STEVEDORE storage, size_t bytes)
 	return (layout_of(stv_transient)->allocate(stv_transient, bytes));
 }
 
-/* Of the nth part of the file, where each has so many bytes. */
+/* How much of the range lies in the nth part, where each has part_bytes. */
 static uint64_t
 bytes_in_part(
     uint64_t part_bytes, uint64_t nth, uint64_t offset, uint64_t length)
@@ -50,7 +50,10 @@ count_lent(struct lent_space *space, uint64_t offset, uint64_t length, int sign)
 		    sign * bytes_in_part(space->block_bytes, i, offset, length);
 }
 
-/* Once it is lent, Varnish's allocator never hears of a segment again. */
+/*
+ * Replaces the file's release(). After the claim, a freed segment goes to the
+ * store, and never back to Varnish's allocator.
+ */
 static void
 release(struct segment *segment)
 {
@@ -115,7 +118,10 @@ take_back_all(const struct segments *segments)
 		release(segment);
 }
 
-/* What was freed at the very moment of the claim, if any. */
+/*
+ * Takes the segments that a racing release() gave back to Varnish's allocator,
+ * having read is_lent just before lent_space_claim() set it.
+ */
 static void
 collect(const struct lent_space *space)
 {
@@ -155,7 +161,7 @@ lies_in(const struct lent_space *space, uint64_t region,
 		owner->offset, owner->length) > 0);
 }
 
-/* It reads the object's headers from the file, so it holds no lock. */
+/* This may page in from the file, so the caller must hold no lock. */
 static bool
 has_bytes_in(
     const struct lent_space *space, uint64_t region, const struct objcore *oc)
@@ -171,7 +177,10 @@ has_bytes_in(
 	    lies_in(space, region, object->esi));
 }
 
-/* Nothing joins the list any more but the fetches that were under way. */
+/*
+ * Evicts the region's objects. Only fetches from before the takeover can still
+ * join Varnish's LRU list, and the next sweep finds those.
+ */
 static void
 sweep(const struct lent_space *space, struct worker *wrk, uint64_t region)
 {
@@ -193,8 +202,7 @@ sweep(const struct lent_space *space, struct worker *wrk, uint64_t region)
 			held[count++] = oc;
 	Lck_Unlock(&lru->lock);
 	for (size_t i = 0; i < count; i++) {
-		/* A marker's body is freed as it is delivered, so it cannot be
-		 * looked at. */
+		/* Delivery frees a marker's segments, so do not walk them. */
 		if (objcore_is_marker(held[i]) ||
 		    has_bytes_in(space, region, held[i])) {
 			HSH_Kill(held[i]);

@@ -1,6 +1,7 @@
 /*
- * Takes a file's space from Varnish's allocator, which may be using some of it.
- * What that has handed out comes back as its objects leave.
+ * Takes a storage's file over from Varnish's allocator. Space is "lent" while
+ * objects from before the takeover still lie in it, and the store gets it as
+ * they leave.
  */
 
 #ifndef ADMIT_VMOD_VARNISH_LENT_SPACE_H
@@ -35,17 +36,19 @@ struct lent_space {
 	/* Of the last sweep. */
 	uint64_t swept_region, left_bytes;
 	double swept_at;
-	bool is_stalled; /* nothing had left the region since the one before */
+	bool is_stalled; /* the sweep before it had freed nothing there */
 };
 
 /* From now on, fetches that are under way get the rest from Transient. */
 void lent_space_close(struct lent_space *, VCL_STEVEDORE);
 
-/* Then, before the file is written. Returns where its objects end. It may be
- * slow. */
+/*
+ * Call it next, before the store writes to the file. Returns the offset at
+ * which Varnish's objects end. It may be slow.
+ */
 uint64_t lent_space_claim(struct lent_space *);
 
-/* Evicts the objects that lie there, and answers as the store's vacate hook. */
+/* The store's vacate hook: evicts Varnish's objects from this range. */
 uint64_t lent_space_vacate(
     struct lent_space *, struct worker *, uint64_t offset, uint64_t length);
 

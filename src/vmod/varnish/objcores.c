@@ -78,7 +78,11 @@ remove_from_cache(struct objcore *oc, unsigned flags)
 #endif
 }
 
-/* A reference is taken under the lock, and the cache's goes after its flag. */
+/*
+ * No lookup can take a reference while we hold the objhead's lock. The expiry
+ * thread clears OC_EF_REFD before it drops its reference, so a race with it can
+ * only count a holder too many.
+ */
 bool
 objcore_end(struct objcore *oc, unsigned most_holders,
     const atomic_uint *idle_holders, bool waits, bool *was_alive)
@@ -121,7 +125,7 @@ vary_of(struct worker *wrk, struct objcore *oc, ssize_t *length)
 		NULL);
 }
 
-/* Only two that vary by the same headers, with other values, never meet. */
+/* False only if both vary by the same headers, with different values. */
 static bool
 may_answer_same_request(struct objcore *newer, struct objcore *older)
 {
@@ -149,7 +153,7 @@ objcore_end_older(struct objcore *oc)
 	    VTAILQ_FIRST(&entry->objects) :
 	    VTAILQ_NEXT(oc, hsh_list);
 
-	/* One that another thread is freeing has left the list already. */
+	/* With no references, another thread has unlinked oc to free it. */
 	if (oc->refcnt == 0)
 		older = NULL;
 	for (; older != NULL; older = VTAILQ_NEXT(older, hsh_list))
@@ -196,7 +200,7 @@ objcore_forget_hit(struct objcore *oc)
 	Lck_Unlock(&entry->lock);
 }
 
-/* Varnish stops only the fetch of a hit-for-miss object. */
+/* Varnish obeys OC_F_CANCEL only for a hit-for-miss object. */
 void
 objcore_cancel_fetch(struct objcore *oc)
 {
@@ -321,7 +325,7 @@ miss_set_stale(
 	return (oc);
 }
 
-/* A ban is tested only at a lookup, so any that has come since then counts. */
+/* Only a lookup tests bans, so assume that any newer ban applies. */
 bool
 fetch_has_lost_stale(struct busyobj *bo)
 {

@@ -10,15 +10,15 @@
 /* About what Varnish itself allocates for an object. */
 #define OBJCORE_MEMORY_BYTES 400
 
-/* Values of the word that an objcore has for its storage. */
+/* Values of oc->stobj->priv2. */
 enum objcore_mark {
 	MARK_OURS = 0x61646d00,
 
 	/* From admit.miss() to the fetch, while there is no storage. */
 	MARK_NEW_VIEWER,
 	MARK_LATER_RANGE,
-	MARK_LACKS_SLICES, /* of its stale object, so a 304 would not do */
-	MARK_PART, /* likewise, from part_fetch() */
+	MARK_LACKS_SLICES, /* the stale object does, so a 304 would not do */
+	MARK_PART, /* set by part_fetch() */
 };
 
 /* NULL for an object that is not the module's. */
@@ -40,7 +40,9 @@ objcore_set_mark(struct objcore *oc, enum objcore_mark mark)
 	oc->stobj->priv2 = mark;
 }
 
-/* Whether it is hit-for-miss or hit-for-pass: nobody else gets its body. */
+/*
+ * A marker is a hit-for-miss or hit-for-pass object: one client gets its body.
+ */
 static inline bool
 objcore_is_marker(const struct objcore *oc)
 {
@@ -56,16 +58,17 @@ objcore_is_cancelled(const struct objcore *oc)
 bool objcore_is_being_fetched(struct objcore *);
 void objcore_adopt(struct objcore *, VCL_STEVEDORE, struct attributes *);
 
-/* What obj.storage says. All the storages that were taken over will do. */
+/* Sets obj.storage. Safe, as all storages taken over have the same methods. */
 void objcore_show_storage(struct objcore *, VCL_STEVEDORE);
 
 uint64_t key_of_digest(const uint8_t digest[DIGEST_LEN]);
 
 /*
- * Takes an object out of the cache, unless more than so many hold it beside the
- * cache and the idle ones. A holder counts itself idle only while it has its
- * reference. *was_alive is false if the object had left already. Unless it
- * `waits`, it also gives false while another thread has the objhead's lock.
+ * Takes an object out of the cache, and returns true, unless it is busy or has
+ * more than most_holders references. The expiry thread's does not count, nor do
+ * the *idle_holders, which must each have one. *was_alive is false if the
+ * object had left already. Without `waits`, it also returns false while another
+ * thread has the objhead's lock.
  */
 bool objcore_end(struct objcore *, unsigned most_holders,
     const atomic_uint *idle_holders, bool waits, bool *was_alive);
@@ -73,7 +76,8 @@ bool objcore_end(struct objcore *, unsigned most_holders,
 /* Ends the older objects that this one hides from a lookup. */
 void objcore_end_older(struct objcore *);
 
-/* Whether a newer object or marker may hide this one, which the caller holds.
+/*
+ * Whether a newer object or marker may hide this one, which the caller holds.
  */
 bool objcore_is_hidden(struct objcore *);
 
@@ -81,7 +85,7 @@ bool objcore_is_hidden(struct objcore *);
 void objcore_hold(struct objcore *);
 void objcore_let_go(struct worker *, struct objcore *);
 
-/* A first one. False if the object is leaving, or somebody has its lock. */
+/* A first reference. False if the object is dying, or its objhead is locked. */
 bool objcore_try_to_hold(struct objcore *);
 
 struct lifetime {
@@ -100,7 +104,7 @@ struct objcore *objcore_put_back(struct worker *,
 /* Whether ESI or gunzip will stand between its bytes and this client. */
 bool objcore_is_rewritten_for(struct objcore *, const struct req *);
 
-/* Takes one from obj.hits. */
+/* Subtracts one from obj.hits. */
 void objcore_forget_hit(struct objcore *);
 
 /* For an object that has ended and has no readers: its fetch stops. */
@@ -118,15 +122,15 @@ void objcore_set_hiding(struct objcore *, unsigned flags);
 /* Lets go of a busy object that is not going to be fetched. */
 void objcore_withdraw(struct worker *, struct objcore *);
 
-/* False if it has no stale object, or only what an origin's error has left. */
+/* False if the miss has no stale object, or only a marker or a non-200. */
 bool miss_can_revalidate(const struct req *);
 
-/* Makes these attributes the stale object of a miss, which no lookup finds. */
+/* Gives a miss a stale object with these attributes, hidden from lookups. */
 struct objcore *miss_set_stale(
     struct req *, VCL_STEVEDORE, struct attributes *);
 void miss_drop_stale(struct req *);
 
-/* While the object is made: whether a purge or a ban may have ended it. */
+/* In create(): whether the stale object may be purged, banned or expired. */
 bool fetch_has_lost_stale(struct busyobj *);
 
 /* -1 while the length is unknown. */
@@ -135,10 +139,10 @@ int64_t fetch_declared_bytes(const struct busyobj *);
 /* Whether the response is vcl_backend_error's. */
 bool fetch_is_synthetic(const struct busyobj *);
 
-/* Whether its bytes are stored as they come. Known once VCL is done. */
+/* Whether the body is stored as it comes. Known after vcl_backend_response. */
 bool fetch_has_no_filters(const struct busyobj *);
 
-/* While the object is made: the body is not read, and the connection ends. */
+/* In create(): has Varnish skip the body, and close the connection. */
 void fetch_drop_body(struct busyobj *);
 
 /* Tells the fetch and its readers of bytes that were not copied. */

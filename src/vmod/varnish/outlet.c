@@ -22,7 +22,7 @@ request_of(const void *arg)
 	return (req != NULL && FILTERS_ARG(req) == arg ? req : NULL);
 }
 
-/* Varnish's range filter would have all before the range read, to drop it. */
+/* Starts at the range: Varnish's filter would read and drop all before it. */
 static void
 skip_to_range(struct outlet *outlet)
 {
@@ -41,7 +41,7 @@ skip_to_range(struct outlet *outlet)
 #endif
 }
 
-/* A filter that failed would leave gathered bytes to be sent once freed. */
+/* After a filter's failure, Varnish could send gathered bytes that we freed. */
 static bool
 has_no_filter(const struct outlet *outlet)
 {
@@ -149,9 +149,9 @@ outlet_gather(struct outlet *outlet, const void *bytes, size_t length)
 }
 
 /*
- * HTTP/2 and ESI go by these, and would end the body as if it were whole. An
- * ESI page goes on without a part that its origin broke off, as in stock
- * Varnish.
+ * HTTP/2 and ESI look only at vdc->retval, and would otherwise end the body as
+ * if it were whole. The top request fails too, unless the origin broke the
+ * fragment off: stock Varnish then goes on with the page.
  */
 void
 outlet_fail(struct outlet *outlet)

@@ -1,4 +1,4 @@
-/* Where an object's body goes: to a client's filters, or into a copy. */
+/* An outlet is one ObjIterate() over a body: to a client, or into a copy. */
 
 #ifndef ADMIT_VMOD_VARNISH_OUTLET_H
 #define ADMIT_VMOD_VARNISH_OUTLET_H
@@ -21,7 +21,7 @@ struct outlet {
 	/* The part of the body that is wanted. */
 	uint64_t from, to;
 
-	uint64_t available; /* so much has been fetched; unknown on a failure */
+	uint64_t available; /* fetched so far; UINT64_MAX on a failure */
 	enum fetch_state fetch;
 	bool gathers; /* outlet_gather() may be used */
 	struct boc *boc;
@@ -32,19 +32,19 @@ struct outlet {
 void outlet_open(struct outlet *, struct worker *, struct objcore *,
     objiterate_f *, void *arg);
 
-/* For when the first byte has to be waited for. */
+/* Sends the headers now, for when the body's first byte may take a while. */
 void outlet_flush_headers(struct outlet *);
 
 /* Waits until more is available, the body is whole, or its fetch has failed. */
 void outlet_wait(struct outlet *);
 
-/* The bytes are not used after the call. */
+/* Flushes, so the caller may free the bytes after the call. */
 void outlet_send(struct outlet *, const void *, size_t, bool last);
 
-/* The bytes must last until the next outlet_send(). */
+/* Queues without a flush: the bytes must last until the next outlet_send(). */
 void outlet_gather(struct outlet *, const void *bytes, size_t length);
 
-/* The one who asked has the bytes by other means. */
+/* Ends with nothing sent: a fetch after a 304 shares the body instead. */
 static inline void
 outlet_skip(struct outlet *outlet)
 {

@@ -53,7 +53,9 @@ swap_request(struct req *req, struct kept_request *kept)
 	*kept = own;
 }
 
-/* It may run within another subroutine, which has then not returned yet. */
+/*
+ * The second context clears the action, or it would end the calling subroutine.
+ */
 static unsigned
 run_subroutine(struct req *req,
     void (*subroutine)(
@@ -100,7 +102,10 @@ request_run_vcl_miss(struct req *req)
 	return (handling);
 }
 
-/* A rollback in there must not free what the response in progress is using. */
+/*
+ * vcl_miss gets tasks and a workspace mark of its own, so that a rollback in it
+ * frees nothing that the response in progress uses.
+ */
 void
 kept_request_run_vcl_miss(struct req *req, struct kept_request *kept)
 {
@@ -176,7 +181,7 @@ part_fetch(struct req *req, struct kept_request *kept, void *arg)
 
 	if (!fetch_as_kept(req, kept, oc))
 		return (NULL);
-	/* A hidden object would still wait for its expiry. */
+	/* Or the expiry thread would keep the hidden object for its ttl. */
 	if ((oc->flags & OC_F_DYING) != 0)
 		HSH_Kill(oc);
 	return (oc);

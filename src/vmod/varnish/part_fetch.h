@@ -11,23 +11,26 @@
 
 #define CAN_FETCH_PARTS (VARNISH_RELEASE >= 701)
 
-/* A request's headers and backend. They last until its end, or a rollback. */
+/*
+ * A copy of a request's header table and backend, for later fetches. It points
+ * into the request's workspace, so it is void after a rollback or the request.
+ */
 struct kept_request;
 
 /* NULL if memory runs out. */
 struct kept_request *kept_request_new(const struct req *);
 void kept_request_free(struct kept_request *);
 
-/* For calls that need a context outside VCL. It clears the last return. */
+/* For calls that need a context outside VCL. Clears VCL's pending return(). */
 void request_make_context(struct req *, struct vrt_ctx *);
 
-/* From within vcl_hit or vcl_deliver, runs all of it. Returns its return. */
+/* From our hook in vcl_hit or vcl_deliver, runs all of it. Gives its action. */
 unsigned request_run_again(VRT_CTX);
 
-/* For a request that has found an object. Returns what vcl_miss has. */
+/* Runs vcl_miss for a request that has a hit. Gives its action. */
 unsigned request_run_vcl_miss(struct req *);
 
-/* The same when it is too late for that to do more than change the request. */
+/* The same on the kept request, during delivery. The action is ignored. */
 void kept_request_run_vcl_miss(struct req *, struct kept_request *);
 
 /* Returns a reference to the new object, or NULL if the fetch has made none. */
@@ -43,7 +46,7 @@ struct objcore *whole_fetch(struct req *, struct kept_request *);
 /* NULL for any other fetch, and once the object is made. */
 void *part_fetch_arg(const struct busyobj *);
 
-/* From here on it is an ordinary miss, whose object is cached. */
+/* Turns a part fetch into an ordinary miss, whose object is cached. */
 void part_fetch_become_miss(struct busyobj *);
 
 #endif

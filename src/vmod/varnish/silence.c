@@ -17,8 +17,10 @@ silence_at_stop(bool wanted)
 	is_wanted = wanted;
 }
 
-/* A listening socket is the manager's too, and standard error may be the
- * journal's. */
+/*
+ * Spares the listening sockets and the CLI, which the manager shares, and
+ * standard error, which may be the journal's socket.
+ */
 static bool
 is_connection(int fd)
 {
@@ -64,9 +66,9 @@ silence_has_begun(void)
 }
 
 /*
- * For a connection that is accepted later, and for the time before the cut:
- * Varnish refuses bans, and waits for its ban lurker, before it tells a
- * storage.
+ * Covers connections that are accepted after silence_now(), and the time before
+ * it: Varnish refuses bans, and waits for its ban lurker, before it tells a
+ * storage of the stop.
  */
 void
 silence_check(void)

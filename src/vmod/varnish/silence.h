@@ -1,7 +1,8 @@
 /*
  * Varnish goes on answering while it stops. It would acknowledge a purge that
- * comes after the list of objects was made, and a ban that it has refused. So a
- * child that makes such a list falls silent first.
+ * comes after the list of objects was made (see persist.h), and a ban that it
+ * has refused. So a child that makes a list goes silent first: it cuts every
+ * connection, and each later one before it responds.
  */
 
 #ifndef ADMIT_VMOD_VARNISH_SILENCE_H
@@ -14,7 +15,7 @@ void silence_at_stop(bool is_wanted);
 /* Refuses bans, and cuts every connection. Nothing is acknowledged after it. */
 void silence_now(void);
 
-/* Whether it is falling silent, or has. Varnish refuses bans from then on. */
+/* Whether a child that is to go silent has begun to stop, and refuses bans. */
 bool silence_has_begun(void);
 
 /* Before this thread responds: cuts its connection if the child is silent. */

@@ -1,6 +1,7 @@
 /*
- * Debian installs no header for these counters. So Varnish is made to raise a
- * neighbour of theirs in a scratch copy, which shows where they are.
+ * Debian installs no header for the MAIN counters. So ObjNew() is run on a
+ * scratch copy of them. The word that it raises is n_objectcore, and ours are
+ * at known distances from that.
  */
 
 #include "config.h"

@@ -5,7 +5,7 @@
 
 #include "vmod/varnish/compat.h"
 
-/* Once, before the others. */
+/* Call it once, before the other functions here. */
 void statistics_locate(void);
 
 void statistics_count_objects(struct worker *, int change);

@@ -27,7 +27,9 @@ struct storage_use {
 void storage_show_use(
     VCL_STEVEDORE, struct storage_use, struct storage_use *shown);
 
-/* Evicts objects of Varnish's own, while they take more than its size. */
+/*
+ * Evicts Varnish's own objects while the storage, with ours, is over its size.
+ */
 void storage_evict_excess(struct worker *, VCL_STEVEDORE malloc_storage);
 
 /* Starts a thread that has a worker with a log, and calls step() for ever. */

@@ -15,7 +15,7 @@ is_ours(const struct objcore *oc)
 	return (objcore_attributes(oc) != NULL);
 }
 
-/* What is no response, such as a request's body, is never worth a write. */
+/* Anything but a response, such as a request's body, goes to Transient. */
 static int
 new_object(struct worker *wrk, VCL_STEVEDORE storage, struct objcore *oc,
     unsigned attribute_bytes)
@@ -34,7 +34,7 @@ new_object(struct worker *wrk, VCL_STEVEDORE storage, struct objcore *oc,
 	}
 }
 
-/* The module hears of every response, whatever storage VCL has picked. */
+/* For storages that are not ours: an ask or a 304 may still need the module. */
 static int
 new_object_elsewhere(struct worker *wrk, VCL_STEVEDORE storage,
     struct objcore *oc, unsigned attribute_bytes)
@@ -170,7 +170,10 @@ may_be_cut_off(const struct objcore *oc)
 		NULL);
 }
 
-/* The length is set last, and before a lookup can find an unstreamed body. */
+/*
+ * Varnish sets OA_LEN once the body is whole, and before a lookup can find an
+ * unstreamed object.
+ */
 static void
 set_state(struct worker *wrk, const struct objcore *oc, enum boc_state_e next)
 {
@@ -231,7 +234,10 @@ close_storage(VCL_STEVEDORE storage, int is_warning)
 		module->close(storage);
 }
 
-/* The methods go first: they know both kinds of object. */
+/*
+ * Set the methods before new_object, or a fetch could make an object of ours
+ * that Varnish's own methods then handle. Ours handle both kinds.
+ */
 static void
 replace_functions(VCL_STEVEDORE storage)
 {

@@ -21,7 +21,9 @@ enum stage {
 };
 
 struct stevedore_functions {
-	/* In the fetch's thread. The end may be told more than once. */
+	/*
+	 * In the fetch's thread. advance() may report the end more than once.
+	 */
 	enum creation (*create)(
 	    struct busyobj *, VCL_STEVEDORE, unsigned attribute_bytes);
 	bool (*find_room)(struct objcore *, uint8_t **bytes, size_t *length);
@@ -34,8 +36,9 @@ struct stevedore_functions {
 	void (*drop_body)(struct objcore *);
 	void (*free)(struct objcore *);
 
-	/* The child is about to exit: first one, for each storage, then the
-	 * other. */
+	/*
+	 * At the child's exit: stop() for each storage, then close() for each.
+	 */
 	void (*stop)(void);
 	void (*close)(VCL_STEVEDORE);
 };
