@@ -2,6 +2,7 @@
 
 #include "config.h"
 
+#include <stdarg.h>
 #include <stdio.h>
 #include <sys/param.h>
 
@@ -14,6 +15,19 @@ log_trouble(const char *line)
 {
 	VSL(SLT_Error, NO_TRANSACTION, "%s", line);
 	fprintf(stderr, "%s\n", line);
+}
+
+void
+flash_log(const struct flash *flash, const char *format, ...)
+{
+	char text[384], line[512];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(text, sizeof text, format, arguments);
+	va_end(arguments);
+	snprintf(line, sizeof line, "admit: %s: %s", flash->name, text);
+	log_trouble(line);
 }
 
 enum reason

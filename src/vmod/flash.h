@@ -99,6 +99,10 @@ struct flash {
 /* The shared log for tools, and standard error for the manager's syslog. */
 void log_trouble(const char *line);
 
+/* The same, after "admit: " and the drive's name. */
+void flash_log(const struct flash *, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+
 /* Why the drive cannot take such a body now, or REASON_ADMITTED. */
 enum reason flash_veto(struct flash *, uint64_t body_bytes);
 

@@ -1,7 +1,6 @@
 #include "config.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <sys/random.h>
 #include <unistd.h>
 
@@ -120,28 +119,17 @@ vacate(void *arg, uint64_t offset, uint64_t length)
 }
 
 static void
-warn(const struct flash *flash, const char *text)
-{
-	char line[512];
-
-	snprintf(line, sizeof line, "admit: %s: %s", flash->name, text);
-	log_trouble(line);
-}
-
-static void
 write_failed(void *arg, int error)
 {
 	struct flash *flash = arg;
-	char line[256];
 
 	if (account_now() - flash->complained_at < COMPLAINT_SECONDS)
 		return;
 	flash->complained_at = account_now();
-	snprintf(line, sizeof line,
+	flash_log(flash,
 	    "cannot write to the storage's file: %s. Responses are "
 	    "delivered, but not kept there",
 	    strerror(error));
-	warn(flash, line);
 }
 
 _Static_assert(LEDGER_COPY_BYTES <= VOLUME_NOTE_BYTES, "the note is the copy");
@@ -279,25 +267,21 @@ take_file(struct flash *flash)
 	if (!store_value_remove(&ticket))
 		flash->ticket = (struct ticket){0};
 	if (store_value_keep(&secret, flash->secret) == 0)
-		warn(flash,
-		    "the store's secret can be kept neither as an attribute of "
-		    "its "
-		    "file nor beside a ledger, so the next start will not find "
-		    "its "
-		    "bodies. Give admit.drive() a state");
+		flash_log(flash,
+		    "the store's secret can be kept neither as an attribute "
+		    "of its file nor beside a ledger, so the next start will "
+		    "not find its bodies. Give admit.drive() a state");
 	if (store_file_is_copied_on_write(fd))
-		warn(flash,
+		flash_log(flash,
 		    "the file system copies on write, so the drive sees "
-		    "scattered "
-		    "writes and wears faster than the budget allows for. Use "
-		    "ext4 "
-		    "or XFS, or on Btrfs make the file with chattr +C");
+		    "scattered writes and wears faster than the budget allows "
+		    "for. Use ext4 or XFS, or on Btrfs make the file with "
+		    "chattr +C");
 	else if (flash->is_buffered)
-		warn(flash,
+		flash_log(flash,
 		    "the file system refuses direct I/O, so the kernel may "
-		    "write "
-		    "more than the store does, and out of order, which wears a "
-		    "drive faster. Use ext4 or XFS");
+		    "write more than the store does, and out of order, which "
+		    "wears a drive faster. Use ext4 or XFS");
 }
 
 void

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <math.h>
-#include <stdio.h>
 
 #include "vmod/publish.h"
 
@@ -93,21 +92,15 @@ log_change(const struct flash *flash, struct diagnosis diagnosis)
 	const char *cause = diagnosis.error == ETIMEDOUT ? "no answer" :
 	    diagnosis.error == EBADMSG ? "other bytes are read back" :
 					 strerror(diagnosis.error);
-	char line[512];
 
 	if (diagnosis.condition == CONDITION_IN_USE)
-		snprintf(line, sizeof line,
-		    "admit: %s: the drive works again, and is taken back",
-		    flash->name);
+		flash_log(flash, "the drive works again, and is taken back");
 	else
-		snprintf(line, sizeof line,
-		    "admit: %s: the drive is left out, as its %s fail: %s. "
-		    "What "
-		    "it holds is %s, and new objects go to the other drives or "
-		    "to RAM",
-		    flash->name, is_readable ? "writes" : "reads", cause,
+		flash_log(flash,
+		    "the drive is left out, as its %s fail: %s. What it holds "
+		    "is %s, and new objects go to the other drives or to RAM",
+		    is_readable ? "writes" : "reads", cause,
 		    is_readable ? "still served" : "fetched again");
-	log_trouble(line);
 }
 
 void

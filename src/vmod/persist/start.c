@@ -1,7 +1,6 @@
 #include "config.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <sys/auxv.h>
 #include <zstd.h>
 
@@ -69,20 +68,17 @@ get_block(struct start *start, struct flash *flash, uint32_t number)
 void
 start_report(struct flash *flash, enum restart outcome, uint64_t object_count)
 {
-	char line[256];
-
 	flash->counters->restart = outcome;
 	flash->counters->restored = object_count;
 	if (outcome == RESTART_RESTORED)
-		snprintf(line, sizeof line,
-		    "admit: %s: %ju of %ju objects are back from a clean stop",
-		    flash->name, (uintmax_t)object_count,
+		flash_log(flash,
+		    "%ju of %ju objects are back from a clean stop",
+		    (uintmax_t)object_count,
 		    (uintmax_t)flash->ticket.object_count);
 	else
-		snprintf(line, sizeof line,
-		    "admit: %s: no objects are back, as %s. Their bodies rest",
-		    flash->name, restart_causes[outcome]);
-	log_trouble(line);
+		flash_log(flash,
+		    "no objects are back, as %s. Their bodies rest",
+		    restart_causes[outcome]);
 }
 
 /* The kernel gives each program random bytes, and a child has its manager's. */

@@ -6,7 +6,6 @@
 
 #include "config.h"
 
-#include <stdio.h>
 #include <sys/random.h>
 #include <zstd.h>
 
@@ -155,8 +154,7 @@ find_objects(struct stop *stop)
 		stop->wrk, hold, stop, time_at(stop, FOUND_SHARE)))
 		log_trouble(
 		    "admit: objects that nobody has asked for since the last "
-		    "ban "
-		    "on req.* cannot be kept. Ban on obj.* to keep them");
+		    "ban on req.* cannot be kept. Ban on obj.* to keep them");
 	for (size_t i = 0; i < stop->held_count; i++) {
 		struct object *object = stop->held[i].object;
 
@@ -279,7 +277,6 @@ give_ticket(const struct list *list, struct ticket ticket)
 {
 	struct flash *flash = list->flash;
 	const struct block *block;
-	char line[256];
 
 	VTAILQ_FOREACH (block, &list->blocks, list) {
 		if (!volume_has(flash->volume, ticket.list_key,
@@ -293,11 +290,8 @@ give_ticket(const struct list *list, struct ticket ticket)
 	ticket.first_page = volume_hash_first_page(flash->volume);
 	if (!flash_volume_keep_ticket(flash, &ticket))
 		ticket.object_count = 0;
-	snprintf(line, sizeof line,
-	    "admit: %s: %ju of %ju objects are kept for the next start",
-	    flash->name, (uintmax_t)ticket.object_count,
-	    (uintmax_t)list->live_count);
-	log_trouble(line);
+	flash_log(flash, "%ju of %ju objects are kept for the next start",
+	    (uintmax_t)ticket.object_count, (uintmax_t)list->live_count);
 }
 
 static void

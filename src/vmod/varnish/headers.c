@@ -124,15 +124,9 @@ headers_have_validator(const struct http *http)
 }
 
 bool
-headers_are_conditional(const struct http *http)
-{
-	return (header_value(http, "If-None-Match") != NULL ||
-	    header_value(http, "If-Modified-Since") != NULL);
-}
-
-bool
 request_wants_body(const struct http *http)
 {
 	return (strcmp(http_GetMethod(http), "HEAD") != 0 &&
-	    !headers_are_conditional(http));
+	    header_value(http, "If-None-Match") == NULL &&
+	    header_value(http, "If-Modified-Since") == NULL);
 }

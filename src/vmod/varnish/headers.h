@@ -32,9 +32,6 @@ uint64_t header_content_range(
 /* Whether a later fetch can ask if the response still holds. */
 bool headers_have_validator(const struct http *);
 
-/* Whether the request may be answered with a 304. */
-bool headers_are_conditional(const struct http *);
-
 /* False for a HEAD, and for a request that may get a 304. */
 bool request_wants_body(const struct http *);
 
