@@ -36,7 +36,7 @@ static bool is_chosen; /* vcl_active is the manager's choice */
 static bool
     /* In a WARM event: the manager waits for it, so it cannot start the child.
      */
-	is_loading;
+    is_loading;
 static atomic_bool is_following;
 
 void
@@ -222,6 +222,19 @@ is_vcl_of_last_stop(const struct vcl_config *config)
 	return (false);
 }
 
+/*
+ * The VCL may turn out to be a labelled one, whose RAM tier and weights the
+ * active one then resets. So leave its drives unattended, and its first request
+ * applies it again.
+ */
+static void
+apply_for_restore(struct vcl_config *config)
+{
+	apply_active(config);
+	for (size_t i = 0; i < config->drive_count; i++)
+		config->drives[i]->follows = NULL;
+}
+
 /* A child's first VCL becomes active by itself. */
 void
 in_use_add(
@@ -239,7 +252,7 @@ in_use_add(
 	is_loading = true;
 	follow(active_vcl() != NULL ? active_vcl() : config->vcl);
 	if (is_vcl_of_last_stop(config))
-		apply_active(config);
+		apply_for_restore(config);
 	else if (persist_awaits_xkey())
 		persist_follow(!child_has_started());
 	is_loading = false;

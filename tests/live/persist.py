@@ -218,6 +218,22 @@ class PersistTest(unittest.TestCase):
         self.assertEqual(len(self.cached()), 10)
         self.assertEqual(request(self.cache.port, "/", method="XKEY").status, 210)
 
+    def test_a_labelled_vcl_gets_its_ram_tier_back(self):
+        stores = STORE | {"own": "file,32M", "ram": "malloc,8M"}
+        on_flash = "sub vcl_backend_response { set beresp.storage = storage.flash; }"
+        self.start(stores=stores, init=[drive(**AMPLE)], before=on_flash)
+        tier = "admit.ram(storage.ram, size = 8MB);"
+        site = self.cache.load_vcl(admit_vcl(drive(**AMPLE), tier, before=ONLY_CACHED + SITE))
+        self.cache.cli(f"vcl.label site {site}")
+        to_site = "sub vcl_recv { return (vcl(site)); }"
+        self.cache.use_vcl(admit_vcl(drive("own", rate="100MB"), before=to_site))
+        self.assertEqual(len(self.cached()), 10)
+        self.assertEqual(self.cache.counter("ADMIT_MEMORY.ram_limit_bytes"), 8 << 20)
+        self.cache.cli("stop")
+        self.cache.start_child()
+        self.assertEqual(len(self.cached()), 10)
+        self.assertEqual(self.cache.counter("ADMIT_MEMORY.ram_limit_bytes"), 8 << 20)
+
     def test_nothing_comes_back_that_xkey_would_not_find(self):
         self.start()
         self.restart_with_label("")
