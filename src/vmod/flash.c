@@ -2,6 +2,7 @@
 
 #include "config.h"
 
+#include <stdarg.h>
 #include <stdio.h>
 #include <sys/param.h>
 
@@ -14,6 +15,19 @@ log_trouble(const char *line)
 {
 	VSL(SLT_Error, NO_TRANSACTION, "%s", line);
 	fprintf(stderr, "%s\n", line);
+}
+
+void
+flash_log(const struct flash *flash, const char *format, ...)
+{
+	char text[384], line[512];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(text, sizeof text, format, arguments);
+	va_end(arguments);
+	snprintf(line, sizeof line, "admit: %s: %s", flash->name, text);
+	log_trouble(line);
 }
 
 enum reason
@@ -77,7 +91,11 @@ flash_claim_more(struct flash *flash, struct candidate *candidate,
 	return (reason);
 }
 
-/* Take the balance under `settling` too, or an older one could come last. */
+/*
+ * The caller holds `settling` from reading the balance until here. Otherwise
+ * the volume's thread could overwrite a fetch's newer balance with an older
+ * one.
+ */
 static void
 show_balance(struct flash *flash, struct balance balance)
 {
@@ -86,7 +104,7 @@ show_balance(struct flash *flash, struct balance balance)
 	double credit_bytes = line_bytes - (double)balance.written_bytes -
 	    (double)balance.reserved_bytes;
 
-	/* In this order, a reader never sees new writes under an old line. */
+	/* budget_bytes first, or varnishstat could show writes above it. */
 	counters->budget_bytes = as_counter(line_bytes);
 	counters->written_bytes = balance.written_bytes;
 	counters->reserved_bytes = balance.reserved_bytes;
@@ -120,7 +138,7 @@ flash_refund(struct flash *flash, struct credit *credit)
 	*credit = (struct credit){0};
 }
 
-/* Each grant takes its share of the surplus with it. */
+/* Releases the same share of surplus_bytes as of granted_bytes. */
 void
 flash_settle(
     struct flash *flash, uint64_t granted_bytes, uint64_t written_bytes)

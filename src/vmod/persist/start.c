@@ -1,7 +1,6 @@
 #include "config.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <sys/auxv.h>
 #include <zstd.h>
 
@@ -33,8 +32,10 @@ struct start {
 static _Atomic double reading_until = INFINITY;
 
 /*
- * The clock is read before the limit here, and after it in end_reading(). So if
- * this says true, the start finds that it is late.
+ * The CLI thread reads the clock and then reading_until. The persist thread, in
+ * end_reading(), clears reading_until and then reads the clock. So with no
+ * lock, if this returns true, end_reading() returns false and no object comes
+ * back.
  */
 bool
 start_has_given_up(void)
@@ -52,7 +53,7 @@ end_reading(const struct start *start)
 	return (account_now() < start->until);
 }
 
-/* Gives its length, or 0 if it is damaged or late. */
+/* Reads a block of the list. Returns its length, or 0 if damaged or late. */
 static size_t
 get_block(struct start *start, struct flash *flash, uint32_t number)
 {
@@ -67,20 +68,17 @@ get_block(struct start *start, struct flash *flash, uint32_t number)
 void
 start_report(struct flash *flash, enum restart outcome, uint64_t object_count)
 {
-	char line[256];
-
 	flash->counters->restart = outcome;
 	flash->counters->restored = object_count;
 	if (outcome == RESTART_RESTORED)
-		snprintf(line, sizeof line,
-		    "admit: %s: %ju of %ju objects are back from a clean stop",
-		    flash->name, (uintmax_t)object_count,
+		flash_log(flash,
+		    "%ju of %ju objects are back from a clean stop",
+		    (uintmax_t)object_count,
 		    (uintmax_t)flash->ticket.object_count);
 	else
-		snprintf(line, sizeof line,
-		    "admit: %s: no objects are back, as %s. Their bodies rest",
-		    flash->name, restart_causes[outcome]);
-	log_trouble(line);
+		flash_log(flash,
+		    "no objects are back, as %s. Their bodies rest",
+		    restart_causes[outcome]);
 }
 
 /* The kernel gives each program random bytes, and a child has its manager's. */
@@ -95,8 +93,8 @@ start_name_child(const struct flash *flash, uint64_t number)
 }
 
 /*
- * If another child, or another drive of that stop, has served since, purges
- * have passed this one by.
+ * Whether nothing has served since the ticket was given. If another child has,
+ * or another drive of that stop, the list lacks the purges of that time.
  */
 static bool
 is_of_last_run(
@@ -116,8 +114,11 @@ is_of_last_run(
 	return (ticket->version != 0);
 }
 
-/* Time spent down counts. Of the two clocks, the one that has gone further is
- * right. */
+/*
+ * Downtime ages objects. If the wall clock shows less of it than the boot
+ * clock, returns the difference, which is negative, to add to the objects'
+ * times.
+ */
 static double
 find_clock_shift(const struct moment *stopped)
 {
@@ -162,8 +163,9 @@ check(struct start *start, struct flash *flash)
 }
 
 /*
- * What no list has may have been purged, and its origin may still give the same
- * validator. So it is not revalidated, on a drive that was left out either.
+ * A body that no list has may have been purged, and its origin may still give
+ * the same validator. So once any list is used, none of these drives offers a
+ * body for revalidation, even if it has no list of its own.
  */
 static void
 forget_unlisted(struct flash *const *drives, unsigned count)

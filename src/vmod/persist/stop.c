@@ -1,11 +1,11 @@
 /*
- * The list is made whole before any of it is written: its objects are held
- * meanwhile, and the head of the log would carry every held body over.
+ * The whole list is encoded in RAM before any of it is written. Encoding holds
+ * a reference to each object, and the log cannot evict a held body to make
+ * room: it would write the body again.
  */
 
 #include "config.h"
 
-#include <stdio.h>
 #include <sys/random.h>
 #include <zstd.h>
 
@@ -20,7 +20,7 @@
 #include "vmod/varnish/bans.h"
 #include "vmod/varnish/silence.h"
 
-/* By these shares of its time the stop has done each step. */
+/* The deadline of each step, as a share of the stop's time. */
 #define FLUSHED_SHARE 0.1
 #define FOUND_SHARE 0.3
 #define ENCODED_SHARE 0.6
@@ -30,8 +30,7 @@
 #define CREDIT_PATIENCE_SECONDS 0.5
 #define POLL_SECONDS 0.002
 
-/* A block is closed at this length. With one more entry it still fits a piece.
- */
+/* A block is closed at this length, so one more entry still fits a piece. */
 #define FULL_BLOCK_BYTES (PIECE_BYTES / 2)
 #define ZSTD_LEVEL 1
 
@@ -101,8 +100,10 @@ flush(const struct stop *stop, double share)
 	}
 }
 
-/* It keeps the reference whatever the object: letting go would need the bans'
- * lock. */
+/*
+ * Holds every object, listed or not: releasing one may take ban_mtx, which the
+ * caller has.
+ */
 static bool
 hold(void *arg, struct objcore *oc)
 {
@@ -153,8 +154,7 @@ find_objects(struct stop *stop)
 		stop->wrk, hold, stop, time_at(stop, FOUND_SHARE)))
 		log_trouble(
 		    "admit: objects that nobody has asked for since the last "
-		    "ban "
-		    "on req.* cannot be kept. Ban on obj.* to keep them");
+		    "ban on req.* cannot be kept. Ban on obj.* to keep them");
 	for (size_t i = 0; i < stop->held_count; i++) {
 		struct object *object = stop->held[i].object;
 
@@ -227,7 +227,7 @@ encode(struct stop *stop)
 	}
 }
 
-/* False if it has to wait. A list that has no more credit ends there. */
+/* False if the block must wait. A list that runs out of credit ends there. */
 static bool
 queue_block(struct list *list, uint64_t key, bool waits_for_credit)
 {
@@ -271,14 +271,12 @@ write_blocks(struct stop *stop, uint64_t key)
 	flush(stop, WRITTEN_SHARE);
 }
 
-/* The ticket covers the blocks that have reached the drive, from the first on.
- */
+/* The ticket covers the blocks up to the first that is not on the drive. */
 static void
 give_ticket(const struct list *list, struct ticket ticket)
 {
 	struct flash *flash = list->flash;
 	const struct block *block;
-	char line[256];
 
 	VTAILQ_FOREACH (block, &list->blocks, list) {
 		if (!volume_has(flash->volume, ticket.list_key,
@@ -292,11 +290,8 @@ give_ticket(const struct list *list, struct ticket ticket)
 	ticket.first_page = volume_hash_first_page(flash->volume);
 	if (!flash_volume_keep_ticket(flash, &ticket))
 		ticket.object_count = 0;
-	snprintf(line, sizeof line,
-	    "admit: %s: %ju of %ju objects are kept for the next start",
-	    flash->name, (uintmax_t)ticket.object_count,
-	    (uintmax_t)list->live_count);
-	log_trouble(line);
+	flash_log(flash, "%ju of %ju objects are kept for the next start",
+	    (uintmax_t)ticket.object_count, (uintmax_t)list->live_count);
 }
 
 static void
