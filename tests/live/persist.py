@@ -270,9 +270,9 @@ class PersistTest(unittest.TestCase):
                 admit.admit(place = flash);
             }}
         """
-        self.start(1500, 3000, init=[line.drive(persist=True)], before=Line.VCL + greedy)
+        self.start(2500, 3000, init=[line.drive(persist=True)], before=Line.VCL + greedy)
         self.assertGreater(self.count("rejected_budget"), 100)
-        before = self.cached(range(1500))
+        before = self.cached(range(2500))
         self.cache.cli("stop")
         self.cache.start_child()
         self.assertGreater(len(before), 300)
