@@ -149,11 +149,15 @@ def write_sizes(lab):
 
 def restart(lab, bodies=1_000_000):
     cache = lab.varnish("", free_port(), {"flash": "file,8G"})
+    cache.use_vcl(MODULE)
+    cache.get("/")
+    empty_bytes = cache.heap_bytes()
     cache.cli("stop")
     filler = ADMIT.parent / "bench/store_fill"
     subprocess.check_call([filler, cache.directory / "flash.bin", str(bodies)])
     os.setxattr(cache.directory / "flash.bin", "user.admit.secret", bytes(16))  # the filler's
-    cache.use_vcl(MODULE)
+    for secret in cache.directory.glob("*.secret"):
+        secret.unlink()
     with open(cache.directory / "flash.bin", "rb") as store:
         os.posix_fadvise(store.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
@@ -165,7 +169,7 @@ def restart(lab, bodies=1_000_000):
     found = cache.counter("ADMIT.flash.recovered_bodies")
     print(
         f"{found:,} bodies are found in {seconds:.1f} s, and take "
-        f"{cache.heap_bytes() / found:.0f} bytes of RAM each"
+        f"{(cache.heap_bytes() - empty_bytes) / found:.0f} bytes of RAM each"
     )
 
 

@@ -76,6 +76,7 @@ struct entry {
 struct location {
 	struct entry entry;
 	struct chunk *chunk; /* a reference */
+	bool skips_page_cache;
 	unsigned count;
 	struct extent extents[MOST_EXTENTS];
 };
@@ -131,6 +132,7 @@ struct piece {
 	struct record *record; /* NULL once the drive has lost the bytes */
 	uint32_t length; /* the filling thread's, until the piece is sealed */
 	atomic_bool was_read; /* once from flash; the next read keeps a copy */
+	atomic_bool was_read_ahead; /* into the page cache */
 };
 
 /* What a body needs only until it has been compared and granted. */
@@ -231,6 +233,8 @@ struct volume {
 	struct volume_report report; /* with TALLY() */
 	_Atomic uint64_t size_bytes, memory_limit_bytes, pinned_classes;
 	_Atomic uint64_t refund_bytes, all_pinned_bytes;
+	_Atomic double busy_until; /* see read.c */
+	atomic_uint reads_under_way; /* of whole pieces, for clients */
 	atomic_bool recovering, reads_ahead, behind, is_waiting, is_stopping,
 	    expects_list;
 	atomic_bool has_forgotten_labels;

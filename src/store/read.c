@@ -14,6 +14,9 @@
 /* Enough to keep a drive busy while a client takes the piece before. */
 #define READ_AHEAD_BYTES (2 << 20)
 
+/* A drive counts as busy for so long after two reads have overlapped. */
+#define BUSY_SECONDS 0.01
+
 /* The extents to pass to the device's read_ahead(). */
 struct ahead {
 	unsigned count;
@@ -50,7 +53,6 @@ look_ahead(struct body_reader *reader, struct ahead *ahead)
 	uint64_t end = MIN(
 	    MIN(reader->end, body->length), reader->offset + READ_AHEAD_BYTES);
 
-	ahead->count = 0;
 	if (body_home(body) != HOME_FLASH || end <= start + PIECE_BYTES ||
 	    !PEEK(body->volume->reads_ahead) ||
 	    !volume_is_readable(body->volume))
@@ -58,12 +60,14 @@ look_ahead(struct body_reader *reader, struct ahead *ahead)
 	for (reader->read_ahead_offset = MAX(reader->read_ahead_offset, start);
 	     reader->read_ahead_offset < end;
 	     reader->read_ahead_offset += PIECE_BYTES) {
-		const struct piece *piece =
+		struct piece *piece =
 		    body->pieces[reader->read_ahead_offset / PIECE_BYTES];
 
 		if (piece->chunk == NULL && piece->record != NULL &&
-		    !piece->record->is_format_1)
+		    !piece->record->is_format_1) {
 			ahead->extents[ahead->count++] = piece->record->extent;
+			PUBLISH(piece->was_read_ahead, true);
+		}
 	}
 }
 
@@ -80,6 +84,40 @@ announce(struct volume *volume, const struct ahead *ahead)
 		    device, length, ahead->extents[i].offset);
 		TALLY(volume->report.read_ahead_bytes, length);
 	}
+}
+
+/*
+ * While other clients keep the drive busy, reading ahead wins nothing, and the
+ * page cache costs more CPU than the read. So a whole piece that nobody has
+ * read yet skips it. One that is read again enters it, and stays there.
+ */
+static bool
+is_better_read_directly(const struct piece *piece)
+{
+	const struct volume *volume = piece->body->volume;
+
+	return (piece->length == PIECE_BYTES && !PEEK(piece->was_read) &&
+	    !PEEK(piece->was_read_ahead) &&
+	    volume->store->hooks.now() < PEEK(volume->busy_until) &&
+	    volume_is_readable(volume));
+}
+
+static struct chunk *
+read_from_drive(struct volume *volume, const struct location *location,
+    const struct ahead *ahead)
+{
+	bool is_whole = extent_length(location->entry.extent) == PIECE_BYTES;
+	struct chunk *chunk;
+
+	if (is_whole && volume->reads_under_way++ > 0)
+		PUBLISH(volume->busy_until,
+		    volume->store->hooks.now() + BUSY_SECONDS);
+	announce(volume, ahead);
+	TALLY(volume->report.reads, location->chunk == NULL);
+	chunk = location_read(volume, location);
+	if (is_whole)
+		volume->reads_under_way--;
+	return (chunk);
 }
 
 /*
@@ -109,12 +147,13 @@ get_piece(struct body_reader *reader, bool is_needed)
 			break;
 		}
 		record_locate(body->volume, piece->record, &location);
-		look_ahead(reader, &ahead);
+		ahead.count = 0;
+		location.skips_page_cache = is_better_read_directly(piece);
+		if (!location.skips_page_cache)
+			look_ahead(reader, &ahead);
 		shard_unlock(body->shard);
 
-		announce(body->volume, &ahead);
-		TALLY(body->volume->report.reads, location.chunk == NULL);
-		chunk = location_read(body->volume, &location);
+		chunk = read_from_drive(body->volume, &location, &ahead);
 		if (chunk == NULL && errno == ENOMEM)
 			return (NULL);
 		if (chunk != NULL) {

@@ -13,6 +13,7 @@
 
 #include <errno.h>
 #include <math.h>
+#include <stdlib.h>
 
 #include "store/log/log.h"
 
@@ -268,10 +269,29 @@ record_locate(const struct volume *volume, const struct record *record,
 	location->entry = entry_of(record);
 	location->chunk = record_borrow(record);
 	assert(location->chunk != NULL || record->state == RECORD_STORED);
+	location->skips_page_cache = false;
 	location->count = 1;
 	location->extents[0] = record->extent;
 	if (record->is_format_1)
 		format1_locate(volume->log->format1, location);
+}
+
+/* A read that skips the page cache has to be of whole pages. */
+static bool
+read_extent_uncached(
+    struct volume *volume, uint8_t *bytes, struct extent extent)
+{
+	uint64_t from = round_down(extent.offset, PAGE);
+	size_t length = roundup(extent_end(extent), PAGE) - from;
+	uint8_t *pages = aligned_alloc(PAGE, length);
+	bool is_read =
+	    pages != NULL && health_read_uncached(volume, pages, length, from);
+
+	if (is_read)
+		memcpy(bytes, pages + (extent.offset - from),
+		    extent_length(extent));
+	free(pages);
+	return (is_read);
 }
 
 /* Reads the bytes, and checks them if the MAC is known. On NULL, see errno. */
@@ -293,8 +313,11 @@ location_read(struct volume *volume, const struct location *location)
 	for (unsigned i = 0; error == 0 && i < location->count; i++) {
 		struct extent extent = location->extents[i];
 
-		if (!health_read(volume, chunk->bytes + done,
-			extent_length(extent), extent.offset))
+		if (!(location->skips_page_cache ?
+			    read_extent_uncached(
+				volume, chunk->bytes + done, extent) :
+			    health_read(volume, chunk->bytes + done,
+				extent_length(extent), extent.offset)))
 			error = errno;
 		done += extent_length(extent);
 	}

@@ -18,6 +18,8 @@ fake_read(struct device *device, void *bytes, size_t length, uint64_t offset)
 	struct fake_device *fake = (void *)device;
 
 	assert(offset + length <= device->size_bytes);
+	if (fake->during_read != NULL)
+		fake->during_read(fake->arg);
 	if ((errno = fake->read_error) != 0)
 		return (false);
 	pthread_rwlock_rdlock(&bytes_lock);
@@ -27,6 +29,18 @@ fake_read(struct device *device, void *bytes, size_t length, uint64_t offset)
 	    &fake->read_bytes, length, memory_order_relaxed);
 	atomic_fetch_add_explicit(&fake->reads, 1, memory_order_relaxed);
 	return (true);
+}
+
+static bool
+fake_read_uncached(
+    struct device *device, void *bytes, size_t length, uint64_t offset)
+{
+	struct fake_device *fake = (void *)device;
+
+	assert(
+	    (offset | length | (uintptr_t)bytes) % FOOTPRINT_PAGE_BYTES == 0);
+	fake->uncached_reads++;
+	return (fake_read(device, bytes, length, offset));
 }
 
 static bool
@@ -72,7 +86,7 @@ fake_close(struct device *device)
 
 static const struct device_functions functions = {
     .read = fake_read,
-    .read_uncached = fake_read,
+    .read_uncached = fake_read_uncached,
     .write = fake_write,
     .read_ahead = fake_read_ahead,
     .next_written = fake_next_written,

@@ -20,7 +20,8 @@ struct fake_device {
 	uint8_t secret[VOLUME_SECRET_BYTES];
 	atomic_int read_error, write_error; /* an errno, or 0 */
 	bool drops_writes; /* and says that they are done */
-	_Atomic uint64_t written_bytes, read_bytes, reads;
+	_Atomic uint64_t written_bytes, read_bytes, reads, uncached_reads;
+	void (*during_read)(void *arg); /* may be NULL */
 	void (*before_write)(void *arg, struct fake_write); /* may be NULL */
 	void *arg;
 };

@@ -404,6 +404,37 @@ START_TEST(pins_stay_within_the_memory_limit)
 }
 END_TEST
 
+static void
+read_meanwhile(void *object)
+{
+	device.during_read = NULL;
+	ck_assert(object_is_whole(object));
+}
+
+START_TEST(only_first_reads_of_a_busy_drive_skip_the_page_cache)
+{
+	struct object *objects[4];
+
+	for (uint64_t key = 0; key < 4; key++)
+		objects[key] = put(key, MB + 100, PAID);
+	rig_flush(&rig);
+	device.during_read = read_meanwhile;
+	device.arg = objects[1];
+	device.uncached_reads = 0;
+	ck_assert(object_is_whole(objects[0]));
+	ck_assert_uint_eq(device.uncached_reads, 0); /* both were read ahead */
+	for (int pass = 0; pass < 2; pass++) {
+		ck_assert(object_is_whole(objects[2]));
+		ck_assert_uint_eq(device.uncached_reads, MB / PIECE_BYTES);
+	}
+	rig_pass_time(1);
+	ck_assert(object_is_whole(objects[3]));
+	ck_assert_uint_eq(device.uncached_reads, MB / PIECE_BYTES);
+	for (int i = 0; i < 4; i++)
+		rig_drop(&rig, objects[i]);
+}
+END_TEST
+
 int
 main(void)
 {
@@ -429,6 +460,8 @@ main(void)
 	tcase_add_test(tests, pins_stay_within_the_memory_limit);
 	tcase_add_test(
 	    tests, a_stream_of_large_newcomers_flushes_no_small_hot_bodies);
+	tcase_add_test(
+	    tests, only_first_reads_of_a_busy_drive_skip_the_page_cache);
 	tcase_add_test(tests, padding_waits_for_its_grant);
 	tcase_add_test(
 	    tests, a_newcomer_stays_until_something_better_needs_the_room);
