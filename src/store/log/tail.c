@@ -10,8 +10,8 @@
 
 #include "store/log/log.h"
 
-/* So that a block fits the allocator's class of 16 KB. */
-#define BLOCK_RECORDS 292
+/* A block stays within 14 KB: jemalloc adds a page to anything larger. */
+#define BLOCK_RECORDS 255
 
 /*
  * If everything were carried over, the head would never gain room. So count the
