@@ -200,10 +200,17 @@ make_room_in_log(struct cache *cache, uint64_t bytes)
 		evict_entry(cache, victim);
 }
 
+/* With only the backlog in it, RAM may stay too full until the next batch. */
+static bool
+can_evict(const struct cache *cache, enum shelf shelf)
+{
+	return (shelf != SHELF_RAM || cache->queues[shelf].count > 0);
+}
+
 static void
 make_room(struct cache *cache, enum shelf shelf, struct resources needs)
 {
-	while (!covers(&cache->left[shelf], needs))
+	while (!covers(&cache->left[shelf], needs) && can_evict(cache, shelf))
 		evict(cache, shelf);
 }
 
@@ -217,6 +224,8 @@ make_room_in_ram(struct cache *cache, const struct entry *newcomer)
 	struct stored_body body = entry_describe(newcomer, cache->now);
 
 	while (!covers(left, needs)) {
+		if (!can_evict(cache, SHELF_RAM))
+			return (false);
 		if (cache->drive != NULL &&
 		    !ram_may_displace(left->bytes,
 			cache->whole[SHELF_RAM].bytes,
@@ -406,6 +415,19 @@ cache_halve_bodies(struct cache *cache, uint64_t above_bytes)
 		}
 }
 
+/* Bodies that wait for their batch take RAM from the others. */
+static void
+count_backlog(struct cache *cache)
+{
+	const struct backlog *backlog = &cache->log.backlog;
+	int64_t bytes =
+	    (int64_t)(backlog->bytes + backlog->pieces * RAM_OVERHEAD_BYTES);
+
+	cache->left[SHELF_RAM].bytes -= bytes - cache->backlog_bytes;
+	cache->backlog_bytes = bytes;
+	make_room(cache, SHELF_RAM, (struct resources){0});
+}
+
 void
 cache_advance(struct cache *cache, double now)
 {
@@ -422,4 +444,5 @@ cache_advance(struct cache *cache, double now)
 		make_room_in_log(cache, padding_bytes);
 		log_end_batch(&cache->log, padding_bytes);
 	}
+	count_backlog(cache);
 }

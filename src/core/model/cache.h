@@ -32,6 +32,7 @@ struct cache {
 	struct log log; /* with the store; it keeps count of its own bytes */
 	struct file_space file_space; /* without */
 	float going_worth; /* in RAM */
+	int64_t backlog_bytes; /* of RAM, for the log's next batch */
 	struct endings endings;
 	struct entry *spare;
 	struct entry_block *blocks;
