@@ -10,7 +10,7 @@ import time
 import unittest
 
 from lab import ADMIT, HOST, Lab, admit_vcl, request, wait_until
-from support.rig import SANITIZED, Line, Reloader, repeating
+from support.rig import SANITIZED, Line, Reloader, make_heap_measurable, repeating
 
 SECONDS = float(os.environ.get("SOAK_SECONDS", 600))
 CONNECTIONS_A_SITE = 40
@@ -111,6 +111,7 @@ class SoakTest(unittest.TestCase):
         self.cache = lab.varnish(
             self.vcls[0],
             stores={"flash": f"file,{STORE_BYTES}", "ram": "malloc,32M"},
+            arguments=make_heap_measurable(),
             # All threads from the start and no spare workspaces, or either
             # would pass for a leak.
             parameters={

@@ -28,10 +28,10 @@ enum trait {
 
 /* All zeros before the first value. */
 struct column_values {
-	unsigned filled, voids;
-	unsigned with[TRAITS];
 	uint64_t first_key;
 	uint64_t digest; /* equal for columns that say the same */
+	unsigned filled, voids;
+	unsigned with[TRAITS];
 	bool varies;
 };
 

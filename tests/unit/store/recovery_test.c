@@ -342,7 +342,7 @@ write_journal_page(uint64_t offset, uint64_t first, uint64_t second)
 {
 	uint8_t *page = device.bytes + offset, *cursor = page + 8;
 
-	memcpy(page, "ADMITJNL", 8);
+	memcpy(page, "ADMITJNL", cursor - page);
 	pack(&cursor, 1, 4);
 	pack(&cursor, 25 + 2 * 8, 4);
 	cursor = page + 32 + VOLUME_NOTE_BYTES + 24;
