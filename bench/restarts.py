@@ -12,7 +12,8 @@ from support.rig import wait_until_written, write_trace
 
 AMPLE = {"rate": "1GB", "max_rate": "10GB"}
 
-CACHE_BYTES, RAM_BYTES = 256 * MEGABYTE, 4 * MEGABYTE
+# With half of that, Traffic Server 9.2.9 did not come back from its stop.
+CACHE_BYTES, RAM_BYTES = 512 * MEGABYTE, 4 * MEGABYTE
 WARMING_REQUESTS = 200_000
 MINUTE_REQUESTS = 6000  # at 100 a second
 
