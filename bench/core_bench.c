@@ -332,15 +332,13 @@ static void
 print_timings(const char *how, const struct timings *ns, uint64_t many_objects)
 {
 	printf("  %s: %.0f ns a decision\n", how, median(ns->few));
-	printf("  %5.2f x as fast as uthash behind a mutex (%.0f ns); target 3 "
-	       "or more\n",
+	printf("  %5.2f x as fast as uthash behind a mutex (%.0f ns)\n",
 	    median_ratio(ns->lru, ns->few), median(ns->lru));
-	printf("  %5.2f x one random read (%.0f ns); target 2.5 or less\n",
+	printf("  %5.2f x one random read (%.0f ns)\n",
 	    median_ratio(ns->few, ns->read), median(ns->read));
-	printf("  %5.2f x the decisions with two threads; target 1.7 or more\n",
+	printf("  %5.2f x the decisions with two threads\n",
 	    median_ratio(ns->one_thread, ns->two_threads));
-	printf(
-	    "  %5.2f x the time with %.0f million objects; target under 1.5\n",
+	printf("  %5.2f x the time with %.0f million objects\n",
 	    median_ratio(ns->many, ns->few), 1e-6 * (double)many_objects);
 }
 
