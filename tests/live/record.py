@@ -1,6 +1,5 @@
 """admit record, against stock Varnish."""
 
-import contextlib
 import csv
 import http.server
 import os
@@ -10,11 +9,11 @@ import select
 import signal
 import socket
 import subprocess
-import threading
 import time
 import unittest
 
 from lab import ADMIT, HOST, Lab, request, wait_until
+from support.site import Server
 
 # As in admit-origin(1).
 EXACT_LIFETIMES = """
@@ -76,10 +75,6 @@ class Site(http.server.BaseHTTPRequestHandler):
     """A request's Send-NAME headers come back as NAME."""
 
     protocol_version = "HTTP/1.1"
-
-    def handle(self):
-        with contextlib.suppress(ConnectionError):
-            super().handle()
 
     def do_GET(self):
         body = {"/page": PAGE, "/large": LARGE, "/retry": b""}.get(self.path, TEXT)
@@ -237,11 +232,9 @@ class GeneratedTraffic(Case):
 class Requests(Case):
     def setUp(self):
         super().setUp()
-        site = self.enterContext(http.server.ThreadingHTTPServer((HOST, 0), Site))
-        threading.Thread(target=site.serve_forever, args=[0.01]).start()
-        self.addCleanup(site.shutdown)
+        site = Server(self.lab, Site)
         self.cache = self.lab.varnish(
-            SITE_VCL, site.server_port, parameters=PARAMETERS | {"vsl_space": "1M"}
+            SITE_VCL, site.port, parameters=PARAMETERS | {"vsl_space": "1M"}
         )
 
     def get(self, path, method="GET", **headers):

@@ -12,11 +12,11 @@ import socket
 import struct
 import subprocess
 import termios
-import threading
 import unittest
 
 from lab import ADMIT, HOST, Lab, admit_vcl, drive, free_port, program, wait_until
 from support.rig import wait_until_written
+from support.site import Server
 
 KB, MB = 1 << 10, 1 << 20
 PIECE = 256 * KB
@@ -62,10 +62,6 @@ class Site(http.server.BaseHTTPRequestHandler):
 
     protocol_version = "HTTP/1.1"
 
-    def handle(self):
-        with contextlib.suppress(ConnectionError):
-            super().handle()
-
     def do_GET(self):
         name, length = self.path.split("?")[0].split("/")[-2:]
         body = PAGE if name == "page" else BYTES[: int(length)]
@@ -107,14 +103,12 @@ def rows(report):
 class TopTest(unittest.TestCase):
     def setUp(self):
         self.lab = self.enterContext(Lab())
-        self.site = self.enterContext(http.server.ThreadingHTTPServer((HOST, 0), Site))
-        threading.Thread(target=self.site.serve_forever, args=(0.01,)).start()
-        self.addCleanup(self.site.shutdown)
+        self.site = Server(self.lab, Site)
 
     def start(self, *init, origin=None, size="64M", port=0, log="16M"):
         self.cache = self.lab.varnish(
             admit_vcl(*init) + ("" if origin else SITE_VCL) if init else "",
-            origin or self.site.server_address[1],
+            origin or self.site.port,
             {"flash": f"file,{size}"} | ({"ram": "malloc,8M"} if port else {}),
             {"vsl_space": log},
             port,

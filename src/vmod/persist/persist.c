@@ -4,7 +4,6 @@
 
 #include <math.h>
 #include <semaphore.h>
-#include <time.h>
 
 #include "vmod/persist/persist.h"
 
@@ -24,7 +23,7 @@
 
 /* If a drive hangs, persist_stop() returns after this multiple of the limit. */
 #define PATIENCE_FACTOR 1.2
-#define PAUSE_NANOSECONDS 2000000
+#define POLL_SECONDS 0.002
 
 static sem_t asked;
 static atomic_bool is_running, is_starting, is_stopping, has_stopped;
@@ -70,12 +69,6 @@ work(struct worker *wrk, void *unused)
 	}
 }
 
-static void
-pause_briefly(void)
-{
-	nanosleep(&(struct timespec){.tv_nsec = PAUSE_NANOSECONDS}, NULL);
-}
-
 void
 persist_stop(void)
 {
@@ -86,7 +79,7 @@ persist_stop(void)
 	is_stopping = true;
 	sem_post(&asked);
 	while (!has_stopped && account_now() < until)
-		pause_briefly();
+		VTIM_sleep(POLL_SECONDS);
 }
 
 /*
@@ -99,7 +92,7 @@ read_lists(void)
 	is_starting = true;
 	sem_post(&asked);
 	while (is_starting && !start_has_given_up())
-		pause_briefly();
+		VTIM_sleep(POLL_SECONDS);
 }
 
 bool

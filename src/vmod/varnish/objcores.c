@@ -117,6 +117,14 @@ is_in_plain_storage(const struct objcore *oc)
 	    methods == layout_of(stv_transient)->methods);
 }
 
+/* Under its objhead's lock. Whether a lookup can find it. */
+static bool
+is_in_cache(const struct objcore *oc)
+{
+	return ((oc->flags & (OC_F_BUSY | OC_F_DYING | OC_F_FAILED)) == 0 &&
+	    oc->stobj->stevedore != NULL);
+}
+
 static const void *
 vary_of(struct worker *wrk, struct objcore *oc, ssize_t *length)
 {
@@ -157,10 +165,7 @@ objcore_end_older(struct objcore *oc)
 	if (oc->refcnt == 0)
 		older = NULL;
 	for (; older != NULL; older = VTAILQ_NEXT(older, hsh_list))
-		if ((older->flags & (OC_F_BUSY | OC_F_DYING | OC_F_FAILED)) ==
-			0 &&
-		    older->stobj->stevedore != NULL &&
-		    is_in_plain_storage(older) &&
+		if (is_in_cache(older) && is_in_plain_storage(older) &&
 		    may_answer_same_request(oc, older))
 			remove_from_cache(older, OC_F_DYING);
 	Lck_Unlock(&entry->lock);
@@ -173,9 +178,7 @@ objcore_is_hidden(struct objcore *oc)
 	struct objcore *newer = VTAILQ_FIRST(&entry->objects);
 
 	for (; newer != oc; newer = VTAILQ_NEXT(newer, hsh_list))
-		if ((newer->flags & (OC_F_BUSY | OC_F_DYING | OC_F_FAILED)) ==
-			0 &&
-		    newer->stobj->stevedore != NULL &&
+		if (is_in_cache(newer) &&
 		    (!is_in_plain_storage(newer) ||
 			may_answer_same_request(newer, oc)))
 			break;
