@@ -49,7 +49,8 @@ def first_minute_of(lab, origin, name, cache):
     def origin_requests(skipped, count):
         before = origin.stats()["requests"]
         part = ("--skip-requests", skipped, "--max-requests", count)
-        lab.replay(cache.port, "--quiet", "--verify", *part, TRACE)
+        report = lab.replay(cache.port, "--quiet", "--verify", *part, TRACE)
+        assert report["broken"] == 0, (name, report["faults"])
         return origin.stats()["requests"] - before
 
     cache.prepare_for_speed()
