@@ -29,7 +29,8 @@ class ResumingTest(unittest.TestCase):
         self.cache = self.lab.varnish(
             origin + admit_vcl(drive(buffer=buffer, **NO_CREDIT)) + vcl,
             stores={"flash": "file,16M"},
-            parameters={"feature": "+http2", **parameters},
+            # A slow client may still be reading its socket when Varnish finds it idle.
+            parameters={"feature": "+http2", "timeout_idle": 600, **parameters},
         )
 
     def count(self, name):
