@@ -104,11 +104,7 @@ void account_offer_copy(
     struct account *, const uint8_t bytes[LEDGER_COPY_BYTES]);
 bool account_awaits_copy(const struct account *);
 
-/* Has decisions leave so much credit alone, from its next tick on. */
-void account_keep_credit(struct account *, uint64_t bytes);
-
-/* For SIGTERM and SIGINT, while the accounts still run. It runs in the handler.
- */
+/* It runs in the handler of SIGTERM and SIGINT, while the accounts still do. */
 void account_call_before_signal_ends(void (*function)(void));
 
 /* The faster credit goes, the more often the system's count is read. */

@@ -71,7 +71,6 @@ struct account {
 	_Atomic uint64_t largest_bytes;
 	_Atomic int64_t bytes_until_wake; /* granted or written */
 	_Atomic uint64_t writing_bytes; /* the system may count them first */
-	_Atomic uint64_t kept_bytes; /* see account_keep_credit() */
 	atomic_bool refused;
 	atomic_bool learned; /* something, since the history was saved */
 	atomic_bool woken;

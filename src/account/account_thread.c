@@ -43,13 +43,6 @@ account_wake(struct account *account)
 		sem_post(&account->alarm);
 }
 
-void
-account_keep_credit(struct account *account, uint64_t bytes)
-{
-	if (atomic_exchange(&account->kept_bytes, bytes) > 0 && bytes == 0)
-		account_wake(account);
-}
-
 static void
 pause_briefly(void)
 {

@@ -151,12 +151,11 @@ plan_ahead(struct account *account, const struct drive_report *report)
 	double sample_bytes = account->write_ahead.margin_bytes / 4;
 
 	drive_set_aside(account->drive,
-	    account->kept_bytes +
-		(uint64_t)(LAST_WRITE_BYTES +
-		    account_saves_need_bytes(account, report) +
-		    fmin(2 * account->meter.peak_excess_bytes,
-			burst_bytes * UNMEASURED_BURST_SHARE) +
-		    uncharged_need_bytes(&account->meter, burst_bytes)));
+	    (uint64_t)(LAST_WRITE_BYTES +
+		account_saves_need_bytes(account, report) +
+		fmin(2 * account->meter.peak_excess_bytes,
+		    burst_bytes * UNMEASURED_BURST_SHARE) +
+		uncharged_need_bytes(&account->meter, burst_bytes)));
 	if (!account->applied.settings.dry_run)
 		sample_bytes = fmin(sample_bytes, credit / SAMPLES_PER_CREDIT);
 	account->bytes_until_wake =

@@ -561,6 +561,15 @@ drive_set_aside(struct drive *drive, uint64_t bytes)
 	budget_set_aside(&drive->context.budget, bytes);
 }
 
+void
+drive_keep_for_overhead(struct drive *drive, uint64_t bytes)
+{
+	/* Every decision calls this, and a store would pass a cache line
+	 * around. */
+	if (PEEK(drive->context.budget.overhead_bytes) != bytes)
+		PUBLISH(drive->context.budget.overhead_bytes, bytes);
+}
+
 size_t
 drive_save_history(struct drive *drive, void *bytes, size_t room, double now)
 {

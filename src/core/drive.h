@@ -128,6 +128,9 @@ void drive_set_ceiling(struct drive *, uint64_t ceiling_bytes);
 /* Credit that no decision may touch, for writes to come. It is 0 at first. */
 void drive_set_aside(struct drive *, uint64_t bytes);
 
+/* Credit that only drive_claim_overhead() may take. It takes no lock. */
+void drive_keep_for_overhead(struct drive *, uint64_t bytes);
+
 /*
  * The ghost and what the policy has learned, as versioned, checksummed bytes.
  * Saving keeps the most valuable that fits and returns the length, or 0.

@@ -41,6 +41,16 @@ flash_veto(struct flash *flash, uint64_t body_bytes)
 						  REASON_ADMITTED);
 }
 
+/* Before each claim, as a burst can spend all credit between any two ticks. */
+static void
+keep_credit_for_list(struct flash *flash)
+{
+	uint64_t bytes = volume_list_bytes(flash->volume);
+
+	drive_keep_for_overhead(
+	    flash->drive, bytes > 0 ? bytes + (uint64_t)LAST_WRITE_BYTES : 0);
+}
+
 struct decision
 flash_judge(struct flash *flash, struct candidate candidate, enum place found,
     struct credit *credit)
@@ -54,6 +64,7 @@ flash_judge(struct flash *flash, struct candidate candidate, enum place found,
 	    REASON_ADMITTED;
 	struct decision decision;
 
+	keep_credit_for_list(flash);
 	if (veto != REASON_ADMITTED)
 		candidate.place = PLACE_RAM;
 	candidate.footprint_bytes = wants_write && veto == REASON_ADMITTED ?
@@ -78,6 +89,7 @@ flash_claim_more(struct flash *flash, struct candidate *candidate,
 {
 	enum reason reason;
 
+	keep_credit_for_list(flash);
 	candidate->footprint_bytes =
 	    account_expected_bytes(flash->account, bytes);
 	reason = drive_claim_more(flash->drive, candidate, account_now());

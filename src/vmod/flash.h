@@ -69,7 +69,6 @@ struct flash {
 	_Atomic uint64_t slice_bytes, slice_above_bytes;
 	_Atomic uint64_t pinned_classes; /* a bit for each */
 	atomic_bool revalidate, persist;
-	atomic_bool is_stopping; /* persist/stop.c is at work */
 	_Atomic uint64_t vcl_hash; /* of that VCL's name */
 
 	/*

@@ -190,16 +190,6 @@ flash_undeclare(struct flash *flash)
 }
 
 static void
-keep_credit_for_list(struct flash *flash)
-{
-	uint64_t bytes = volume_list_bytes(flash->volume);
-
-	if (!flash->is_stopping)
-		account_keep_credit(flash->account,
-		    bytes > 0 ? bytes + (uint64_t)LAST_WRITE_BYTES : 0);
-}
-
-static void
 keep_house(struct worker *wrk, void *unused)
 {
 	uint64_t pinned_bytes[CLASS_SLOTS] = {0};
@@ -211,7 +201,6 @@ keep_house(struct worker *wrk, void *unused)
 		publish_volume(wrk, running[i], pinned_bytes);
 		flash_publish_account(running[i]);
 		publish_estimates(running[i]);
-		keep_credit_for_list(running[i]);
 	}
 	for (unsigned i = 0; i < CLASS_SLOTS; i++)
 		SHOW(class_counts[i].pinned_bytes, pinned_bytes[i]);

@@ -14,7 +14,7 @@ import unittest
 from lab import ADMIT, HOST, PATIENCE_SECONDS, SOURCE, Lab
 from lab import admit_vcl, drive, free_port, request, wait_until
 from support.films import MEGABYTE, Film, Films, bytes_of, view
-from support.rig import TOLERANCE, Line, wait_until_written, write_trace
+from support.rig import TOLERANCE, Line, thread_paused, wait_until_written, write_trace
 
 STORE = {"flash": "file,32M"}
 AMPLE = {"rate": "100MB", "persist": True}
@@ -38,7 +38,11 @@ class PersistTest(unittest.TestCase):
     def setUp(self):
         self.lab = self.enterContext(Lab())
 
-    def start(self, objects=10, body_bytes=5000, stores=STORE, init=None, before=""):
+    def start(self, *arguments, **keywords):
+        self.start_empty(*arguments, **keywords)
+        self.lab.replay(self.cache.port, "--quiet", self.trace)
+
+    def start_empty(self, objects=10, body_bytes=5000, stores=STORE, init=None, before=""):
         rows = [(key, key, body_bytes) for key in range(objects)]
         self.trace = write_trace(self.lab.directory / "trace", rows)
         self.origin = self.lab.origin(self.trace)
@@ -46,7 +50,6 @@ class PersistTest(unittest.TestCase):
         self.vcl = admit_vcl(*init, before=before + ONLY_CACHED + VCL)
         self.cache = self.lab.varnish(self.vcl, self.origin.port, stores, port=free_port())
         self.file = self.cache.directory / "flash.bin"
-        self.lab.replay(self.cache.port, "--quiet", self.trace)
 
     def count(self, name):
         return self.cache.counter(f"ADMIT.flash.{name}")
@@ -286,8 +289,11 @@ class PersistTest(unittest.TestCase):
                 admit.admit(place = flash);
             }}
         """
-        self.start(2500, 3000, init=[line.drive(persist=True)], before=Line.VCL + greedy)
-        self.assertGreater(self.count("rejected_budget"), 100)
+        self.start_empty(2500, 3000, init=[line.drive(persist=True)], before=Line.VCL + greedy)
+        # A burst may spend all credit before any thread has had its turn.
+        with thread_paused(self.cache, "admit-house"):
+            self.lab.replay(self.cache.port, "--quiet", self.trace)
+        wait_until(lambda: self.count("rejected_budget") > 100, "the credit is spent")
         before = self.cached(range(2500))
         self.cache.cli("stop")
         self.cache.start_child()

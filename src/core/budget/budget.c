@@ -35,6 +35,14 @@ add_saturating(uint64_t a, uint64_t b)
 	return (a > UINT64_MAX - b ? UINT64_MAX : a + b);
 }
 
+/* What no body may take, whatever its right. */
+static double
+withheld_bytes(const struct budget *budget)
+{
+	return (
+	    (double)budget->aside_bytes + (double)PEEK(budget->overhead_bytes));
+}
+
 static struct balance
 balance_of(const struct budget *budget)
 {
@@ -44,7 +52,7 @@ balance_of(const struct budget *budget)
 	    .rate_bytes_per_second = rate,
 	    .earned_bytes = budget->earned_bytes,
 	    .burst_bytes = rate * budget->burst_seconds,
-	    .held_bytes = (double)budget->aside_bytes + budget->placed_bytes +
+	    .held_bytes = withheld_bytes(budget) + budget->placed_bytes +
 		budget->earmark.saved_bytes + budget->shares.floor_bytes,
 	    .written_bytes = budget->written_bytes,
 	    .reserved_bytes = budget->reserved_bytes,
@@ -96,13 +104,13 @@ publish_and_unlock(struct budget *budget)
 	return (balance);
 }
 
-/* All that is under the line, but for what is set aside. */
+/* All that is under the line, but for what is withheld. */
 static double
 unspent_bytes(const struct budget *budget)
 {
 	struct balance balance = balance_of(budget);
 
-	balance.held_bytes = (double)budget->aside_bytes;
+	balance.held_bytes = withheld_bytes(budget);
 	return (balance_credit_bytes(&balance));
 }
 

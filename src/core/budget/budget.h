@@ -44,6 +44,7 @@ struct budget {
 	_Atomic uint64_t committed_bytes; /* written + reserved */
 	_Atomic uint64_t
 	    spent_bytes; /* written under this run's reservations */
+	_Atomic uint64_t overhead_bytes; /* kept for CLAIM_OVERHEAD */
 
 	OWN_CACHE_LINE pthread_mutex_t lock;
 	double size_bytes;

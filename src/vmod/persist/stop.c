@@ -26,8 +26,6 @@
 #define ENCODED_SHARE 0.6
 #define WRITTEN_SHARE 0.9
 
-/* The account hands the list's credit over at its next tick. */
-#define CREDIT_PATIENCE_SECONDS 0.5
 #define POLL_SECONDS 0.002
 
 /* A block is closed at this length, so one more entry still fits a piece. */
@@ -229,7 +227,7 @@ encode(struct stop *stop)
 
 /* False if the block must wait. A list that runs out of credit ends there. */
 static bool
-queue_block(struct list *list, uint64_t key, bool waits_for_credit)
+queue_block(struct list *list, uint64_t key)
 {
 	const struct block *block = list->unqueued;
 	uint64_t bytes = footprint_of(block->length);
@@ -242,8 +240,7 @@ queue_block(struct list *list, uint64_t key, bool waits_for_credit)
 		(uint32_t)list->queued_blocks++, block->bytes, block->length,
 		bytes))
 		list->unqueued = VTAILQ_NEXT(block, list);
-	else if (reason == REASON_ADMITTED ||
-	    (reason == REASON_BUDGET && !waits_for_credit))
+	else if (reason == REASON_ADMITTED || reason == REASON_BUDGET)
 		list->unqueued = NULL;
 	return (reason == REASON_ADMITTED);
 }
@@ -251,7 +248,6 @@ queue_block(struct list *list, uint64_t key, bool waits_for_credit)
 static void
 write_blocks(struct stop *stop, uint64_t key)
 {
-	double credit_by = account_now() + CREDIT_PATIENCE_SECONDS;
 	bool has_more = true;
 
 	while (has_more &&
@@ -263,8 +259,7 @@ write_blocks(struct stop *stop, uint64_t key)
 			if (stop->lists[i].unqueued != NULL &&
 			    !volume_is_left_out(stop->lists[i].flash->volume)) {
 				has_more = true;
-				has_moved |= queue_block(&stop->lists[i], key,
-				    account_now() < credit_by);
+				has_moved |= queue_block(&stop->lists[i], key);
 			}
 		VTIM_sleep(has_more && !has_moved ? POLL_SECONDS : 0);
 	}
@@ -338,8 +333,6 @@ stop_write_lists(struct worker *wrk, struct flash *const *drives,
 	for (; stop->list_count < count; stop->list_count++) {
 		stop->lists[stop->list_count].flash = drives[stop->list_count];
 		VTAILQ_INIT(&stop->lists[stop->list_count].blocks);
-		drives[stop->list_count]->is_stopping = true;
-		account_keep_credit(drives[stop->list_count]->account, 0);
 		volume_prepare_to_stop(drives[stop->list_count]->volume);
 	}
 	if (stop->zstd != NULL && stop->writer.attributes != NULL &&

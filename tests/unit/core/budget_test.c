@@ -182,6 +182,22 @@ START_TEST(the_ceiling_and_credit_set_aside_stop_even_placed_objects)
 }
 END_TEST
 
+START_TEST(credit_kept_for_overhead_goes_to_nothing_else)
+{
+	struct rig rig;
+
+	rig_start(&rig, rig_settings(POLICY_VALUE), 1);
+	drive_keep_for_overhead(rig.drive, MB);
+	fill_to_the_limit(&rig);
+	ck_assert_double_eq(rig.written_bytes, 2 * MB);
+	ck_assert_int_eq(
+	    drive_claim_overhead(rig.drive, MB, rig.now), REASON_ADMITTED);
+	ck_assert_int_eq(
+	    drive_claim_overhead(rig.drive, MB, rig.now), REASON_BUDGET);
+	rig_stop(&rig);
+}
+END_TEST
+
 START_TEST(a_dry_run_meters_all_and_rejects_nothing)
 {
 	struct settings settings = rig_settings(_i);
@@ -344,6 +360,7 @@ main(void)
 	tcase_add_test(tests, max_rate_paces_what_was_saved_up);
 	tcase_add_test(
 	    tests, the_ceiling_and_credit_set_aside_stop_even_placed_objects);
+	tcase_add_test(tests, credit_kept_for_overhead_goes_to_nothing_else);
 	tcase_add_loop_test(
 	    tests, a_dry_run_meters_all_and_rejects_nothing, 0, POLICY_KINDS);
 	tcase_add_loop_test(
