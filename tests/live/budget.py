@@ -6,8 +6,8 @@ import unittest
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from lab import Lab, admit_vcl, wait_until
-from support.rig import TOLERANCE, Line, repeating, write_trace
+from lab import Lab, admit_vcl
+from support.rig import TOLERANCE, Line, repeating, wait_until_settled, write_trace
 
 DEMAND = 10
 PLANNED_DEMAND = 11.5  # the pauses between rounds dilute it
@@ -119,10 +119,7 @@ class BudgetTest(unittest.TestCase):
                 )
                 self.assertEqual(report["broken"], 0)
             budget_bytes = line.bytes_now() - kind.rate * kind.burst_seconds
-        wait_until(
-            lambda: cache.counter("ADMIT.flash.reserved_bytes") == 0,
-            "all fetches are settled",
-        )
+        wait_until_settled(cache)
         kernel_bytes = cache.write_bytes()
         used = kernel_bytes / budget_bytes
         demand = PLANNED_DEMAND * kind.rate * ROUND_SECONDS * ROUNDS / budget_bytes

@@ -7,7 +7,7 @@ import unittest
 from unittest import mock
 
 from lab import Lab, LabError, admit_vcl, drive, wait_until
-from support.rig import write_trace
+from support.rig import wait_until_settled, write_trace
 
 BODY_BYTES = 1_000_000
 OWN_BYTES = 300_000  # more than the ledger and the history take
@@ -48,7 +48,7 @@ class RestartTest(unittest.TestCase):
 
         for _ in range(objects):
             wait_until(is_decided, "the ledger is ahead")
-        wait_until(lambda: self.count(cache, "reserved_bytes") == 0, "settled")
+        wait_until_settled(cache)
         return self.count(cache, "admitted") - before
 
     def assert_written(self, cache, objects):

@@ -39,12 +39,25 @@ def write_trace(path, rows):
     return path
 
 
+def wait_until_settled(cache, storage="flash"):
+    """Until all credit that was claimed is written or given back.
+
+    reserved_bytes may still be the 0 from before the last claim. It is shown
+    together with budget_bytes, which never stands still.
+    """
+    budget, reserved = (f"ADMIT.{storage}.{name}_bytes" for name in ("budget", "reserved"))
+    at_first = cache.counter(budget)
+
+    def is_settled():
+        counters = cache.counters()
+        return counters[budget] != at_first and counters[reserved] == 0
+
+    wait_until(is_settled, "the store has written all")
+
+
 def wait_until_written(cache, storage="flash"):
     """The store holds a write back for a while, to make it a large one."""
-    wait_until(
-        lambda: cache.counter(f"ADMIT.{storage}.reserved_bytes") == 0,
-        "the store has written all",
-    )
+    wait_until_settled(cache, storage)
     time.sleep(0.5)  # for the other counters to show it
 
 
