@@ -370,8 +370,8 @@ enum reason
 drive_claim_carry(
     struct drive *drive, unsigned class_index, uint64_t bytes, double now)
 {
-	return (reserve(drive, (struct claimant){0, class_index}, bytes,
-	    CLAIM_OVERHEAD, now));
+	return (reserve(
+	    drive, (struct claimant){0, class_index}, bytes, CLAIM_CARRY, now));
 }
 
 enum reason

@@ -183,12 +183,14 @@ passes_ceiling(const struct budget *budget, uint64_t bytes)
 
 /* Of the credit that is set aside, one small write's padding is its own. */
 static enum reason
-check_overhead(const struct budget *budget, uint64_t bytes)
+check_log_claim(const struct budget *budget, uint64_t bytes, enum claim claim)
 {
 	struct balance balance = balance_of(budget);
 
 	balance.held_bytes =
 	    at_least((double)budget->aside_bytes - LAST_WRITE_BYTES, 0);
+	if (claim == CLAIM_CARRY)
+		balance.held_bytes += (double)PEEK(budget->overhead_bytes);
 	if ((double)bytes > balance_credit_bytes(&balance))
 		return (REASON_BUDGET);
 	return (
@@ -255,8 +257,8 @@ reserve_under_lock(struct budget *budget, struct claimant claimant,
 	enum reason reason = REASON_ADMITTED;
 
 	lock_and_earn(budget, now);
-	if (claim == CLAIM_OVERHEAD)
-		reason = check_overhead(budget, bytes);
+	if (claim == CLAIM_CARRY || claim == CLAIM_OVERHEAD)
+		reason = check_log_claim(budget, bytes, claim);
 	else if (claim != CLAIM_FORCED)
 		reason = check_claim(budget, claimant, bytes, claim);
 	if (reason == REASON_ADMITTED) {

@@ -191,6 +191,8 @@ START_TEST(credit_kept_for_overhead_goes_to_nothing_else)
 	fill_to_the_limit(&rig);
 	ck_assert_double_eq(rig.written_bytes, 2 * MB);
 	ck_assert_int_eq(
+	    drive_claim_carry(rig.drive, 0, MB, rig.now), REASON_BUDGET);
+	ck_assert_int_eq(
 	    drive_claim_overhead(rig.drive, MB, rig.now), REASON_ADMITTED);
 	ck_assert_int_eq(
 	    drive_claim_overhead(rig.drive, MB, rig.now), REASON_BUDGET);
