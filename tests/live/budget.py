@@ -51,6 +51,10 @@ KINDS = (
     Kind("revalidated", range(50_000, 250_000), 5_000_000, 0.25),
 )
 
+# Asked for by Zipf's law, so that the most popular are worth carrying over.
+POPULAR = Kind("popular", range(5_000, 80_000), 1_500_000, 1)
+POPULAR_OBJECTS = 5000
+
 ORIGIN_FLAGS = {"chunked": ["--chunked"], "revalidated": ["--validators"]}
 
 
@@ -65,8 +69,21 @@ def revalidating_vcl(speed):
     """
 
 
+def make_popular_round(number):
+    chance, keys = random.Random(number), range(1, POPULAR_OBJECTS)
+    mean_bytes = (POPULAR.sizes.start + POPULAR.sizes.stop) / 2
+    # Some half of the requests are misses.
+    count = int(2 * PLANNED_DEMAND * POPULAR.rate * ROUND_SECONDS / mean_bytes)
+    return [
+        (ROUND_SECONDS * at / count, key, random.Random(key).choice(POPULAR.sizes))
+        for at, key in enumerate(chance.choices(keys, [1 / key for key in keys], k=count))
+    ]
+
+
 def make_round(kind, number):
     """A round's demand in distinct objects. Some are asked for again."""
+    if kind is POPULAR:
+        return make_popular_round(number)
     # Objects to revalidate come back in every round, at the same moment.
     seed = 0 if kind.revalidated else number
     chance = random.Random(seed)
@@ -101,11 +118,13 @@ class BudgetTest(unittest.TestCase):
         origin = lab.origin(*ORIGIN_FLAGS.get(kind.name, ()), everything)
         line = Line(kind.rate * speed, kind.burst_seconds / speed)
         store_bytes = SMALL_STORE_SECONDS * kind.rate if self.small_store else STORE_BYTES
+        # Or RAM would hold the most popular, and they need never be written.
+        little_ram = {"buffer": "1MB"} if kind is POPULAR else {}
         cache = self.start_cache(
             lab,
             origin.port,
             {"flash": f"file,{store_bytes}"},
-            line.drive(policy=policy, interval=INTERVAL_SECONDS / speed),
+            line.drive(policy=policy, interval=INTERVAL_SECONDS / speed, **little_ram),
             Line.VCL
             + (revalidating_vcl(speed) if kind.revalidated else "")
             + (EARLY_RETURN if self.returns_early else ""),
@@ -135,6 +154,8 @@ class BudgetTest(unittest.TestCase):
             self.assertGreater(origin.stats()["not_modified"], 20)
         if self.small_store:
             self.assertGreater(cache.counter("ADMIT.flash.evicted"), 0)
+        if kind is POPULAR:
+            self.assertGreater(cache.counter("ADMIT.flash.carried"), 0)
         if self.returns_early:
             self.assertGreater(cache.counter("ADMIT.flash.bypassed"), 0)
         return used, demand
@@ -174,6 +195,11 @@ class HardBudgetTest(BudgetTest):
     """On a store that is full and evicting, with a VCL that returns early."""
 
     small_store = returns_early = True
+
+    def test_carrying_over_keeps_the_line_and_uses_the_budget(self):
+        for policy in ("value", "pannier"):
+            with self.subTest(policy), Lab() as lab:
+                self.run_kind(lab, POPULAR, policy)
 
 
 if __name__ == "__main__":
