@@ -132,6 +132,9 @@ flash_spend(struct flash *flash, struct credit *credit)
 	AZ(pthread_mutex_lock(&flash->settling));
 	flash->granted_bytes += bytes;
 	flash->surplus_bytes += credit->reserved_bytes - bytes;
+	/* Until the next balance is shown, 0 would say that all is written. */
+	flash->counters->reserved_bytes = MAX(flash->counters->reserved_bytes,
+	    flash->granted_bytes + flash->surplus_bytes);
 	AZ(pthread_mutex_unlock(&flash->settling));
 	account_note_spending(flash->account, bytes);
 	*credit = (struct credit){0};

@@ -42,8 +42,8 @@ def write_trace(path, rows):
 def wait_until_settled(cache, storage="flash"):
     """Until all credit that was claimed is written or given back.
 
-    reserved_bytes may still be the 0 from before the last claim. It is shown
-    together with budget_bytes, which never stands still.
+    reserved_bytes shows a claim for a body that is still arriving only with the
+    next balance. That moves budget_bytes too, which never stands still.
     """
     budget, reserved = (f"ADMIT.{storage}.{name}_bytes" for name in ("budget", "reserved"))
     at_first = cache.counter(budget)
