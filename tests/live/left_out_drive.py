@@ -12,7 +12,7 @@ from unittest import mock
 
 from lab import ADMIT, BUILD, HOST, SOURCE, Lab, admit_vcl, drive, request, wait_until
 from support import site
-from support.films import MEGABYTE, Film, Films, bytes_of
+from support.films import MEGABYTE, Film, Films, Handler, bytes_of
 from support.rig import wait_until_written, write_trace
 
 SMALL_BYTES = 30_000
@@ -151,6 +151,37 @@ class LeftOutDriveTest(unittest.TestCase):
             self.get(UNREAD)
         self.await_left_out()
         self.assertEqual(set(self.homes(on_a).values()), {"storage.b"})
+
+    def test_a_cached_post_is_not_fetched_again_without_its_body(self):
+        def answer_by_body(handler):
+            body = handler.rfile.read(int(handler.headers["Content-Length"] or 0))
+            handler.version = int(body or 0)
+
+        def post():
+            client = http.client.HTTPConnection(HOST, self.cache.port, timeout=30)
+            self.addCleanup(client.close)
+            client.request("POST", "/query", "7")
+            return client.getresponse().read()
+
+        self.start(
+            ["a"],
+            more="""import std;
+            sub vcl_recv {
+                if (req.method == "POST") {
+                    std.cache_req_body(1KB);
+                    return (hash);
+                }
+            }""",
+        )
+        self.origin.films["/query"] = Film(SMALL_BYTES, rule=answer_by_body)
+        self.enterContext(mock.patch.object(Handler, "do_POST", Handler.do_GET, create=True))
+        answer = bytes_of("/query", 7, 0, SMALL_BYTES)
+        self.assertTrue(post() == answer)
+        self.fill(1)
+        self.spoil("reads-fail")
+        self.get(UNREAD)
+        wait_until(lambda: self.count("left_out"), "the drive is left out")
+        self.assertEqual([post() == answer for _ in range(3)], [True] * 3)
 
     def test_no_stale_object_hands_on_an_unreadable_body(self):
         self.origin = site.Site(self.lab)

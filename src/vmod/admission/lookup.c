@@ -57,7 +57,8 @@ lookup_delivers(struct req *req)
 	if (req == asked_origin)
 		req->is_hit = 0;
 	asked_origin = NULL;
-	if (object != NULL && ends_with_drive(req, object) && CAN_FETCH_PARTS) {
+	if (object != NULL && ends_with_drive(req, object) && CAN_FETCH_PARTS &&
+	    !request_has_body(req)) {
 		download_replace_late(req);
 		object = object_of(req->objcore);
 	}
@@ -106,6 +107,15 @@ is_sound(const struct req *req, const struct object *object)
 	return (body_preload(body, 0, UINT64_MAX));
 }
 
+/* A pass forwards Range, but a 206 cannot be rewritten. */
+static void
+pass_instead(VRT_CTX, const struct object *object)
+{
+	if (objcore_is_rewritten_for(object->oc, ctx->req))
+		http_Unset(ctx->req->http, H_Range);
+	VRT_handling(ctx, VCL_RET_PASS);
+}
+
 void
 lookup_hits(VRT_CTX)
 {
@@ -116,7 +126,9 @@ lookup_hits(VRT_CTX)
 	    object->holder.body == NULL)
 		return;
 	if (ends_with_drive(ctx->req, object) && CAN_FETCH_PARTS) {
-		if (!download_runs_vcl() && download_replace_hit(ctx))
+		if (request_has_body(ctx->req))
+			pass_instead(ctx, object);
+		else if (!download_runs_vcl() && download_replace_hit(ctx))
 			asked_origin = ctx->req;
 		return;
 	}
@@ -126,10 +138,7 @@ lookup_hits(VRT_CTX)
 		return;
 	}
 	if (!is_sound(ctx->req, object)) {
-		/* A pass forwards Range, but a 206 cannot be rewritten. */
-		if (objcore_is_rewritten_for(object->oc, ctx->req))
-			http_Unset(ctx->req->http, H_Range);
-		VRT_handling(ctx, VCL_RET_PASS);
+		pass_instead(ctx, object);
 		return;
 	}
 	hit_count(ctx->req, object, extension_owns_request(ctx));

@@ -132,7 +132,20 @@ kept_request_run_vcl_miss(struct req *req, struct kept_request *kept)
 #endif
 }
 
-/* The request's body and its Vary are left for the request's own fetch. */
+bool
+request_has_body(const struct req *req)
+{
+#if CAN_FETCH_PARTS
+	return (req->req_body_status != BS_NONE);
+#else
+	return (req->req_body_status != REQ_BODY_NONE);
+#endif
+}
+
+/*
+ * The request's body and its Vary are left for the request's own fetch. Varnish
+ * asserts that no other fetch holds a cached body when the request ends.
+ */
 static void
 fetch_into(struct req *req, struct objcore *oc)
 {

@@ -33,6 +33,9 @@ unsigned request_run_vcl_miss(struct req *);
 /* The same on the kept request, during delivery. The action is ignored. */
 void kept_request_run_vcl_miss(struct req *, struct kept_request *);
 
+/* The fetches below send no body, so they cannot be such a request's miss. */
+bool request_has_body(const struct req *);
+
 /* Returns a reference to the new object, or NULL if the fetch has made none. */
 struct objcore *part_fetch(struct req *, struct kept_request *, void *arg);
 
