@@ -83,17 +83,40 @@ apply_tier(const struct vcl_config *config)
 	memory_set_tier(config->ram, config->ram_bytes);
 }
 
+static bool
+follows_label(const struct flash *flash)
+{
+	return (flash->follows != NULL && flash->follows->is_labelled);
+}
+
+static bool
+label_has_tier(void)
+{
+	for (unsigned i = 0; i < flash_count(); i++)
+		if (follows_label(flash_at(i)) &&
+		    flash_at(i)->follows->ram != NULL)
+			return (true);
+	return (false);
+}
+
+/* A labelled VCL keeps its weights, and its RAM tier unless this names one. */
 static void
 apply_active(struct vcl_config *config)
 {
+	bool sets_tier;
+
+	config->is_labelled = false;
 	for (size_t i = 0; i < config->drive_count; i++)
 		config->drives[i]->follows = config;
-	sizing_apply(config, true);
+	sets_tier = config->ram != NULL || !label_has_tier();
+	sizing_apply(config, sets_tier);
 	for (size_t i = 0; i < config->drive_count; i++)
 		apply_drive(config, i);
-	apply_tier(config);
+	if (sets_tier)
+		apply_tier(config);
 	for (unsigned i = 0; i < flash_count(); i++)
-		if (flash_at(i)->follows != config)
+		if (flash_at(i)->follows != config &&
+		    !follows_label(flash_at(i)))
 			flash_at(i)->weight = 0;
 	persist_follow(is_loading && !child_has_started());
 }
@@ -137,10 +160,11 @@ has_unattended_drive(const struct vcl_config *config)
 static void
 apply_called(struct vcl_config *config)
 {
+	config->is_labelled = true;
 	for (size_t i = 0; i < config->drive_count; i++)
 		if (is_unattended(config->drives[i], config))
 			config->drives[i]->follows = config;
-	sizing_apply(config, false);
+	sizing_apply(config, config->ram != NULL);
 	for (size_t i = 0; i < config->drive_count; i++)
 		if (config->drives[i]->follows == config)
 			apply_drive(config, i);

@@ -184,9 +184,8 @@ is_in_force(const struct memory_plan *plan)
 }
 
 void
-sizing_apply(const struct vcl_config *config, bool is_active)
+sizing_apply(const struct vcl_config *config, bool sets_tier)
 {
-	bool sets_tier = is_active || config->ram != NULL;
 	struct draft draft;
 
 	for (size_t i = 0; i < config->drive_count; i++)

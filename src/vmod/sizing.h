@@ -18,9 +18,9 @@ bool sizing_make_ghosts(const struct vcl_config *, struct vsb *message);
 
 /*
  * Call it once `follows` is set for the VCL's drives. Sets the buffer and every
- * drive's object_memory, and logs the plan if it has changed. A VCL that is not
- * the active one leaves the RAM tier as it is unless it declares one.
+ * drive's object_memory, and logs the plan if it has changed. Without
+ * `sets_tier`, the RAM tier keeps the size that it has.
  */
-void sizing_apply(const struct vcl_config *, bool is_active);
+void sizing_apply(const struct vcl_config *, bool sets_tier);
 
 #endif

@@ -19,6 +19,7 @@ struct vcl_config {
 	struct class_terms classes;
 
 	bool is_warm, is_calling;
+	bool is_labelled; /* its requests put it in force, while inactive */
 	_Atomic double called_at; /* a recent request, while inactive */
 	VTAILQ_ENTRY(vcl_config) warm_list;
 };

@@ -13,6 +13,7 @@ GREEDY = "sub vcl_backend_response { admit.admit(place = flash); }"
 TIGHT = admit_vcl(drive(rate="1KB", burst=600)) + GREEDY
 DRY_RUN = admit_vcl(drive(rate="1GB", dry_run=True)) + GREEDY
 SITE = 'include "admit/admit.vcl";'
+SHOW_STORAGE = "sub vcl_deliver { set resp.http.Storage = obj.storage; }"
 SWITCH = "sub vcl_recv { return (vcl(site)); }"
 
 
@@ -94,6 +95,25 @@ class VclTest(DeploysCase):
         self.assert_tight()
         self.cache.cli(f"vcl.label site {self.cache.load_vcl(DRY_RUN)}")
         wait_until(lambda: self.miss(1) or self.count("dry_run"), "the label is followed")
+
+    def test_a_reload_leaves_a_label_its_ram_tier_and_its_drives(self):
+        stores = STORES | {"own": "file,64M", "ram": "malloc,8M"}
+        self.cache = self.lab.varnish("", self.port, stores)
+        site = admit_vcl(drive(rate="100MB"), "admit.ram(storage.ram, 8MB);")
+        self.cache.cli(f"vcl.label site {self.cache.load_vcl(site)}")
+        self.cache.cli(f"vcl.label guest {self.cache.load_vcl(SITE + GREEDY + SHOW_STORAGE)}")
+        to_guest = "sub vcl_recv { if (req.http.Guest) { return (vcl(guest)); } }"
+
+        def guest_uses_the_sites_drive():
+            self.asked += 1
+            response = self.cache.get(f"/1?{self.asked}", {"Guest": "1"})
+            return response.headers["Storage"] == "storage.flash"
+
+        for _ in range(2):
+            self.cache.use_vcl(admit_vcl(drive("own", rate="100MB")) + to_guest + SWITCH)
+            self.miss(1)
+            self.assertEqual(self.cache.counter("ADMIT_MEMORY.ram_limit_bytes"), 8 << 20)
+            wait_until(guest_uses_the_sites_drive, "the site's drive has a weight")
 
     def test_the_include_alone_is_stock_varnish(self):
         self.start(SITE)
