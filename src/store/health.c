@@ -84,13 +84,6 @@ note_failure(struct watch *watch, uint64_t incident, int error)
 		watch->new_failures++;
 }
 
-/* ENODATA: the file was truncated. Later writes mend that. */
-static bool
-is_drives_fault(int error)
-{
-	return (error != 0 && error != ENODATA);
-}
-
 /* Returns an errno, or 0. */
 static int
 timed_read(struct volume *volume,
@@ -136,6 +129,12 @@ health_read_uncached(
 	return (conclude_read(volume, offset,
 	    timed_read(volume, volume->device->functions->read_uncached, bytes,
 		length, offset)));
+}
+
+void
+health_fail_reads(struct volume *volume)
+{
+	volume->health.reads.new_failures += FAILING_COUNT;
 }
 
 /*

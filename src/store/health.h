@@ -3,6 +3,7 @@
 #ifndef ADMIT_STORE_HEALTH_H
 #define ADMIT_STORE_HEALTH_H
 
+#include <errno.h>
 #include <stdatomic.h>
 
 #include "core/relaxed.h"
@@ -45,10 +46,20 @@ struct health {
 	bool next_write_is_probe;
 };
 
+/* ENODATA: the file was truncated. Later writes mend that. */
+static inline bool
+is_drives_fault(int error)
+{
+	return (error != 0 && error != ENODATA);
+}
+
 /* The device's calls, timed and counted. On false, errno says why. */
 bool health_read(struct volume *, void *, size_t, uint64_t offset);
 bool health_read_uncached(struct volume *, void *, size_t, uint64_t offset);
 bool health_write(struct volume *, const void *, size_t, uint64_t offset);
+
+/* Has the next volume_watch() leave the drive out, until its probes pass. */
+void health_fail_reads(struct volume *);
 
 /* In the volume's thread: runs the probes that volume_watch() asked for. */
 void health_probe(struct volume *);

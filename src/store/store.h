@@ -190,6 +190,8 @@ uint64_t volume_hash(
  * For the volume's one thread. volume_recover() finds the bodies of an earlier
  * run; if there are none, the log begins after `occupied_bytes`. Then each
  * volume_work() does one step, or waits up to `wait_seconds` and returns false.
+ * If the drive cannot be read, the volume goes on recovering and writes
+ * nothing: it is left out, and volume_work() tries again once it is taken back.
  */
 void volume_recover(struct volume *, uint64_t occupied_bytes);
 bool volume_work(struct volume *, double wait_seconds);

@@ -302,6 +302,21 @@ class LeftOutDriveTest(unittest.TestCase):
         self.assertTrue(self.get("/on-a-whole", 5 * MEGABYTE).hit)
         self.assertTrue(self.origin.ranges("/on-a-whole"))
 
+    def test_a_drive_that_fails_at_the_start_has_its_bodies_once_it_works(self):
+        self.start(["a"])
+        paths, _ = self.fill(5)
+        self.cache.cli("stop")
+        self.spoil("reads-fail")
+        self.cache.start_child()
+        self.get("/meanwhile")
+        wait_until(lambda: self.count("left_out"), "the drive is left out")
+        self.mend()
+        wait_until(lambda: self.count("recovered_bodies"), "it is read again")
+        wait_until(lambda: not self.count("recovering"), "all of it is read")
+        for path in paths:
+            self.get(path)
+        wait_until(lambda: self.count("refreshed") == len(paths), "none is written again")
+
     def test_a_drive_that_hangs_at_the_start_keeps_no_other_from_its_objects(self):
         self.start(persist=True)
         _, on_b = self.fill(20)

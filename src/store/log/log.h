@@ -51,6 +51,7 @@ struct page_header {
 struct page_reader {
 	struct volume *volume;
 	uint64_t from, end; /* of what `bytes` has */
+	uint64_t reads, failed_reads;
 	alignas(PAGE) uint8_t bytes[READER_PAGES * PAGE];
 };
 
@@ -67,6 +68,9 @@ struct log {
 
 	/* The stored records, in the order in which the head will meet them. */
 	struct ring_block *oldest, *newest;
+
+	/* For a recovery that waits for the end of that outage. Or 0. */
+	uint64_t awaited_outage, occupied_bytes;
 
 	/* For tail.c. */
 	enum verdict verdict; /* on the oldest record, kept for a retry */
@@ -101,6 +105,9 @@ struct record *ring_push(struct volume *);
 void ring_free(struct volume *);
 enum progress tail_clear(struct volume *, uint64_t end);
 bool tail_keep_memory_limit(struct volume *);
+
+/* recovery.c */
+void recovery_retry(struct volume *);
 
 /* writer.c */
 struct log *log_new(void);

@@ -127,8 +127,11 @@ page_read(struct page_reader *reader, uint64_t *offset, uint64_t unit)
 		return (NULL);
 	reader->from = *offset;
 	reader->end = MIN(*offset + length, end);
-	if (!health_read_uncached(
-		reader->volume, reader->bytes, reader->end - *offset, *offset))
+	reader->reads++;
+	if (!health_read_uncached(reader->volume, reader->bytes,
+		reader->end - *offset, *offset)) {
+		reader->failed_reads += is_drives_fault(errno);
 		memset(reader->bytes, 0, sizeof reader->bytes);
+	}
 	return (reader->bytes);
 }

@@ -319,6 +319,35 @@ take_format1(struct volume *volume)
 		format1_free(volume);
 }
 
+/*
+ * False if most reads fail. That is no bad sector, and the fault may pass: a
+ * log begun now would overwrite the one that it hides.
+ */
+static bool
+read_log(struct recovery *recovery, uint8_t note[VOLUME_NOTE_BYTES])
+{
+	struct volume *volume = recovery->volume;
+	struct log *log = volume->log;
+
+	find_newest(recovery);
+	if (2 * recovery->reader.failed_reads > recovery->reader.reads) {
+		if (log->format1 != NULL)
+			format1_free(volume);
+		return (false);
+	}
+	memcpy(note,
+	    recovery->newest.lap == 0 && log->format1 != NULL ?
+		log->format1->note :
+		recovery->newest.note,
+	    VOLUME_NOTE_BYTES);
+	place_head(recovery, log->occupied_bytes);
+	if (log->format1 != NULL)
+		take_format1(volume);
+	take_records(recovery, log->head, UINT64_MAX);
+	take_records(recovery, 0, log->head);
+	return (true);
+}
+
 /* If memory runs out, the log begins empty. */
 void
 volume_recover(struct volume *volume, uint64_t occupied_bytes)
@@ -326,29 +355,38 @@ volume_recover(struct volume *volume, uint64_t occupied_bytes)
 	struct recovery *recovery = aligned_alloc(PAGE, sizeof *recovery);
 	uint64_t count = howmany(volume->device->size_bytes, SEGMENT_BYTES);
 	struct segment *segments = calloc(count, sizeof *segments);
+	uint64_t next_outage = volume->health.outages + 1;
 	uint8_t note[VOLUME_NOTE_BYTES] = {0};
 	struct log *log = volume->log;
+	bool is_done = true;
 
 	log->lap = 1;
+	log->occupied_bytes = occupied_bytes;
 	if (recovery != NULL && segments != NULL && count > 0) {
 		memset(recovery, 0, offsetof(struct recovery, summary));
 		recovery->volume = recovery->reader.volume = volume;
 		recovery->segments = segments;
 		recovery->segment_count = count;
-		find_newest(recovery);
-		memcpy(note,
-		    recovery->newest.lap == 0 && log->format1 != NULL ?
-			log->format1->note :
-			recovery->newest.note,
-		    sizeof note);
-		place_head(recovery, occupied_bytes);
-		if (log->format1 != NULL)
-			take_format1(volume);
-		take_records(recovery, log->head, UINT64_MAX);
-		take_records(recovery, 0, log->head);
+		is_done = read_log(recovery, note);
 	}
-	volume->hooks.found_note(volume->arg, note);
 	free(segments);
 	free(recovery);
-	volume->recovering = false;
+	log->awaited_outage = is_done ? 0 : next_outage;
+	if (is_done)
+		volume->hooks.found_note(volume->arg, note);
+	else
+		health_fail_reads(volume);
+	volume->recovering = !is_done;
+}
+
+/* Recovers again once the drive has been left out and taken back. */
+void
+recovery_retry(struct volume *volume)
+{
+	const struct log *log = volume->log;
+
+	if (log->awaited_outage != 0 &&
+	    volume->health.outages >= log->awaited_outage &&
+	    !volume_is_left_out(volume))
+		volume_recover(volume, log->occupied_bytes);
 }

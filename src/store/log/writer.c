@@ -494,10 +494,12 @@ work_on_queue(struct volume *volume, double now)
 bool
 volume_work(struct volume *volume, double wait_seconds)
 {
-	bool worked = work_on_queue(volume, volume->store->hooks.now());
+	bool worked = !volume->recovering &&
+	    work_on_queue(volume, volume->store->hooks.now());
 	uint64_t refund_bytes;
 
 	health_probe(volume);
+	recovery_retry(volume);
 	for (int i = 0; i < EVICTIONS_A_STEP && tail_keep_memory_limit(volume);
 	     i++)
 		worked = true;

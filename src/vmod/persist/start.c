@@ -145,7 +145,9 @@ check(struct start *start, struct flash *flash)
 	    volume_is_readable(flash->volume) && account_now() < start->until)
 		VTIM_sleep(POLL_SECONDS);
 	if (volume_report(flash->volume).recovering)
-		return (RESTART_TOO_SLOW);
+		return (volume_report(flash->volume).read_errors > 0 ?
+			RESTART_DAMAGED_LIST :
+			RESTART_TOO_SLOW);
 	reading_until = start->until;
 	first_page = volume_hash_first_page(flash->volume);
 	if (!end_reading(start))

@@ -134,6 +134,48 @@ START_TEST(an_unreadable_drive_is_spared_and_keeps_its_bodies)
 }
 END_TEST
 
+START_TEST(a_drive_that_fails_in_recovery_is_not_written_but_read_again)
+{
+	struct object *early;
+
+	lay_to_rest(1, 3, 100 * KB);
+	rig_stop(&rig);
+	device.read_error = EIO;
+	rig_start(&rig, &device);
+	early = put(4, 2 * MB, PAID);
+	await(CONDITION_UNREADABLE, 0.2);
+	expect_for(30, CONDITION_UNREADABLE);
+	ck_assert(volume_report(rig.volume).recovering);
+	ck_assert_uint_eq(device.written_bytes, 0);
+	rig_drop(&rig, early);
+
+	device.read_error = 0;
+	await(CONDITION_IN_USE, 15);
+	lay_to_rest(5, 1, 100 * KB);
+	ck_assert_uint_eq(count_resting(1, 3, 100 * KB), 3);
+}
+END_TEST
+
+static void
+fail_only_this_read(void *reads_before)
+{
+	device.read_error = (*(int *)reads_before)-- == 0 ? EIO : 0;
+}
+
+START_TEST(one_failed_read_holds_up_no_recovery)
+{
+	int reads_before = _i;
+
+	lay_to_rest(1, 3, 100 * KB);
+	device.during_read = fail_only_this_read;
+	device.arg = &reads_before;
+	restart();
+	device.during_read = NULL;
+	ck_assert_uint_eq(volume_report(rig.volume).read_errors, 1);
+	ck_assert(!volume_report(rig.volume).recovering);
+}
+END_TEST
+
 START_TEST(a_full_drive_is_read_and_its_probes_are_few_and_charged)
 {
 	struct object *kept = put_on_flash(1);
@@ -247,6 +289,9 @@ main(void)
 	    tests, neither_damage_nor_a_short_file_leaves_it_out, 0, 2);
 	tcase_add_test(
 	    tests, an_unreadable_drive_is_spared_and_keeps_its_bodies);
+	tcase_add_test(tests,
+	    a_drive_that_fails_in_recovery_is_not_written_but_read_again);
+	tcase_add_loop_test(tests, one_failed_read_holds_up_no_recovery, 0, 3);
 	tcase_add_test(
 	    tests, a_full_drive_is_read_and_its_probes_are_few_and_charged);
 	tcase_add_test(tests, no_probe_is_written_without_a_grant);
