@@ -108,33 +108,64 @@ is_same(const struct chunk *label, const struct chunk *old)
 	    memcmp(label->bytes, old->bytes, length) == 0);
 }
 
-/* Queues the body's label, or a void one, unless flash has the same. */
+/*
+ * Under no lock. False if there is no credit, or the drive is far behind: a
+ * header that changes at each refresh would otherwise fill the queue.
+ */
+static bool
+pay_for(
+    struct volume *volume, const struct chunk *label, uint32_t *granted_bytes)
+{
+	uint64_t bytes = footprint_of(label->capacity);
+	enum reason reason;
+	bool is_behind;
+
+	volume_lock(volume);
+	is_behind = PEEK(volume->is_waiting) ||
+	    volume->backlog.bytes > 2 * volume_queue_limit_bytes(volume);
+	volume_unlock(volume);
+	if (is_behind)
+		return (false);
+	reason = volume->hooks.grant_label(volume->arg, bytes);
+	*granted_bytes = reason == REASON_ADMITTED ? (uint32_t)bytes : 0;
+	return (reason != REASON_BUDGET);
+}
+
+/*
+ * Queues the body's label, unless flash has the same. If it has none, or that
+ * cannot be paid for, a void one keeps the old from being believed.
+ */
 void
 label_send(struct body *body)
 {
 	struct chunk *label = take_label(body), *old = NULL;
 	struct volume *volume = body->volume;
 	struct record *record = find_label(body);
+	bool has_old = record != NULL;
 	struct pending *pending = NULL;
+	uint32_t granted_bytes = 0;
 
-	if (label == NULL && record == NULL)
+	if (label == NULL && !has_old)
 		return;
-	if (record != NULL) {
+	if (has_old) {
 		record->is_recovered = false;
 		old = read_label(volume, record);
 	} else
 		shard_unlock(body->shard);
-	if (label == NULL && (label = chunk_new(head_bytes(0))) != NULL)
+	if (label != NULL && !is_same(label, old) &&
+	    !pay_for(volume, label, &granted_bytes)) {
+		chunk_release(label);
+		label = NULL;
+	}
+	if (label == NULL && has_old &&
+	    (label = chunk_new(head_bytes(0))) != NULL)
 		memset(label->bytes, 0, label->capacity);
 	if (label != NULL && !is_same(label, old))
 		pending = allocate(sizeof *pending);
 	chunk_release(old);
 	shard_lock(body->shard);
-
-	/* Labels have no grant, so only this keeps them from filling RAM. */
-	volume_lock(volume);
-	if (pending == NULL || !PEEK(body->is_current) ||
-	    volume->backlog.bytes > 2 * volume_queue_limit_bytes(volume)) {
+	if (pending == NULL || !PEEK(body->is_current)) {
+		volume->refund_bytes += granted_bytes;
 		chunk_release(label);
 		discard(pending);
 		return;
@@ -143,7 +174,7 @@ label_send(struct body *body)
 	    .variant = body->node.variant,
 	    .number = NUMBER_OF_LABEL,
 	    .extent.length_less_one = label->capacity - 1};
-	record_queue(volume, &pending->record, pending, label, 0);
+	record_queue(volume, &pending->record, pending, label, granted_bytes);
 }
 
 void

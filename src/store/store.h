@@ -117,6 +117,12 @@ struct volume_hooks {
 	/* Pays for carrying a piece over. False if the piece has to wait. */
 	bool (*grant_carry)(void *arg, unsigned class_index, uint64_t bytes);
 
+	/*
+	 * Pays for a label. After REASON_BUDGET it is not written, and after
+	 * any other refusal its write pays for it.
+	 */
+	enum reason (*grant_label)(void *arg, uint64_t bytes);
+
 	/* Every grant ends here, with how much of it was written. */
 	void (*settle)(
 	    void *arg, uint64_t granted_bytes, uint64_t written_bytes);

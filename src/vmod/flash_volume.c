@@ -63,6 +63,16 @@ grant_carry(void *arg, unsigned class_index, uint64_t bytes)
 	return (true);
 }
 
+/* Like a carry, it may take any credit but the list's. */
+static enum reason
+grant_label(void *arg, uint64_t bytes)
+{
+	struct flash *flash = arg;
+
+	return (spend(flash,
+	    drive_claim_carry(flash->drive, 0, bytes, account_now()), bytes));
+}
+
 static void
 settle(void *arg, uint64_t granted_bytes, uint64_t written_bytes)
 {
@@ -153,6 +163,7 @@ found_note(void *arg, const uint8_t note[VOLUME_NOTE_BYTES])
 static const struct volume_hooks hooks = {
     .grant = grant,
     .grant_carry = grant_carry,
+    .grant_label = grant_label,
     .settle = settle,
     .worth = worth,
     .carries = carries,

@@ -300,6 +300,26 @@ class PersistTest(unittest.TestCase):
         self.assertGreater(len(before), 300)
         self.assertEqual(self.cached(before), before)
 
+    def test_a_header_that_changes_at_each_refresh_leaves_the_list_its_credit(self):
+        line = Line(rate=1000, burst_seconds=3000)
+        changing = """
+            import std;
+            sub vcl_recv { set req.hash_always_miss = !req.http.Cached; }
+            sub vcl_backend_response {
+                set beresp.http.ETag = {""same""};
+                set beresp.http.Request-Id = "%s" + std.random(0, 1000000000);
+                admit.admit(place = flash);
+            }
+        """ % ("x" * 400)
+        self.start(1000, 1000, init=[line.drive(persist=True)], before=Line.VCL + changing)
+        for _ in range(10):
+            self.lab.replay(self.cache.port, "--quiet", self.trace)
+        before = self.cached(range(1000))
+        self.cache.cli("stop")
+        self.cache.start_child()
+        self.assertGreater(len(before), 300)
+        self.assertEqual(self.cached(before), before)
+
     def test_a_clock_that_has_gone_back_makes_nothing_fresher(self):
         self.start()
         self.cache.cli("stop")

@@ -143,6 +143,17 @@ grant_carry(void *arg, unsigned class_index, uint64_t bytes)
 	return (true);
 }
 
+static enum reason
+grant_label(void *arg, uint64_t bytes)
+{
+	struct store_rig *rig = arg;
+
+	if (rig->refuses_labels)
+		return (REASON_BUDGET);
+	rig->granted_bytes += bytes;
+	return (REASON_ADMITTED);
+}
+
 static uint64_t
 vacate(void *arg, uint64_t offset, uint64_t length)
 {
@@ -177,9 +188,9 @@ void
 rig_open(struct store_rig *rig, struct fake_device *device)
 {
 	static const struct store_hooks store_hooks = {now, end_object};
-	static const struct volume_hooks hooks = {grant, grant_carry, settle,
-	    worth, carries, may_pad, may_align, evicted, vacate, write_failed,
-	    make_note, found_note};
+	static const struct volume_hooks hooks = {grant, grant_carry,
+	    grant_label, settle, worth, carries, may_pad, may_align, evicted,
+	    vacate, write_failed, make_note, found_note};
 	uint64_t size_bytes = device->device.size_bytes;
 
 	*rig = (struct store_rig){

@@ -45,6 +45,7 @@ struct store_rig {
 	bool aligns; /* pads a write to a block */
 	uint64_t taken_from, taken_end; /* somebody else is using these bytes */
 	atomic_bool refuses_overhead; /* and carrying over */
+	atomic_bool refuses_labels;
 	_Atomic uint64_t granted_bytes; /* and not settled */
 	_Atomic uint64_t written_bytes, evictions, carried_bytes[CLASS_SLOTS];
 	uint8_t note[VOLUME_NOTE_BYTES]; /* as found, and to be written */

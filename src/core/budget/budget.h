@@ -18,7 +18,7 @@ enum claim {
 	CLAIM_PLAIN,
 	CLAIM_PROVEN, /* worth saving up for if it does not fit */
 	CLAIM_PLACED, /* place = flash, or a changed body that was there */
-	CLAIM_CARRY, /* a body that the log writes again */
+	CLAIM_CARRY, /* a body that the log writes again, or a label */
 	CLAIM_OVERHEAD, /* what granted bodies need to be written at all */
 	CLAIM_FORCED, /* dry_run: never refused */
 };

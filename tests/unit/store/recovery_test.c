@@ -258,6 +258,26 @@ START_TEST(a_label_is_written_again_only_for_another_tag)
 }
 END_TEST
 
+START_TEST(a_label_with_no_credit_cancels_the_old_one_once)
+{
+	struct object *object = put(1, 5000, LABELLED);
+	uint64_t written_bytes;
+
+	rig_flush(&rig);
+	rig.refuses_labels = true;
+	body_label(object->holder.body, "newer", 5, 77);
+	rig_flush(&rig);
+	written_bytes = device.written_bytes;
+	body_label(object->holder.body, "newest", 6, 78);
+	rig_flush(&rig);
+	ck_assert_uint_eq(device.written_bytes, written_bytes);
+	rig_drop(&rig, object);
+	restart();
+	ck_assert_ptr_null(rig_revive(&rig, 1));
+	ck_assert(is_resting(1, 5000));
+}
+END_TEST
+
 /* As docs/store.md has it. Every later release must open this file. */
 START_TEST(the_example_of_format_2_opens_whole)
 {
@@ -392,6 +412,7 @@ main(void)
 	tcase_add_loop_test(
 	    tests, a_label_of_other_bytes_revives_nothing, 0, 2);
 	tcase_add_test(tests, a_label_is_written_again_only_for_another_tag);
+	tcase_add_test(tests, a_label_with_no_credit_cancels_the_old_one_once);
 	tcase_add_test(tests, the_example_of_format_2_opens_whole);
 	tcase_add_test(tests, the_example_of_format_1_opens_whole);
 	tcase_add_test(tests, a_journal_among_other_bytes_gives_no_account);
