@@ -102,6 +102,13 @@ class StatusTest(unittest.TestCase):
         self.assertEqual(self.count("missed_bytes"), 100_000)
         self.assertEqual(self.count("stock_missed_bytes"), 100_000)
 
+    def test_a_forced_refresh_is_a_miss_with_or_without_a_budget(self):
+        self.start("sub vcl_recv { set req.hash_always_miss = true; }", **NO_CREDIT)
+        for _ in range(3):
+            self.get("/film", 20 * MB)
+            self.get("/page", MB)
+        self.await_count("stock_missed_bytes", 63 * MB)
+
     def test_a_dead_drive_comes_first_and_lasts_until_no_date(self):
         shim = self.lab.directory / "faulty_drive.so"
         source = SOURCE / "tests/support/faulty_drive.c"

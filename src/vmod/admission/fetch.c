@@ -92,7 +92,9 @@ fetch_get(struct busyobj *bo)
 		    .bo = bo,
 		    .key = key_of_digest(bo->digest),
 		    .counted = mark == MARK_LATER_RANGE,
-		    .viewer_checked = mark == MARK_NEW_VIEWER,
+		    .viewer_checked =
+			mark == MARK_NEW_VIEWER || mark == MARK_FORCED,
+		    .is_forced = mark == MARK_FORCED,
 		    .arguments = DEFAULT_ARGUMENTS,
 		};
 	} else if (fetch->retries != (unsigned)bo->retries) {

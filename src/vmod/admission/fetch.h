@@ -81,6 +81,7 @@ struct fetch {
 	bool ends_with_task; /* VCL made a call; else it ends with its object */
 	bool counted; /* the ghost has seen this request, or must not */
 	bool viewer_checked; /* by admit.miss() */
+	bool is_forced; /* by hash_always_miss */
 	bool made_uncacheable; /* which a retry does not undo */
 	uint64_t transit_bytes; /* Varnish's own transit_buffer, or 0 */
 

@@ -31,7 +31,7 @@ static void
 count_sliced(struct req *req, struct object *object, bool needs_origin)
 {
 	if (needs_origin)
-		price_note_miss(object, false, false);
+		price_note_miss(object, req->hash_always_miss, false);
 	else
 		hit_count(req, object, false);
 	body_touch(object->holder.body, lru_interval_seconds());
@@ -158,7 +158,8 @@ lookup_misses(VRT_CTX)
 	objcore_set_mark(req->objcore,
 	    viewer_asks_later_range(req, key_of_digest(req->digest)) ?
 		MARK_LATER_RANGE :
-		MARK_NEW_VIEWER);
+		req->hash_always_miss ? MARK_FORCED :
+					MARK_NEW_VIEWER);
 	for (unsigned i = 0; i < flash_count() && !req->hash_always_miss; i++)
 		if (flash_at(i)->revalidate && !miss_can_revalidate(req))
 			label_revive(req, flash_at(i));

@@ -42,12 +42,12 @@ price_note_hit(struct object *object)
 }
 
 void
-price_note_miss(const struct object *object, bool was_on_flash, bool was_304)
+price_note_miss(const struct object *object, bool is_stocks_too, bool was_304)
 {
 	struct VSC_admit *counters = object->flash->counters;
 	struct model_request request = request_for(object);
 
-	request.purged = was_on_flash || was_304;
+	request.purged = is_stocks_too || was_304;
 	request.kept_stale = was_304;
 	(void)shadow_serve(object->flash->shadow, &request, false);
 	if (object->slices == NULL) {

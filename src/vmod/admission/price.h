@@ -11,10 +11,10 @@
 void price_note_hit(struct object *);
 
 /*
- * Call this once the length is known. `was_on_flash`: the drive had a body for
- * the object, so the budget did not cause the miss.
+ * Call this once the length is known. `is_stocks_too`: the miss was forced, or
+ * the drive had a body for the object, so the budget did not cause it.
  */
-void price_note_miss(const struct object *, bool was_on_flash, bool was_304);
+void price_note_miss(const struct object *, bool is_stocks_too, bool was_304);
 
 /* A sliced object's bytes count as they go to a client, and as they arrive. */
 void price_note_sent(const struct slices *, uint64_t bytes);

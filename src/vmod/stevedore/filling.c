@@ -426,8 +426,9 @@ step_end(struct fetch *fetch)
 		viewer_left_early(bo->bereq0, fetch->key);
 	if ((is_whole || object->rest != NULL) && object->flash != NULL &&
 	    object->slices == NULL && !bo->is_bgfetch)
-		price_note_miss(
-		    object, fetch->attempt.precedent.on_flash, bo->was_304);
+		price_note_miss(object,
+		    fetch->is_forced || fetch->attempt.precedent.on_flash,
+		    bo->was_304);
 	if (fetch->replaced != NULL)
 		fetch->replaced->idle_references--;
 	fetch->object = fetch->replaced = NULL;

@@ -17,6 +17,7 @@ enum objcore_mark {
 	/* From admit.miss() to the fetch, while there is no storage. */
 	MARK_NEW_VIEWER,
 	MARK_LATER_RANGE,
+	MARK_FORCED, /* a new viewer, with hash_always_miss */
 	MARK_LACKS_SLICES, /* the stale object does, so a 304 would not do */
 	MARK_PART, /* set by part_fetch() */
 };
