@@ -391,12 +391,15 @@ class WrongAnswersTest(FilmCase):
         self.start(**NO_CREDIT)
         faults = [200, 400, 416, 429, 503, "break", "mirror", "no ETag"]
         faults += ["short range", "short body", "chunked", "early start", "late start"]
+        faults += ["firewall", "range as 200", "whole file", "hang up", 304]
         for number, fault in enumerate(faults):
             with self.subTest(fault):
                 film = self.origin.films[f"/{number}"] = Film(LENGTH)
                 for first in (10 * MB, 20 * MB):
                     film.faults = [fault]
                     self.assert_views(first, first + 3 * MB, f"/{number}")
+                self.assert_views(0, 23 * MB, f"/{number}")
+                self.assertEqual(view(self.cache.port, f"/{number}", method="HEAD").headers["ETag"], '"0"')
 
     def test_a_new_version_is_an_ordinary_miss(self):
         self.start(**NO_CREDIT)
@@ -447,7 +450,7 @@ class WrongAnswersTest(FilmCase):
 
     def test_a_broken_connection_is_resumed_from_where_it_broke(self):
         self.start(**NO_CREDIT)
-        self.film.faults = ["break", "chunked"]
+        self.film.faults = ["break"]
         self.assert_views(10 * MB, 12 * MB)
         self.assertEqual(self.origin.ranges("/film"), [(10, 12), (11, 12)])
 

@@ -69,6 +69,11 @@ class Handler(http.server.BaseHTTPRequestHandler):
         holds = self.headers["If-Range"] in (None, etag, film.headers.get("Last-Modified"))
         if self.fault == "hang up":
             self.close_connection = True
+        elif self.fault == "firewall":
+            self.fields = {"ETag": '"page"'}
+            self.answer(200, 0, 100)
+        elif self.fault == "range as 200":
+            self.answer(200, int(asked[1]), int(asked[2]) + 1)
         elif self.fault == "no length, stall":
             self.answer(200)
             self.wfile.write(bytes_of(self.name, self.version, 0, self.length // 2))
@@ -92,8 +97,9 @@ class Handler(http.server.BaseHTTPRequestHandler):
         elif self.fault == "no ETag":
             del self.fields["ETag"]
         self.fields["Content-Range"] = f"bytes {first}-{end - 1}/{self.length}"
-        if self.fault in ("chunked", "short body"):
-            body = bytes_of(self.name, self.version, first, end - (self.fault != "chunked"))
+        if self.fault in ("chunked", "short body", "whole file"):
+            first, end = (0, self.length) if self.fault == "whole file" else (first, end)
+            body = bytes_of(self.name, self.version, first, end - (self.fault == "short body"))
             self.fields["Transfer-Encoding"] = "chunked"
             self.answer(206)
             self.wfile.write(b"%x\r\n%s\r\n0\r\n\r\n" % (len(body), body))

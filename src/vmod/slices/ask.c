@@ -59,18 +59,36 @@ ask_add_range(struct busyobj *bo)
 	    bo->bereq, "If-Range: %s", ask->stream->slices->edition.validator);
 }
 
-/* The origin's range may start earlier and end sooner than was asked. */
+/*
+ * The origin's range may start earlier and end sooner than was asked. Only its
+ * length can show that the body is that range: a script may send the whole file
+ * under the range's headers.
+ */
 static bool
 is_right_range(struct ask *ask, const struct busyobj *bo)
 {
-	int64_t declared_bytes = fetch_declared_bytes(bo);
 	struct span *part = &ask->part;
 
 	return (header_content_range(bo->beresp, &part->from, &part->end) ==
 		ask->stream->slices->edition.body_bytes &&
 	    part->from <= ask->wanted.from && part->end > ask->wanted.from &&
-	    (declared_bytes < 0 ||
-		(uint64_t)declared_bytes == part->end - part->from));
+	    fetch_declared_bytes(bo) == (int64_t)(part->end - part->from));
+}
+
+/*
+ * For a 200 to a range. It may instead be a firewall's page, or the range under
+ * a wrong status, and neither must take the file's place in the cache.
+ */
+static bool
+is_clearly_new_file(const struct ask *ask, const struct busyobj *bo)
+{
+	const struct edition *edition = &ask->stream->slices->edition;
+	int64_t bytes = fetch_declared_bytes(bo);
+
+	return (origin_words_of(bo).validator != NULL &&
+	    !edition_matches(edition, bo->beresp) &&
+	    (bytes == (int64_t)edition->body_bytes ||
+		bytes != (int64_t)(ask->wanted.end - ask->wanted.from)));
 }
 
 static enum answer
@@ -82,11 +100,12 @@ classify(struct ask *ask, const struct busyobj *bo)
 	switch (ask->status) {
 	case 200:
 		ask->part = (struct span){0, edition->body_bytes};
-		return (matches &&
-			    fetch_declared_bytes(bo) ==
-				(int64_t)edition->body_bytes ?
-			ANSWER_PART :
-			ANSWER_OTHER_VERSION);
+		if (matches &&
+		    fetch_declared_bytes(bo) == (int64_t)edition->body_bytes)
+			return (ANSWER_PART);
+		return (!ask->with_range || is_clearly_new_file(ask, bo) ?
+			ANSWER_OTHER_VERSION :
+			ANSWER_WRONG_RANGE);
 	case 206:
 		return (matches && is_right_range(ask, bo) ?
 			ANSWER_PART :
@@ -113,7 +132,7 @@ hear(struct ask *ask, const struct busyobj *bo)
 
 /*
  * Returns from vcl_backend_response for a part or a wrong range. The user's VCL
- * gets any other answer, which it may retry or follow.
+ * gets any other answer, which it may retry or follow, as it may an odd 200.
  */
 void
 ask_hear(VRT_CTX)
@@ -124,7 +143,8 @@ ask_hear(VRT_CTX)
 	if (ask == NULL)
 		return;
 	hear(ask, bo);
-	if (ask->answer != ANSWER_PART && ask->answer != ANSWER_WRONG_RANGE)
+	if (ask->answer != ANSWER_PART &&
+	    (ask->answer != ANSWER_WRONG_RANGE || ask->status == 200))
 		return;
 	/* Varnish would check Content-Range against a bereq0 with no Range. */
 	http_Unset(bo->beresp, H_Content_Range);

@@ -1,8 +1,8 @@
 /*
  * An ask is a backend fetch for the bytes of an edition that a client lacks. It
  * has that client's headers, and goes where its miss would go. The user's
- * vcl_backend_response does not run for the expected answer or a wrong range,
- * and sees any other answer as an ordinary miss.
+ * vcl_backend_response does not run for the expected answer or a wrong range
+ * other than a 200, and sees any other answer as an ordinary miss.
  */
 
 #ifndef ADMIT_VMOD_SLICES_ASK_H

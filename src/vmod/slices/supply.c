@@ -134,7 +134,15 @@ end_if_outdated(const struct client *client, const struct reply *reply)
 		holder_end_objects(memory_store(), &client->object->holder);
 }
 
-/* If a range is refused or answered wrongly, asks again without one. */
+/* Stock Varnish asks for no ranges, so a firewall may well hang up on one. */
+static bool
+may_blame_range(const struct reply *reply)
+{
+	return (reply->ask.with_range && reply->ask.answer != ANSWER_BUSY &&
+	    reply->ask.answer <= ANSWER_WRONG_RANGE);
+}
+
+/* If a range gets no answer, an error or a wrong one, asks again without. */
 bool
 supply_secure(struct client *client, struct objcore **fetched)
 {
@@ -153,9 +161,7 @@ supply_secure(struct client *client, struct objcore **fetched)
 		reply = ask_origin(client, stream, with_range, fetched != NULL);
 		if (is_busy(client, &reply) && account_now() < until)
 			wait_after(tries, LONGEST_WAIT_SECONDS);
-		else if (reply.ask.with_range &&
-		    reply.ask.answer >= ANSWER_ERROR &&
-		    reply.ask.answer <= ANSWER_WRONG_RANGE)
+		else if (may_blame_range(&reply))
 			with_range = false;
 		else
 			break;
