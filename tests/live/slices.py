@@ -454,6 +454,28 @@ class WrongAnswersTest(FilmCase):
         self.assert_views(10 * MB, 12 * MB)
         self.assertEqual(self.origin.ranges("/film"), [(10, 12), (11, 12)])
 
+    def test_a_body_that_always_breaks_off_is_soon_given_up_and_its_bytes_show(self):
+        self.start(**AMPLE)
+        self.film.length, self.film.etag = 2 * MB, '"always"'
+        self.film.rule = lambda asked: 416 if asked.headers["Range"] else "break"
+        self.assertFalse(view(self.cache.port, "/film").whole)
+        self.assertLess(len(self.origin.requests), 8)
+        wait_until(lambda: self.count("missed_bytes") >= 4 * MB, "the repeats are counted")
+
+    def test_a_far_range_needs_no_second_worker_at_the_origin(self):
+        self.start(**NO_CREDIT)
+        self.film.length = 100 * MB  # more than the sockets' buffers take
+
+        def wait_for_the_first(asked):
+            if asked.headers["Range"]:
+                self.origin.lock.release()
+                wait_until(lambda: self.cache.counter("VBE.vcl1.origin.conn") < 2, "it has closed")
+                self.origin.lock.acquire()
+
+        self.film.rule = wait_for_the_first
+        self.assert_views(10 * MB, 10 * MB + 100)
+        self.assertEqual(self.count("fetches_let_go"), 0)
+
     def test_a_download_that_cannot_be_resumed_fails_visibly(self):
         self.start(**NO_CREDIT)
         self.film.rule = lambda asked: 403 if asked.headers["Range"] else "break"

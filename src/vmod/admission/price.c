@@ -66,8 +66,9 @@ price_note_sent(const struct slices *slices, uint64_t bytes)
 }
 
 void
-price_note_fetched(const struct slices *slices, uint64_t bytes)
+price_note_fetched(
+    const struct slices *slices, uint64_t bytes, bool is_repeated)
 {
-	if (slices->are_cached)
+	if (slices->are_cached || is_repeated)
 		COUNT(slices->flash->counters->missed_bytes, bytes);
 }

@@ -18,6 +18,10 @@ void price_note_miss(const struct object *, bool is_stocks_too, bool was_304);
 
 /* A sliced object's bytes count as they go to a client, and as they arrive. */
 void price_note_sent(const struct slices *, uint64_t bytes);
-void price_note_fetched(const struct slices *, uint64_t bytes);
+
+/* The rest of any other has been counted with its miss, unless it is repeated.
+ */
+void price_note_fetched(
+    const struct slices *, uint64_t bytes, bool is_repeated);
 
 #endif

@@ -42,6 +42,7 @@ struct pump {
 	struct body_plan plan;
 
 	uint64_t transit_bytes; /* transit_buffer, or 0 */
+	uint64_t asked_from; /* the origin may begin before that */
 	uint64_t lacking_end; /* of the next slice that is not whole */
 	double moved_at;
 	double thrifty_until;
@@ -184,7 +185,9 @@ find_pace(struct pump *pump, enum keeping keeping)
 	VTAILQ_FOREACH (follower, &stream->followers, list) {
 		uint64_t from = follower_needs_from(follower);
 
-		is_awaited |= follower->asking_until > 0;
+		is_awaited |= follower->asking_until > 0 &&
+		    !(follower->has_final_range &&
+			offset >= follower->lack.end);
 		if (now < follower->asking_until ||
 		    offset >= follower->lack.end)
 			continue;
@@ -271,7 +274,8 @@ read_once(struct pump *pump)
 
 	slices_unlock(pump->slices);
 	length = fetch_read(pump->bo, pump->bytes, length);
-	price_note_fetched(pump->slices, length);
+	price_note_fetched(pump->slices, length,
+	    pump->owner->flash != NULL && coming->from < pump->asked_from);
 	slices_lock(pump->slices);
 	if (length == 0 ||
 	    !intake_put(pump->slices, &pump->plan, coming->from, pump->bytes,
@@ -351,6 +355,7 @@ pump_new(struct busyobj *bo, struct stream *stream, struct span span,
 	slices_lock(slices);
 	assert(stream->state == STREAM_ASKED);
 	stream->state = STREAM_FLOWING;
+	pump->asked_from = stream->coming.from;
 	stream->coming = span;
 	stream->references++;
 	if (is_kept)

@@ -35,6 +35,12 @@ struct follower {
 	 * range.
 	 */
 	double asking_until;
+
+	/*
+	 * Once VCL is done. Its stream then closes as soon as it has brought
+	 * that range, as the origin may answer nothing else meanwhile.
+	 */
+	atomic_bool has_final_range;
 };
 
 enum stream_state {

@@ -26,6 +26,9 @@
 #define MOST_REFUSALS 16
 #define REFUSAL_WAIT_SECONDS 0.1
 
+/* Answers with no new byte. Each may have cost the origin a whole body. */
+#define MOST_BARREN_PARTS 3
+
 void
 client_keep_request(struct client *client)
 {
@@ -183,6 +186,7 @@ supply_approach(struct client *client)
 	struct stream *stream;
 	struct reply reply;
 
+	follower->has_final_range = true;
 	if (follower_choose(follower,
 		slices_may_ask_ranges(follower->slices) ? SUPPLY_NEAR :
 							  SUPPLY_NONE,
@@ -206,6 +210,7 @@ may_try_again(struct client *client, const struct reply *reply)
 	if (answer == ANSWER_BUSY)
 		client->busy_at = now;
 	if ((is_refusal && ++client->refusals >= MOST_REFUSALS) ||
+	    (answer == ANSWER_PART && client->parts++ >= MOST_BARREN_PARTS) ||
 	    now - client->busy_at > ORIGIN_PATIENCE_SECONDS ||
 	    now - client->stuck_since > send_timeout_seconds())
 		return (false);
@@ -243,7 +248,7 @@ supply_resume(struct client *client)
 	    client->stuck_offset != follower->lack.from) {
 		client->stuck_offset = follower->lack.from;
 		client->stuck_since = client->busy_at = account_now();
-		client->tries = client->refusals = 0;
+		client->tries = client->refusals = client->parts = 0;
 	}
 	if (stream != NULL) {
 		COUNT(follower->slices->flash->counters->slice_retries, 1);
