@@ -225,6 +225,27 @@ class ModuleTest(Case):
         self.assertTrue(cache.get("/page").hit)
         self.assertEqual(cache.get("/page").body, b"good")
 
+    def test_a_variant_ends_no_other_however_its_vary_is_spelt(self):
+        origin = Nginx(self.lab, "if ($http_language = fr) { return 429; }")
+        vcl = """sub vcl_backend_response {
+            if (beresp.status == 429) {
+                set beresp.ttl = 0.5s; set beresp.grace = 20s; return (deliver);
+            }
+            set beresp.http.Vary = "Language";
+            if (bereq.http.Language == "en") { set beresp.http.Vary = "Accept, language"; }
+        }"""
+        cache = self.start(origin.port, vcl)
+        (origin.root / "page").write_bytes(b"page")
+
+        def hits():
+            return [cache.get("/page", {"Language": name}).hit for name in ("de", "en")]
+
+        self.assertEqual((hits(), hits()), ([False, False], [True, True]))
+        self.assertEqual(cache.get("/page", {"Language": "fr"}).status, 429)
+        wait_until(lambda: cache.get("/page", {"Language": "de"}).status == 200, "it has lapsed")
+        self.assertEqual(hits(), [True, True])
+        self.assertEqual(origin.answers().count("200 /page"), 2)
+
     def test_a_chunked_body_larger_than_all_ram_is_whole(self):
         origin = site.Server(self.lab, EndlessHandler)
         cache = self.start(origin.port, init=RAM_TIER)

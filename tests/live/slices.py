@@ -310,6 +310,21 @@ class KeepingTest(FilmCase):
         self.cache.cli("backend.set_health * sick")
         self.assert_views()
 
+    def test_a_refresh_that_breaks_off_leaves_the_good_copy(self):
+        self.fill()
+        self.film.rule = lambda asked: 403 if asked.headers["Range"] else "break"
+        self.assertFalse(view(self.cache.port, "/film", Forced="yes").whole)
+        self.assert_views(Cached="only")
+
+        self.order("EXPIRE", Grace="1h")
+        self.film.version += 1
+        requests = len(self.origin.requests)
+        view(self.cache.port, "/film", method="HEAD")
+        wait_until(lambda: len(self.origin.requests) > requests, "it is refreshed")
+        self.wait_until_no_fetch_is_open()
+        self.cache.cli("backend.set_health * sick")
+        self.assertTrue(view(self.cache.port, "/film").body == bytes_of("/film", 0, 0, 17 * MB))
+
     def test_a_hit_in_grace_uses_its_link_once(self):
         self.start(**NO_CREDIT)
         self.assert_views(0, MB)

@@ -19,6 +19,7 @@ VCL = """
         if (req.method == "BAN") { ban("req.url == " + req.url); return (synth(200)); }
         if (req.method == "XKEY") { xkey.purge("films"); return (synth(200)); }
         if (req.method == "EXPIRE") { return (hash); }
+        if (req.http.Forced) { set req.hash_always_miss = true; }
         if (req.restarts > 0) { set req.http.Restarted = "yes"; }
     }
     sub start_again {

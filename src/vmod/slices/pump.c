@@ -289,9 +289,10 @@ read_once(struct pump *pump)
 	return (true);
 }
 
-struct busyobj *
+struct pump_result
 pump_run(struct pump *pump)
 {
+	enum pace pace = PACE_WAIT;
 	struct stream *stream;
 	bool goes_on = true;
 
@@ -303,15 +304,15 @@ pump_run(struct pump *pump)
 		    pump->slices, pump->keeper.lack, pump->owner->class_index);
 	while (goes_on && stream->coming.from < stream->coming.end) {
 		enum keeping keeping = run_keeper(pump);
-		enum pace pace = find_pace(pump, keeping);
 
+		pace = find_pace(pump, keeping);
 		goes_on = pace == PACE_READ ?
 		    read_once(pump) :
 		    pace == PACE_WAIT && stand_still(pump, keeping);
 	}
 	stream_end(stream);
 	slices_unlock(pump->slices);
-	return (pump->bo);
+	return ((struct pump_result){pump->bo, pace == PACE_READ && !goes_on});
 }
 
 struct pump *

@@ -18,8 +18,13 @@ struct pump *pump_new(
 /* The same for the first answer, before anyone can find the object. */
 struct pump *pump_new_first(struct busyobj *, struct object *owner);
 
-/* Reads for as long as any follower needs bytes. Returns the pump's fetch. */
-struct busyobj *pump_run(struct pump *);
+struct pump_result {
+	struct busyobj *bo;
+	bool has_broken_off;
+};
+
+/* Reads for as long as any follower needs bytes. */
+struct pump_result pump_run(struct pump *);
 
 /* Call it after the connection is released: it may wait for the keeper. */
 void pump_free(struct pump *);

@@ -179,9 +179,7 @@ describe_object(struct object *object, const struct fetch *fetch)
 	object->weight = (float)fetch->arguments.weight;
 	object->place = fetch->arguments.place;
 	object->class_index = (uint8_t)fetch->arguments.class_index;
-	/*
-	 * An error ends no older object: Varnish serves that again afterwards.
-	 */
+	/* A 5xx ends no older object: Varnish serves that again afterwards. */
 	object->ends_older = fetch->attempt.outcome != OUTCOME_NOT_OFFERED &&
 	    !fetch_is_synthetic(bo) && http_GetStatus(bo->beresp) < 500;
 }
@@ -196,6 +194,27 @@ start_pump(struct busyobj *bo, struct object *object)
 	else
 		bo->do_stream = 1;
 	fetch_extend(bo, object_length(object));
+}
+
+/*
+ * As in stock Varnish, a refresh that breaks off gives way to the copy that it
+ * was to replace. Its present clients still resume their downloads.
+ */
+void
+filling_end_first_answer(
+    struct busyobj *bo, struct object *object, bool has_broken_off)
+{
+	const struct object *stale = object_of(bo->stale_oc);
+	bool shares_slices = stale != NULL && stale->slices == object->slices;
+
+	if (!object->ends_older)
+		return;
+	if (has_broken_off && !shares_slices &&
+	    objcore_hides_good_copy(object->oc)) {
+		fetch_spare_stale(bo);
+		holder_end_objects(memory_store(), &object->holder);
+	} else
+		objcore_end_older(object->oc);
 }
 
 /* Returns STEP_LEAVE if memory runs out. */
@@ -416,7 +435,8 @@ step_end(struct fetch *fetch)
 	bool is_whole = fetch->progress == PROGRESS_WHOLE;
 	bool is_cancelled = objcore_is_cancelled(object->oc);
 
-	if (object->ends_older && (is_whole || is_cancelled))
+	if (object->ends_older && object->pump == NULL &&
+	    (is_whole || is_cancelled))
 		objcore_end_older(object->oc);
 	if (fetch->attempt.body != NULL) {
 		learn_length(fetch, false);

@@ -13,6 +13,10 @@ enum step step_end(struct fetch *);
 /* For when the object could not be made. */
 enum creation filling_do_without_memory(struct busyobj *, VCL_STEVEDORE);
 
+/* For a sliced object, once its pump has stopped. */
+void filling_end_first_answer(
+    struct busyobj *, struct object *, bool has_broken_off);
+
 /* A conditional fetch must not wait for a body that may never be whole. */
 void filling_hide_validators(struct fetch *);
 

@@ -36,12 +36,15 @@ create(struct busyobj *bo, VCL_STEVEDORE storage, unsigned attribute_bytes)
 static bool
 find_room(struct objcore *oc, uint8_t **bytes, size_t *length)
 {
-	struct pump *pump = object_of(oc)->pump;
+	struct object *object = object_of(oc);
+	struct pump_result result;
 
-	if (pump == NULL)
+	if (object->pump == NULL)
 		return (steps_find_room(oc, bytes, length));
 	steps_advance(oc, STAGE_WHOLE);
-	return (fetch_stop_reading(pump_run(pump), bytes, length));
+	result = pump_run(object->pump);
+	filling_end_first_answer(result.bo, object, result.has_broken_off);
+	return (fetch_stop_reading(result.bo, bytes, length));
 }
 
 static void

@@ -74,8 +74,14 @@ uint64_t key_of_digest(const uint8_t digest[DIGEST_LEN]);
 bool objcore_end(struct objcore *, unsigned most_holders,
     const atomic_uint *idle_holders, bool waits, bool *was_alive);
 
-/* Ends the older objects that this one hides from a lookup. */
+/*
+ * Ends the older objects that this one hides from a lookup. An error spares
+ * those that outlive it, as Varnish then goes back to them.
+ */
 void objcore_end_older(struct objcore *);
+
+/* Whether a lookup would be served a 200, were this object to end. */
+bool objcore_hides_good_copy(struct objcore *);
 
 /*
  * Whether a newer object or marker may hide this one, which the caller holds.
@@ -133,6 +139,9 @@ void miss_drop_stale(struct req *);
 
 /* In create(): whether the stale object may be purged, banned or expired. */
 bool fetch_has_lost_stale(struct busyobj *);
+
+/* Keeps Varnish from ending the stale object when the fetch is done. */
+void fetch_spare_stale(struct busyobj *);
 
 /* -1 while the length is unknown. */
 int64_t fetch_declared_bytes(const struct busyobj *);
