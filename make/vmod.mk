@@ -52,6 +52,7 @@ libvmod_admit_la_SOURCES = \
 	src/vmod/varnish/connection.c src/vmod/varnish/connection.h \
 	src/vmod/varnish/lent_space.c src/vmod/varnish/lent_space.h \
 	src/vmod/varnish/headers.c src/vmod/varnish/headers.h \
+	src/vmod/varnish/hiding.c src/vmod/varnish/hiding.h \
 	src/vmod/varnish/objcores.c src/vmod/varnish/objcores.h \
 	src/vmod/varnish/outlet.c src/vmod/varnish/outlet.h \
 	src/vmod/varnish/part_fetch.c src/vmod/varnish/part_fetch.h \

@@ -18,6 +18,7 @@
 #include "vmod/persist/start.h"
 #include "vmod/varnish/active_vcl.h"
 #include "vmod/varnish/bans.h"
+#include "vmod/varnish/hiding.h"
 #include "vmod/varnish/silence.h"
 
 /* The deadline of each step, as a share of the stop's time. */

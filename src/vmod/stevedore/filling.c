@@ -16,6 +16,7 @@
 #include "vmod/registry.h"
 #include "vmod/slices/pump.h"
 #include "vmod/stevedore/label.h"
+#include "vmod/varnish/hiding.h"
 
 /*
  * The life of a hit-for-miss object. While it lives, requests do not queue for

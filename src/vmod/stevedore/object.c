@@ -4,6 +4,7 @@
 
 #include "core/relaxed.h"
 #include "vmod/memory.h"
+#include "vmod/varnish/hiding.h"
 #include "vmod/varnish/statistics.h"
 
 struct object *

@@ -74,20 +74,6 @@ uint64_t key_of_digest(const uint8_t digest[DIGEST_LEN]);
 bool objcore_end(struct objcore *, unsigned most_holders,
     const atomic_uint *idle_holders, bool waits, bool *was_alive);
 
-/*
- * Ends the older objects that this one hides from a lookup. An error spares
- * those that outlive it, as Varnish then goes back to them.
- */
-void objcore_end_older(struct objcore *);
-
-/* Whether a lookup would be served a 200, were this object to end. */
-bool objcore_hides_good_copy(struct objcore *);
-
-/*
- * Whether a newer object or marker may hide this one, which the caller holds.
- */
-bool objcore_is_hidden(struct objcore *);
-
 /* One more reference, for a caller that has one. */
 void objcore_hold(struct objcore *);
 void objcore_let_go(struct worker *, struct objcore *);

@@ -188,6 +188,31 @@ void HSH_Withdraw(struct worker *, struct objcore **);
 int HSH_DerefObjCore(struct worker *, struct objcore **, int rush);
 #endif
 
+static inline struct hash_entry *
+lock_hash_entry(const struct objcore *oc)
+{
+	struct hash_entry *entry = (void *)oc->objhead;
+
+	CHECK_OBJ_NOTNULL(entry, HASH_ENTRY_MAGIC);
+	Lck_Lock(&entry->lock);
+	return (entry);
+}
+
+/* Under the entry's lock, as when a lookup finds that a ban applies. */
+static inline void
+remove_from_cache(struct objcore *oc, unsigned flags)
+{
+	bool was_alive = (oc->flags & OC_F_DYING) == 0;
+
+	oc->flags |= flags;
+	if (was_alive)
+#if VARNISH_RELEASE >= 705
+		EXP_Remove(oc, NULL);
+#else
+		EXP_Remove(oc);
+#endif
+}
+
 static inline struct storage_layout *
 layout_of(VCL_STEVEDORE storage)
 {
