@@ -7,7 +7,7 @@ import unittest
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 
-from lab import program, wait_until
+from lab import HOST, admit_vcl, drive, program, wait_until
 from support.downloads import Download, Http2Downloads
 from support.film_case import AMPLE, LENGTH, NO_CREDIT, FilmCase
 from support.films import MEGABYTE as MB, Film, bytes_of, view
@@ -490,6 +490,22 @@ class WrongAnswersTest(FilmCase):
         self.film.rule = wait_for_the_first
         self.assert_views(10 * MB, 10 * MB + 100)
         self.assertEqual(self.count("fetches_let_go"), 0)
+
+    def test_a_page_does_not_wait_long_for_an_include_whose_origin_is_down(self):
+        nginx = Nginx(self.lab)
+        (nginx.root / "page").write_text('<p><esi:include src="/film"/>end')
+        self.film.length = MB
+        self.film.rule = lambda asked: 503 if asked.headers["Range"] else "break"
+        vcl = f"""
+            backend pages {{ .host = "{HOST}"; .port = "{nginx.port}"; }}
+            sub vcl_recv {{ if (req.url == "/page") {{ set req.backend_hint = pages; }} }}
+            sub vcl_backend_response {{ set beresp.do_esi = bereq.url == "/page"; }}
+        """
+        self.cache = self.lab.varnish(
+            admit_vcl(drive(**AMPLE)) + vcl, self.origin.port, {"flash": "file,8M"}
+        )
+        self.assertTrue(view(self.cache.port, "/page").body.endswith(b"end"))
+        self.assertLess(len(self.origin.requests), 12)
 
     def test_a_download_that_cannot_be_resumed_fails_visibly(self):
         self.start(**NO_CREDIT)

@@ -16,6 +16,9 @@
  */
 #define ORIGIN_PATIENCE_SECONDS 60
 
+/* The rest of an ESI page waits for its part. */
+#define ESI_PATIENCE_SECONDS 2
+
 /* After a wrong answer to a range, whole bodies are asked for so long. */
 #define WITHOUT_RANGES_SECONDS 600
 
@@ -205,13 +208,16 @@ may_try_again(struct client *client, const struct reply *reply)
 {
 	enum answer answer = reply->ask.answer;
 	double now = account_now();
+	double patience_seconds = client->req->esi_level > 0 ?
+	    ESI_PATIENCE_SECONDS :
+	    ORIGIN_PATIENCE_SECONDS;
 	bool is_refusal = answer >= ANSWER_REFUSAL && answer != ANSWER_PART;
 
 	if (answer == ANSWER_BUSY)
 		client->busy_at = now;
 	if ((is_refusal && ++client->refusals >= MOST_REFUSALS) ||
 	    (answer == ANSWER_PART && client->parts++ >= MOST_BARREN_PARTS) ||
-	    now - client->busy_at > ORIGIN_PATIENCE_SECONDS ||
+	    now - client->busy_at > patience_seconds ||
 	    now - client->stuck_since > send_timeout_seconds())
 		return (false);
 	/* No wait after a first good answer: it probably brings the byte. */
