@@ -325,13 +325,26 @@ class KeepingTest(FilmCase):
         self.cache.cli("backend.set_health * sick")
         self.assertTrue(view(self.cache.port, "/film").body == bytes_of("/film", 0, 0, 17 * MB))
 
-    def test_a_hit_in_grace_uses_its_link_once(self):
+    def test_a_hit_in_grace_has_its_link_first_and_a_refusal_after_it_ends_nothing(self):
         self.start(**NO_CREDIT)
         self.assert_views(0, MB)
         self.order("EXPIRE", Grace="1h")
+        self.film.rule = lambda _: 410 if len(self.origin.requests) > 2 else None
         self.assert_views(9 * MB, 10 * MB)
-        self.assert_views(9 * MB, 10 * MB, Token="refreshes")
-        wait_until(lambda: self.origin.requests[-1][1]["Token"], "it is refreshed")
+        wait_until(lambda: len(self.origin.requests) == 3, "it is tried")
+        self.wait_until_no_fetch_is_open()
+        self.cache.cli("backend.set_health * sick")
+        self.assert_views(9 * MB, 10 * MB)
+
+    def test_a_hit_in_grace_that_lacks_slices_renews_the_headers(self):
+        self.start(**NO_CREDIT)
+        self.assert_views(0, MB)
+        self.order("EXPIRE", Grace="1h")
+        self.film.headers = self.film.headers | {"Renewed": "yes"}
+        self.assert_views(9 * MB, 10 * MB)
+        wait_until(lambda: len(self.origin.requests) == 3, "it is refreshed")
+        self.wait_until_no_fetch_is_open()
+        wait_until(lambda: view(self.cache.port, "/film", 0, 1).headers["Renewed"], "it shows")
         self.assertEqual(len(self.origin.requests), 3)
 
     def test_a_purge_or_ban_during_a_refresh_ends_the_slices(self):

@@ -175,7 +175,7 @@ vmod_hook(VRT_CTX, struct vmod_priv *priv)
 		"or vcl_backend_response"))
 		return;
 	if (ctx->method == VCL_MET_BACKEND_RESPONSE)
-		ask_hear(ctx);
+		lookup_hears(ctx);
 	if (VRT_handled(ctx) || download_runs_vcl() ||
 	    extension_ends_subroutine(ctx))
 		return;

@@ -192,13 +192,28 @@ lookup_fetches(VRT_CTX)
 		ask_for_whole(bo);
 	if (stale == NULL || (stale->slices == NULL && !stale->is_resumable))
 		return;
-	/* The hit has just asked the origin, and its URL may work only once. */
-	if (bo->is_bgfetch && atomic_exchange(&stale->skips_refresh, false)) {
-		VRT_handling(ctx, VCL_RET_ABANDON);
-		return;
-	}
+	if (bo->is_bgfetch &&
+	    atomic_exchange(&stale->was_asked_in_grace, false))
+		objcore_set_mark(bo->fetch_objcore, MARK_REPEAT);
 	/* A 304 brings no missing bytes, and would wait for a running fetch. */
 	if (objcore_mark(bo->fetch_objcore) == MARK_LACKS_SLICES ||
 	    stale->rest != NULL || objcore_is_being_fetched(bo->stale_oc))
 		ask_for_whole(bo);
+}
+
+/*
+ * The hit has just asked the origin, and its URL may work only once. So the
+ * refresh may renew this version, but no other answer is believed.
+ */
+void
+lookup_hears(VRT_CTX)
+{
+	const struct busyobj *bo = ctx->bo;
+
+	ask_hear(ctx);
+	if (objcore_mark(bo->fetch_objcore) == MARK_REPEAT && !bo->was_304 &&
+	    !(http_IsStatus(bo->beresp, 200) &&
+		edition_matches(
+		    &object_of(bo->stale_oc)->slices->edition, bo->beresp)))
+		VRT_handling(ctx, VCL_RET_ABANDON);
 }

@@ -15,4 +15,7 @@ void lookup_delivers(struct req *);
 /* In vcl_backend_fetch: makes the request fit the slices that are cached. */
 void lookup_fetches(VRT_CTX);
 
+/* In vcl_backend_response, before the user's. It may return from that. */
+void lookup_hears(VRT_CTX);
+
 #endif

@@ -221,7 +221,7 @@ download_check_hit(VRT_CTX, struct object *object)
 	(void)look_at(download, object);
 	deliver_or_refuse(ctx, secure_or_turn(download));
 	if (object->oc->t_origin + object->oc->ttl <= ctx->now)
-		object->skips_refresh = true;
+		object->was_asked_in_grace = true;
 	return (VRT_handled(ctx) == VCL_RET_DELIVER);
 }
 

@@ -22,8 +22,7 @@ struct object {
 	struct flash *flash; /* NULL if its body can never be kept */
 	uint64_t key;
 	struct slices *slices; /* if it has these, its own body is empty */
-	/* abandon one bgfetch: a hit has just asked */
-	atomic_bool skips_refresh;
+	atomic_bool was_asked_in_grace; /* until that hit's bgfetch begins */
 	struct pump *pump; /* while its fetch brings slices */
 
 	/*
