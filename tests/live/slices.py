@@ -487,7 +487,7 @@ class WrongAnswersTest(FilmCase):
         self.film.length, self.film.etag = 2 * MB, '"always"'
         self.film.rule = lambda asked: 416 if asked.headers["Range"] else "break"
         self.assertFalse(view(self.cache.port, "/film").whole)
-        self.assertLess(len(self.origin.requests), 8)
+        self.assertLess(len(self.origin.requests), 20)
         wait_until(lambda: self.count("missed_bytes") >= 4 * MB, "the repeats are counted")
 
     def test_a_far_range_needs_no_second_worker_at_the_origin(self):

@@ -25,12 +25,12 @@
 /* Before any header: long enough for a paused fetch to be let go. */
 #define BUSY_PATIENCE_SECONDS (2 * LET_GO_SECONDS)
 
-/* An origin that refuses will do so again, but a director may pick another. */
+/*
+ * An origin that refuses will do so again, but a director may pick another. A
+ * part that brings no new byte counts too, as it may have cost a whole body.
+ */
 #define MOST_REFUSALS 16
 #define REFUSAL_WAIT_SECONDS 0.1
-
-/* Answers with no new byte. Each may have cost the origin a whole body. */
-#define MOST_BARREN_PARTS 3
 
 void
 client_keep_request(struct client *client)
@@ -211,12 +211,12 @@ may_try_again(struct client *client, const struct reply *reply)
 	double patience_seconds = client->req->esi_level > 0 ?
 	    ESI_PATIENCE_SECONDS :
 	    ORIGIN_PATIENCE_SECONDS;
-	bool is_refusal = answer >= ANSWER_REFUSAL && answer != ANSWER_PART;
+	bool is_refusal = answer >= ANSWER_REFUSAL &&
+	    (answer != ANSWER_PART || client->tries > 0);
 
 	if (answer == ANSWER_BUSY)
 		client->busy_at = now;
 	if ((is_refusal && ++client->refusals >= MOST_REFUSALS) ||
-	    (answer == ANSWER_PART && client->parts++ >= MOST_BARREN_PARTS) ||
 	    now - client->busy_at > patience_seconds ||
 	    now - client->stuck_since > send_timeout_seconds())
 		return (false);
@@ -254,7 +254,7 @@ supply_resume(struct client *client)
 	    client->stuck_offset != follower->lack.from) {
 		client->stuck_offset = follower->lack.from;
 		client->stuck_since = client->busy_at = account_now();
-		client->tries = client->refusals = client->parts = 0;
+		client->tries = client->refusals = 0;
 	}
 	if (stream != NULL) {
 		COUNT(follower->slices->flash->counters->slice_retries, 1);

@@ -21,7 +21,7 @@ struct client {
 	/* Of the tries to resume at one offset. */
 	uint64_t stuck_offset;
 	double stuck_since, busy_at;
-	unsigned tries, refusals, parts;
+	unsigned tries, refusals;
 };
 
 void client_keep_request(struct client *);
