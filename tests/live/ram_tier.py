@@ -4,7 +4,7 @@ import time
 import unittest
 
 from lab import Lab, admit_vcl, drive, wait_until
-from support.rig import thread_paused, wait_until_written, write_trace
+from support.rig import expiry_paused, wait_until_written, write_trace
 
 BODY_BYTES = 20_000
 SCAN_URLS = 1500  # twice what RAM holds
@@ -63,20 +63,14 @@ class RamTierTest(unittest.TestCase):
             self.assertEqual(len(response.body), BODY_BYTES)
             return response.headers["Storage"]
 
-        def expiry_is_idle():
-            counters = cache.counters()
-            return counters["MAIN.exp_mailed"] == counters["MAIN.exp_received"]
-
         places = {place_of_next() for _ in range(SCAN_URLS)}
         self.assertEqual(places, {"storage.ram"})
-        wait_until(expiry_is_idle, "the expiry thread holds no lock")
-        with thread_paused(cache, "cache-exp"):
+        with expiry_paused(cache):
             places = {place_of_next() for _ in range(SCAN_URLS)}
             time.sleep(0.5)
             self.assertEqual(places, {"storage.ram"})
             self.assertEqual(cache.counter("SMA.ram.g_bytes"), 16 << 20)
             self.assertLessEqual(cache.counter("ADMIT_MEMORY.buffer_bytes"), 1 << 20)
-        wait_until(expiry_is_idle, "the expiry thread has caught up")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from support.downloads import Download, Http2Downloads
 from support.film_case import AMPLE, LENGTH, NO_CREDIT, FilmCase
 from support.films import MEGABYTE as MB, Film, bytes_of, view
 from support.nginx import Nginx
-from support.rig import wait_until_written
+from support.rig import expiry_paused, wait_until_written
 
 
 class FetchingTest(FilmCase):
@@ -371,6 +371,14 @@ class KeepingTest(FilmCase):
         for method in ("PURGE", "BAN", "XKEY"):
             self.film.version += 1
             self.order(method)
+            self.assert_views(0, 10 * MB)
+
+    def test_a_purge_holds_before_the_expiry_thread_has_seen_it(self):
+        self.film.etag = '"always"'
+        self.fill()
+        with expiry_paused(self.cache):
+            self.film.version += 1
+            self.order("PURGE")
             self.assert_views(0, 10 * MB)
 
     def test_a_purge_ends_those_from_before_a_restart_too(self):

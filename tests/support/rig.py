@@ -125,6 +125,18 @@ def thread_paused(cache, name):
         ptrace(PTRACE_DETACH, thread, None, None)
 
 
+@contextlib.contextmanager
+def expiry_paused(cache):
+    def is_idle():
+        counters = cache.counters()
+        return counters["MAIN.exp_mailed"] == counters["MAIN.exp_received"]
+
+    wait_until(is_idle, "the expiry thread holds no lock")
+    with thread_paused(cache, "cache-exp"):
+        yield
+    wait_until(is_idle, "the expiry thread has caught up")
+
+
 class Reloader:
     """A step that loads the next of its VCLs and discards the last."""
 

@@ -160,6 +160,11 @@ lookup_misses(VRT_CTX)
 		MARK_LATER_RANGE :
 		req->hash_always_miss ? MARK_FORCED :
 					MARK_NEW_VIEWER);
+	/* A 304 would otherwise undo a purge that has just been acknowledged.
+	 */
+	if (object_of(req->stale_oc) != NULL &&
+	    objcore_is_past_keep(req->stale_oc))
+		miss_drop_stale(req);
 	for (unsigned i = 0; i < flash_count() && !req->hash_always_miss; i++)
 		if (flash_at(i)->revalidate && !miss_can_revalidate(req))
 			label_revive(req, flash_at(i));

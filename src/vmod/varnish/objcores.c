@@ -242,8 +242,7 @@ fetch_has_lost_stale(struct busyobj *bo)
 	has_new_ban = oc->ban != __atomic_load_n(&stale->ban, __ATOMIC_RELAXED);
 	BAN_DestroyObj(oc);
 	return (has_new_ban || (stale->flags & OC_F_DYING) != 0 ||
-	    stale->t_origin + stale->ttl + stale->grace + stale->keep <=
-		VTIM_real());
+	    objcore_is_past_keep(stale));
 }
 
 void

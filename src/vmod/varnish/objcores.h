@@ -58,6 +58,13 @@ objcore_is_cancelled(const struct objcore *oc)
 	return ((oc->flags & OC_F_CANCEL) != 0);
 }
 
+/* A purge may do no more than make this so, and wake the expiry thread. */
+static inline bool
+objcore_is_past_keep(const struct objcore *oc)
+{
+	return (oc->t_origin + oc->ttl + oc->grace + oc->keep <= VTIM_real());
+}
+
 bool objcore_is_being_fetched(struct objcore *);
 void objcore_adopt(struct objcore *, VCL_STEVEDORE, struct attributes *);
 
