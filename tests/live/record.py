@@ -1,4 +1,4 @@
-"""admit record, against stock Varnish."""
+"""admit record, against stock Varnish and beside the module."""
 
 import csv
 import http.server
@@ -12,7 +12,8 @@ import subprocess
 import time
 import unittest
 
-from lab import ADMIT, HOST, Lab, request, wait_until
+from lab import ADMIT, HOST, Lab, admit_vcl, drive, request, wait_until
+from support.films import MEGABYTE, Film, Films, view
 from support.site import Server
 
 # As in admit-origin(1).
@@ -227,6 +228,23 @@ class GeneratedTraffic(Case):
         self.assertGreater(
             len(set(column(cached, "id", "version"))), len(set(column(cached, "id")))
         )
+
+
+class WithTheModule(Case):
+    def test_a_fetch_of_slices_is_not_taken_for_the_object(self):
+        origin, length = Films(self.lab), 40 * MEGABYTE
+        origin.films["/film"] = Film(length)
+        vcl = admit_vcl(drive(rate=1, burst=1))
+        self.cache = self.lab.varnish(vcl, origin.port, {"flash": "file,64M"}, PARAMETERS)
+        self.start()
+        offsets = [number * MEGABYTE for number in (20, 0, 35, 20)]
+        for offset in offsets:
+            view(self.cache.port, "/film", offset, offset + 100)
+        self.assertEqual(
+            sorted(column(self.rows(), "size", "offset", "length", "ttl")),
+            sorted(f"{length} {offset} 100 86400" for offset in offsets),
+        )
+        self.assertGreater(len(origin.ranges("/film")), 1)
 
 
 class Requests(Case):

@@ -45,6 +45,8 @@ struct lookup_log {
 	size_t logged_bytes; /* of the request as it came, with line ends */
 	bool is_http1, in_vcl;
 	bool looked_up, passed, delivered;
+	bool
+	    has_object; /* so a later fetch is the module's, for slices of it */
 	bool synthetic; /* vcl_synth answered in the object's place */
 };
 
@@ -116,14 +118,16 @@ take_call(struct lookup_log *log, const char *name)
 
 /* "bereq VXID REASON" */
 static void
-take_link(struct lookup *lookup, const char *text)
+take_link(struct lookup_log *log, const char *text)
 {
+	struct lookup *lookup = log->lookup;
 	const char *reason = word_at(text, 2);
 
 	if (starts_with(reason, "bgfetch")) {
 		lookup->refresh_vxid = integer_at(text, 1);
-	} else if (starts_with(reason, "fetch") ||
-	    starts_with(reason, "pass")) {
+	} else if (!log->has_object &&
+	    (starts_with(reason, "fetch") || starts_with(reason, "pass"))) {
+		log->has_object = true;
 		lookup->object_vxid = integer_at(text, 1);
 		lookup->hit = lookup->fresh = false;
 	}
@@ -146,6 +150,9 @@ take_record(struct lookup_log *log, enum VSL_tag_e tag, const char *text)
 		log->in_vcl = true;
 		take_call(log, text);
 		break;
+	case SLT_VCL_return:
+		log->has_object |= strcmp(text, "deliver") == 0;
+		break;
 	case SLT_Hit: /* "VXID remaining grace keep" */
 		lookup->hit = true;
 		lookup->object_vxid = integer_at(text, 0);
@@ -158,7 +165,7 @@ take_record(struct lookup_log *log, enum VSL_tag_e tag, const char *text)
 		lookup->seen.passed = true;
 		break;
 	case SLT_Link:
-		take_link(lookup, text);
+		take_link(log, text);
 		break;
 	case SLT_RespStatus:
 		log->sent.status = integer_at(text, 0);
