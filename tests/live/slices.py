@@ -80,15 +80,21 @@ class FetchingTest(FilmCase):
 
     def test_the_answer_to_a_request_with_a_body_is_not_sliced(self):
         def answer_by_body(handler):
-            body = handler.rfile.read(int(handler.headers["Content-Length"] or 0))
+            if handler.headers["Transfer-Encoding"]:
+                _, body, _, _ = (handler.rfile.readline() for _ in range(4))
+            else:
+                body = handler.rfile.read(int(handler.headers["Content-Length"] or 0))
             handler.version = int(body or 0)
 
         self.film.rule = answer_by_body
         self.start(**NO_CREDIT)
-        for first in (0, 30 * MB, 20 * MB):
-            part = self.lab.directory / "part"
-            self.curl("-sf", f"-o{part}", "-XGET", "-d7", f"-HRange: bytes={first}-{first + 9}")
-            self.assertEqual(part.read_bytes(), bytes_of("/film", 7, first, first + 10))
+        part = self.lab.directory / "part"
+        for framing in ("Content-Length: 1", "Transfer-Encoding: chunked"):
+            options = ("-sf", f"-o{part}", "-XGET", "-d7", f"-H{framing}")
+            for first in (0, 30 * MB, 20 * MB):
+                self.curl(*options, f"-HRange: bytes={first}-{first + 9}")
+                self.assertEqual(part.read_bytes(), bytes_of("/film", 7, first, first + 10))
+            self.order("PURGE")
         self.assertEqual(self.count("sliced"), 0)
 
     def test_a_redirect_within_the_fetch_keeps_its_range(self):

@@ -70,7 +70,8 @@ edition_of_fetch(const struct busyobj *bo, const struct origin_words *words,
 	/* A request for a part has no body, so it could get another answer. */
 	if (!words->serves_ranges || !http_IsStatus(bo->beresp, 200) ||
 	    strcmp(http_GetMethod(bo->bereq), "GET") != 0 ||
-	    http_GetContentLength(bo->bereq) > 0)
+	    http_GetContentLength(bo->bereq) > 0 ||
+	    header_value(bo->bereq, "Transfer-Encoding") != NULL)
 		return (SLICING_NO_RANGES);
 	if (words->is_encoded || is_encoded(bo->beresp) ||
 	    !filters_keep_length(bo))
