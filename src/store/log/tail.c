@@ -230,6 +230,20 @@ carry(struct volume *volume, struct shard *shard, struct record *record)
 	return (!waits);
 }
 
+/*
+ * For a record that has waited in vain to be carried over. At a stop the list
+ * waits behind it, and without the list no object comes back, pinned or not.
+ */
+static bool
+gives_way_to_list(
+    struct volume *volume, struct shard *shard, struct record *record)
+{
+	if (!volume->is_stopping || !PEEK(volume->is_waiting))
+		return (false);
+	shard_lock(shard);
+	return (drop(volume, shard, record));
+}
+
 /* A record that is still in use at the second try is carried over after all. */
 static enum progress
 pass_oldest(struct volume *volume)
@@ -247,7 +261,8 @@ pass_oldest(struct volume *volume)
 								VERDICT_DROP;
 
 	if (log->verdict == VERDICT_CARRY) {
-		if (!carry(volume, shard, record))
+		if (!carry(volume, shard, record) &&
+		    !gives_way_to_list(volume, shard, record))
 			return (PROGRESS_WAITS);
 	} else if (!drop(volume, shard, record)) {
 		if (has_carried(volume, LAPS_FOR_THE_NEEDED))

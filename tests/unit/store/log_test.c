@@ -106,6 +106,26 @@ START_TEST(with_no_credit_to_carry_a_pin_the_head_waits)
 }
 END_TEST
 
+START_TEST(at_a_stop_a_pin_with_no_credit_gives_way)
+{
+	struct object *pinned = put(1, 100 * KB, PINNED), *late;
+
+	lay_to_rest(100, 15, MB);
+	rig.refuses_overhead = true;
+	late = put(2, 2 * MB, PAID);
+	volume_prepare_to_stop(rig.volume);
+	for (int i = 0; i < 10; i++) {
+		rig_pass_time(1);
+		(void)volume_work(rig.volume, 0);
+	}
+	ck_assert(!object_use(pinned));
+	rig_drop(&rig, pinned);
+	rig.refuses_overhead = false;
+	rig_flush(&rig);
+	expect_on_flash_and_drop(late);
+}
+END_TEST
+
 START_TEST(many_small_pins_outlast_laps_of_large_bodies)
 {
 	struct object *pinned[500];
@@ -264,6 +284,7 @@ main(void)
 	tcase_add_loop_test(
 	    tests, a_hit_buys_one_more_lap_and_is_charged_to_its_class, 0, 2);
 	tcase_add_test(tests, with_no_credit_to_carry_a_pin_the_head_waits);
+	tcase_add_test(tests, at_a_stop_a_pin_with_no_credit_gives_way);
 	tcase_add_test(tests, many_small_pins_outlast_laps_of_large_bodies);
 	tcase_add_test(
 	    tests, a_store_of_nothing_but_worthy_bodies_still_comes_to_rest);
