@@ -48,9 +48,9 @@ parts_of(struct draft *draft, size_t drive)
 	return (&draft->parts[PROCESS_PARTS + DRIVE_PARTS * drive]);
 }
 
-/* One buffer serves all drives: the largest that a VCL names. */
-static struct memory_part
-buffer_of(const struct vcl_config *config)
+/* The largest that the VCL names, or 0. */
+static double
+named_buffer_bytes(const struct vcl_config *config)
 {
 	double bytes = 0;
 
@@ -58,6 +58,27 @@ buffer_of(const struct vcl_config *config)
 		if (config->options[i].names_buffer)
 			bytes = fmax(
 			    bytes, config->options[i].settings.buffer_bytes);
+	return (bytes);
+}
+
+/* Whether the drive's VCL stays in use: an active one replaces the last. */
+static bool
+stays_in_use(const struct flash *flash, const struct vcl_config *config)
+{
+	return (flash->follows != NULL && flash->weight > 0 &&
+	    (flash->follows->is_labelled || config->is_labelled));
+}
+
+/* One buffer serves all drives, also those that follow another VCL in use. */
+static struct memory_part
+buffer_of(const struct vcl_config *config)
+{
+	double bytes = named_buffer_bytes(config);
+
+	for (unsigned i = 0; i < flash_count(); i++)
+		if (stays_in_use(flash_at(i), config))
+			bytes = fmax(
+			    bytes, named_buffer_bytes(flash_at(i)->follows));
 	return ((struct memory_part){MEMORY_BUFFER, bytes == 0,
 	    bytes > 0 ? bytes : config->options[0].settings.buffer_bytes});
 }

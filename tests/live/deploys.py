@@ -115,6 +115,17 @@ class VclTest(DeploysCase):
             self.assertEqual(self.cache.counter("ADMIT_MEMORY.ram_limit_bytes"), 8 << 20)
             wait_until(guest_uses_the_sites_drive, "the site's drive has a weight")
 
+    def test_the_larger_buffer_of_a_label_and_the_active_vcl_holds(self):
+        self.cache = self.lab.varnish("", self.port, STORES | {"own": "file,64M"})
+        site = admit_vcl(drive(rate="100MB", buffer="8MB"))
+        self.cache.cli(f"vcl.label site {self.cache.load_vcl(site)}")
+        for megabytes in (12, 4):
+            own = drive("own", rate="100MB", buffer=f"{megabytes}MB")
+            self.cache.use_vcl(admit_vcl(own) + SWITCH)
+            self.miss(1)
+            limit = self.cache.counter("ADMIT_MEMORY.buffer_limit_bytes")
+            self.assertEqual(limit, max(megabytes, 8) << 20)
+
     def test_the_include_alone_is_stock_varnish(self):
         self.start(SITE)
         self.miss(1)
