@@ -170,6 +170,17 @@ body_condemn(struct body *body)
 	body_release(body);
 }
 
+bool
+body_is_damaged(struct body *body)
+{
+	bool is_damaged;
+
+	shard_lock(body->shard);
+	is_damaged = body->is_damaged;
+	shard_unlock(body->shard);
+	return (is_damaged);
+}
+
 void
 holder_end_objects(struct store *store, const struct holder *holder)
 {

@@ -339,6 +339,7 @@ enum home body_home(const struct body *);
 bool body_can_move(const struct body *);
 
 bool body_is_pinned(struct body *);
+bool body_is_damaged(struct body *);
 
 /* Marks it in use by a client that is not reading yet. Never waits. */
 void body_set_awaited(struct body *, bool is_awaited);

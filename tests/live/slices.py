@@ -426,6 +426,23 @@ class KeepingTest(FilmCase):
         self.assert_views()
         wait_until(lambda: self.count("damaged") == 1, "the damage is counted")
 
+    def test_a_late_304_does_not_renew_a_body_that_was_found_damaged(self):
+        self.start(buffer="1MB", **AMPLE)
+        self.film.length, self.film.headers = 4 * MB, {}  # so it cannot be resumed
+        self.assert_views()
+        wait_until_written(self.cache)
+        with open(self.cache.directory / "flash.bin", "r+b") as store:
+            store.seek(2 * MB)
+            store.write(bytes(10_000))
+            store.flush()
+            os.fsync(store)
+        self.order("EXPIRE", Grace="1h")
+        with self.origin.lock:  # which holds the refresh up
+            self.assertFalse(view(self.cache.port, "/film").whole)
+        wait_until(lambda: len(self.origin.requests) == 2, "it is refreshed")
+        self.wait_until_no_fetch_is_open()
+        self.assert_views()
+
 
 class WrongAnswersTest(FilmCase):
     def test_none_cuts_a_download_or_mixes_two_versions(self):
@@ -531,8 +548,39 @@ class WrongAnswersTest(FilmCase):
         self.cache = self.lab.varnish(
             admit_vcl(drive(**AMPLE)) + vcl, self.origin.port, {"flash": "file,8M"}
         )
+
+    def test_an_include_is_resumed_from_an_origin_that_is_slow_to_answer(self):
+        self.start_page_that_includes_the_film()
+        self.film.length, self.film.faults = 17 * MB, ["short range"]
+        self.film.rule = lambda asked: time.sleep(2.1) if asked.headers["Range"] else "break"
+        page = b"<p>" + bytes_of("/film", 0, 0, 17 * MB) + b"end"
+        self.assertTrue(view(self.cache.port, "/page").body == page)
+
+    def test_a_page_does_not_wait_long_for_an_include_whose_origin_is_down(self):
+        self.start_page_that_includes_the_film()
+        self.film.length = MB
+        self.film.rule = lambda asked: 503 if asked.headers["Range"] else "break"
         self.assertTrue(view(self.cache.port, "/page").body.endswith(b"end"))
         self.assertLess(len(self.origin.requests), 12)
+
+    def test_a_retry_does_not_revalidate_a_body_that_the_first_try_has_evicted(self):
+        self.start(buffer="1MB", **NO_CREDIT)
+        self.film.length, self.film.headers = 800_000, {}
+        self.assert_views()
+        self.order("EXPIRE", Grace="1h")
+
+        def break_once(asked):
+            if len(self.origin.requests) == 2:
+                asked.version = 1
+                return "break"
+            return None
+
+        self.film.rule = break_once
+        with self.origin.lock:  # until the hit has let go of the old body
+            view(self.cache.port, "/film", method="HEAD", Unstreamed="yes")
+        wait_until(lambda: len(self.origin.requests) == 3, "the refresh is tried again")
+        self.wait_until_no_fetch_is_open()
+        self.assert_views(Cached="only")
 
     def test_a_download_that_cannot_be_resumed_fails_visibly(self):
         self.start(**NO_CREDIT)

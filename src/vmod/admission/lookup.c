@@ -192,8 +192,9 @@ lookup_fetches(VRT_CTX)
 	struct object *stale = object_of(bo->stale_oc);
 
 	ask_add_range(bo);
-	/* A 304 would hand on a body that cannot be read. */
-	if (stale != NULL && outage_has_lost(stale))
+	/* A 304 needs the body, which an earlier try may have evicted. */
+	if (stale != NULL &&
+	    (outage_has_lost(stale) || stale->holder.body == NULL))
 		ask_for_whole(bo);
 	if (stale == NULL || (stale->slices == NULL && !stale->is_resumable))
 		return;
@@ -206,19 +207,35 @@ lookup_fetches(VRT_CTX)
 		ask_for_whole(bo);
 }
 
+/* The hit that began the refresh may have found the damage since. */
+static bool
+renews_damaged_body(const struct busyobj *bo)
+{
+	const struct object *stale = object_of(bo->stale_oc);
+
+	return (bo->is_bgfetch && bo->was_304 && stale != NULL &&
+	    stale->flash != NULL && stale->holder.body != NULL &&
+	    body_is_damaged(stale->holder.body));
+}
+
 /*
  * The hit has just asked the origin, and its URL may work only once. So the
  * refresh may renew this version, but no other answer is believed.
  */
+static bool
+is_doubtful_repeat(const struct busyobj *bo)
+{
+	return (objcore_mark(bo->fetch_objcore) == MARK_REPEAT &&
+	    !bo->was_304 &&
+	    !(http_IsStatus(bo->beresp, 200) &&
+		edition_matches(
+		    &object_of(bo->stale_oc)->slices->edition, bo->beresp)));
+}
+
 void
 lookup_hears(VRT_CTX)
 {
-	const struct busyobj *bo = ctx->bo;
-
 	ask_hear(ctx);
-	if (objcore_mark(bo->fetch_objcore) == MARK_REPEAT && !bo->was_304 &&
-	    !(http_IsStatus(bo->beresp, 200) &&
-		edition_matches(
-		    &object_of(bo->stale_oc)->slices->edition, bo->beresp)))
+	if (is_doubtful_repeat(ctx->bo) || renews_damaged_body(ctx->bo))
 		VRT_handling(ctx, VCL_RET_ABANDON);
 }
