@@ -2,13 +2,14 @@
 
 import os
 import subprocess
+import threading
 import time
 import unittest
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 from lab import HOST, admit_vcl, drive, program, wait_until
-from support.downloads import Download, Http2Downloads
+from support.downloads import Download, Http2Downloads, whole
 from support.film_case import AMPLE, LENGTH, NO_CREDIT, FilmCase
 from support.films import MEGABYTE as MB, Film, bytes_of, view
 from support.nginx import Nginx
@@ -517,7 +518,11 @@ class WrongAnswersTest(FilmCase):
         self.start(**AMPLE)
         self.film.length, self.film.etag = 2 * MB, '"always"'
         self.film.rule = lambda asked: 416 if asked.headers["Range"] else "break"
-        self.assertFalse(view(self.cache.port, "/film").whole)
+        self.film.may_break = threading.Event()
+        download = Download(self.lab, self.cache.port, "/film", None)
+        download.read(MB)
+        self.film.may_break.set()
+        self.assertEqual(download.finish(), whole(bytes_of("/film", 0, 0, MB)))
         self.assertLess(len(self.origin.requests), 20)
         wait_until(lambda: self.count("missed_bytes") >= 4 * MB, "the repeats are counted")
 

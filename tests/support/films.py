@@ -44,6 +44,9 @@ class Film:
     # Gives the fault, or None, for the headers of any other request.
     rule: object = None
 
+    # An Event that a "break" waits for. One before the response begins is a 503.
+    may_break: object = None
+
 
 class Handler(http.server.BaseHTTPRequestHandler):
     """A fault is a status, or one of the words below. The query names no file."""
@@ -86,6 +89,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
             self.answer_range(int(asked[1]), min(int(asked[2]) + 1, self.length))
         else:
             self.answer(200, 0, self.length)
+        if self.fault == "break" and film.may_break:
+            film.may_break.wait(PATIENCE_SECONDS)
 
     def answer_range(self, first, end):
         if self.fault == "short range":
