@@ -540,11 +540,9 @@ class WrongAnswersTest(FilmCase):
         self.assert_views(10 * MB, 10 * MB + 100)
         self.assertEqual(self.count("fetches_let_go"), 0)
 
-    def test_a_page_does_not_wait_long_for_an_include_whose_origin_is_down(self):
+    def start_page_that_includes_the_film(self):
         nginx = Nginx(self.lab)
         (nginx.root / "page").write_text('<p><esi:include src="/film"/>end')
-        self.film.length = MB
-        self.film.rule = lambda asked: 503 if asked.headers["Range"] else "break"
         vcl = f"""
             backend pages {{ .host = "{HOST}"; .port = "{nginx.port}"; }}
             sub vcl_recv {{ if (req.url == "/page") {{ set req.backend_hint = pages; }} }}

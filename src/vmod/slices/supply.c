@@ -213,11 +213,13 @@ may_try_again(struct client *client, const struct reply *reply)
 	    ORIGIN_PATIENCE_SECONDS;
 	bool is_refusal = answer >= ANSWER_REFUSAL &&
 	    (answer != ANSWER_PART || client->tries > 0);
+	/* However late it has come, it probably brings the byte. */
+	bool is_promising = answer == ANSWER_PART && client->refusals == 0;
 
 	if (answer == ANSWER_BUSY)
 		client->busy_at = now;
 	if ((is_refusal && ++client->refusals >= MOST_REFUSALS) ||
-	    now - client->busy_at > patience_seconds ||
+	    (!is_promising && now - client->busy_at > patience_seconds) ||
 	    now - client->stuck_since > send_timeout_seconds())
 		return (false);
 	/* No wait after a first good answer: it probably brings the byte. */
