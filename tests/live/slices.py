@@ -343,6 +343,16 @@ class KeepingTest(FilmCase):
         self.cache.cli("backend.set_health * sick")
         self.assert_views(9 * MB, 10 * MB)
 
+    def test_in_grace_a_file_that_is_gone_is_replaced_by_its_410(self):
+        self.start(**NO_CREDIT)
+        self.assert_views(0, MB)
+        self.order("EXPIRE", Grace="1h")
+        self.film.rule = lambda _: 410
+        self.assertEqual(view(self.cache.port, "/film").status, 410)
+        wait_until(lambda: len(self.origin.requests) == 4, "it is refreshed")
+        self.cache.cli("backend.set_health * sick")
+        wait_until(lambda: view(self.cache.port, "/film", 0, 10).status == 410, "it is cached")
+
     def test_a_hit_in_grace_that_lacks_slices_renews_the_headers(self):
         self.start(**NO_CREDIT)
         self.assert_views(0, MB)

@@ -220,7 +220,8 @@ download_check_hit(VRT_CTX, struct object *object)
 	download->client.has_run_miss = true;
 	(void)look_at(download, object);
 	deliver_or_refuse(ctx, secure_or_turn(download));
-	if (object->oc->t_origin + object->oc->ttl <= ctx->now)
+	if (!download->client.was_always_refused &&
+	    object->oc->t_origin + object->oc->ttl <= ctx->now)
 		object->was_asked_in_grace = true;
 	return (VRT_handled(ctx) == VCL_RET_DELIVER);
 }

@@ -97,10 +97,13 @@ ask_origin(struct client *client, struct stream *stream, bool with_range,
 	if (prepare_fetch(client))
 		reply.fetched =
 		    part_fetch(client->req, client->request, &reply.ask);
-	/* The same request works without a range, so the range was at fault. */
-	if (client->range_was_wrong && reply.ask.answer == ANSWER_PART)
+	if (shows_that_ranges_fail(client, &reply.ask))
 		slices->ranges_fail_until =
 		    account_now() + WITHOUT_RANGES_SECONDS;
+	if (client->first_status == 0)
+		client->first_status = reply.ask.status;
+	client->was_always_refused = reply.ask.answer == ANSWER_REFUSAL &&
+	    reply.ask.status == client->first_status;
 	client->range_was_wrong = reply.ask.answer == ANSWER_WRONG_RANGE;
 	reply.supply = follower_choose_again(&client->follower, stream);
 	return (reply);

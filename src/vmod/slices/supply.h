@@ -18,6 +18,11 @@ struct client {
 	bool needs_origin;
 	bool range_was_wrong;
 
+	/* With one status from the first ask on, so no link was used up by it.
+	 */
+	bool was_always_refused;
+	unsigned first_status;
+
 	/* Of the tries to resume at one offset. */
 	uint64_t stuck_offset;
 	double stuck_since, busy_at;
