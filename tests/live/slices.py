@@ -512,6 +512,32 @@ class WrongAnswersTest(FilmCase):
         self.film.rule = lambda asked: 410 if len(self.origin.requests) > 1 else None
         self.assert_views(30 * MB, 31 * MB)
 
+    def test_links_that_work_once_go_on_working_after_a_change(self):
+        self.start(**NO_CREDIT)
+        used = set()
+
+        def works_once(asked):
+            is_spent = asked.path in used
+            used.add(asked.path)
+            return 410 if is_spent else None
+
+        def statuses_after(path, **changes):
+            film = self.origin.films[path] = Film(LENGTH, rule=works_once)
+            self.assert_views(0, 10, path)
+            vars(film).update(version=1, length=900, **changes)
+            return [view(self.cache.port, f"{path}?{link}").status for link in range(3)]
+
+        self.assertEqual(statuses_after("/small"), [200] * 3)
+        self.assertEqual(statuses_after("/weak", etag='W/"1"'), [200] * 3)
+        # With no validator it might be a firewall's page, so the first is dropped.
+        self.assertEqual(statuses_after("/bare", etag="")[1:], [200] * 2)
+
+    def test_a_download_is_resumed_from_a_shield_that_is_still_fetching(self):
+        """That knows no length yet, and so sends all of it, chunked."""
+        self.start(**NO_CREDIT)
+        self.film.rule = lambda _: "break" if len(self.origin.requests) == 1 else "chunked 200"
+        self.assert_views()
+
     def test_vcl_that_takes_only_a_200_sees_no_206(self):
         self.start(**NO_CREDIT)
         for first in (10 * MB, 20 * MB):

@@ -73,8 +73,10 @@ class Handler(http.server.BaseHTTPRequestHandler):
         if self.fault == "hang up":
             self.close_connection = True
         elif self.fault == "firewall":
-            self.fields = {"ETag": '"page"'}
+            self.fields = {"ETag": '"page"', "Content-Type": "text/html"}
             self.answer(200, 0, 100)
+        elif self.fault == "chunked 200":
+            self.answer_chunked(200, 0, self.length)
         elif self.fault == "range as 200":
             self.answer(200, int(asked[1]), int(asked[2]) + 1)
         elif self.fault == "no length, stall":
@@ -104,12 +106,15 @@ class Handler(http.server.BaseHTTPRequestHandler):
         self.fields["Content-Range"] = f"bytes {first}-{end - 1}/{self.length}"
         if self.fault in ("chunked", "short body", "whole file"):
             first, end = (0, self.length) if self.fault == "whole file" else (first, end)
-            body = bytes_of(self.name, self.version, first, end - (self.fault == "short body"))
-            self.fields["Transfer-Encoding"] = "chunked"
-            self.answer(206)
-            self.wfile.write(b"%x\r\n%s\r\n0\r\n\r\n" % (len(body), body))
+            self.answer_chunked(206, first, end - (self.fault == "short body"))
         else:
             self.answer(206, first, end)
+
+    def answer_chunked(self, status, first, end):
+        body = bytes_of(self.name, self.version, first, end)
+        self.fields["Transfer-Encoding"] = "chunked"
+        self.answer(status)
+        self.wfile.write(b"%x\r\n%s\r\n0\r\n\r\n" % (len(body), body))
 
     def answer(self, status, first=None, end=None):
         self.send_response(status)

@@ -1,5 +1,7 @@
 #include "config.h"
 
+#include <strings.h>
+
 #include "vmod/slices/ask.h"
 
 #include "vmod/slices/pump.h"
@@ -75,6 +77,30 @@ is_right_range(struct ask *ask, const struct busyobj *bo)
 	    fetch_declared_bytes(bo) == (int64_t)(part->end - part->from));
 }
 
+/* Its validator vouches for the length, unless it may be only the range. */
+static bool
+is_whole_edition(const struct ask *ask, const struct busyobj *bo)
+{
+	const struct edition *edition = &ask->stream->slices->edition;
+	int64_t bytes = fetch_declared_bytes(bo);
+
+	return (edition_matches(edition, bo->beresp) &&
+	    (bytes == (int64_t)edition->body_bytes ||
+		(bytes < 0 && !ask->with_range)));
+}
+
+/* VCL may have changed the cached one, which only costs a request. */
+static bool
+has_same_type(const struct object *object, const struct http *response)
+{
+	const char *type = header_value(response, "Content-Type");
+	const char *cached = object_header(object, "Content-Type");
+
+	if (type == NULL || cached == NULL)
+		return (type == cached);
+	return (strcasecmp(type, cached) == 0);
+}
+
 /*
  * For a 200 to a range. It may instead be a firewall's page, or the range under
  * a wrong status, and neither must take the file's place in the cache.
@@ -84,30 +110,32 @@ is_clearly_new_file(const struct ask *ask, const struct busyobj *bo)
 {
 	const struct edition *edition = &ask->stream->slices->edition;
 	int64_t bytes = fetch_declared_bytes(bo);
+	bool has_validator = header_value(bo->beresp, "ETag") != NULL ||
+	    header_value(bo->beresp, "Last-Modified") != NULL;
+	bool may_be_range = header_value(bo->beresp, "Content-Range") != NULL ||
+	    (bytes != (int64_t)edition->body_bytes &&
+		bytes == (int64_t)(ask->wanted.end - ask->wanted.from));
 
-	return (origin_words_of(bo).validator != NULL &&
-	    !edition_matches(edition, bo->beresp) &&
-	    (bytes == (int64_t)edition->body_bytes ||
-		bytes != (int64_t)(ask->wanted.end - ask->wanted.from)));
+	return (has_validator && !edition_matches(edition, bo->beresp) &&
+	    !may_be_range && has_same_type(ask->owner, bo->beresp));
 }
 
 static enum answer
 classify(struct ask *ask, const struct busyobj *bo)
 {
 	const struct edition *edition = &ask->stream->slices->edition;
-	bool matches = edition_matches(edition, bo->beresp);
 
 	switch (ask->status) {
 	case 200:
 		ask->part = (struct span){0, edition->body_bytes};
-		if (matches &&
-		    fetch_declared_bytes(bo) == (int64_t)edition->body_bytes)
+		if (is_whole_edition(ask, bo))
 			return (ANSWER_PART);
 		return (!ask->with_range || is_clearly_new_file(ask, bo) ?
 			ANSWER_OTHER_VERSION :
 			ANSWER_WRONG_RANGE);
 	case 206:
-		return (matches && is_right_range(ask, bo) ?
+		return (edition_matches(edition, bo->beresp) &&
+			    is_right_range(ask, bo) ?
 			ANSWER_PART :
 			ANSWER_WRONG_RANGE);
 	case 400:

@@ -75,6 +75,17 @@ supply_anew(struct client *client)
 		NULL);
 }
 
+/*
+ * The same request works without a range. An odd 200 needs no such proof, for
+ * which a link that works once has no second request.
+ */
+static bool
+shows_that_ranges_fail(const struct client *client, const struct ask *ask)
+{
+	return ((client->range_was_wrong && ask->answer == ANSWER_PART) ||
+	    (ask->answer == ANSWER_WRONG_RANGE && ask->status == 200));
+}
+
 static struct reply
 ask_origin(struct client *client, struct stream *stream, bool with_range,
     bool may_replace)

@@ -67,21 +67,13 @@ find_span(const struct req *req, const struct object *object,
 	return (span);
 }
 
-static const char *
-stored_header(const struct object *object, const char *name)
-{
-	const char *value = attributes_header(&object->attributes, name);
-
-	return (value != NULL ? value + strspn(value, " \t") : NULL);
-}
-
 struct span
 wanted_span(const struct req *req, const struct object *object)
 {
 	return (find_span(req, object,
-	    (struct validators){stored_header(object, "ETag"),
-		stored_header(object, "Last-Modified"),
-		stored_header(object, "Date")},
+	    (struct validators){object_header(object, "ETag"),
+		object_header(object, "Last-Modified"),
+		object_header(object, "Date")},
 	    true));
 }
 

@@ -71,6 +71,14 @@ object_anchor_slices(struct object *object)
 	return (true);
 }
 
+const char *
+object_header(const struct object *object, const char *name)
+{
+	const char *value = attributes_header(&object->attributes, name);
+
+	return (value != NULL ? value + strspn(value, " \t") : NULL);
+}
+
 uint64_t
 object_length(const struct object *object)
 {

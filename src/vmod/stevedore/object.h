@@ -83,6 +83,9 @@ void object_note_memory(struct object *);
 /* Gives a sliced object an empty body, so that the store counts its memory. */
 bool object_anchor_slices(struct object *);
 
+/* The value of a cached header, or NULL. */
+const char *object_header(const struct object *, const char *name);
+
 uint64_t object_length(const struct object *);
 enum home object_home(const struct object *);
 
