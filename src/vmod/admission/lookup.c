@@ -160,8 +160,7 @@ lookup_misses(VRT_CTX)
 		MARK_LATER_RANGE :
 		req->hash_always_miss ? MARK_FORCED :
 					MARK_NEW_VIEWER);
-	/* A 304 would otherwise undo a purge that has just been acknowledged.
-	 */
+	/* A 304 would undo a purge that has just been acknowledged. */
 	if (object_of(req->stale_oc) != NULL &&
 	    objcore_is_past_keep(req->stale_oc))
 		miss_drop_stale(req);

@@ -19,8 +19,7 @@ void price_note_miss(const struct object *, bool is_stocks_too, bool was_304);
 /* A sliced object's bytes count as they go to a client, and as they arrive. */
 void price_note_sent(const struct slices *, uint64_t bytes);
 
-/* The rest of any other has been counted with its miss, unless it is repeated.
- */
+/* Any other body has counted with its miss, but for bytes that come twice. */
 void price_note_fetched(
     const struct slices *, uint64_t bytes, bool is_repeated);
 

@@ -18,8 +18,7 @@ struct client {
 	bool needs_origin;
 	bool range_was_wrong;
 
-	/* With one status from the first ask on, so no link was used up by it.
-	 */
+	/* With the same status each time, so no link has been used up. */
 	bool was_always_refused;
 	unsigned first_status;
 

@@ -19,8 +19,7 @@ enum objcore_mark {
 	MARK_LATER_RANGE,
 	MARK_FORCED, /* a new viewer, with hash_always_miss */
 	MARK_LACKS_SLICES, /* the stale object does, so a 304 would not do */
-	MARK_REPEAT, /* a bgfetch whose request has been to the origin already
-		      */
+	MARK_REPEAT, /* a bgfetch whose hit has just asked the origin */
 	MARK_PART, /* set by part_fetch() */
 };
 
