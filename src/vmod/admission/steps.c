@@ -161,7 +161,8 @@ steps_advance(struct objcore *oc, enum stage stage)
 	    fetch->object != object_of(oc))
 		return;
 	/* The fetch now counts as a user, so its body is not evicted. */
-	fetch->object->idle_references--;
+	if (fetch->attempt.revalidated == NULL)
+		fetch->object->idle_references--;
 	if (stage == STAGE_FAILED)
 		(void)filling_prepare_resuming(fetch);
 	if (stage == STAGE_FAILED || objcore_is_cancelled(oc)) {

@@ -243,7 +243,8 @@ step_make_object(struct fetch *fetch)
 	body_rate(object->holder.body, attempt->decision.rating);
 	objcore_adopt(oc, storage_of_home(object->flash, object_home(object)),
 	    &object->attributes);
-	object->idle_references = 1;
+	/* Nothing but the fetch keeps a shared body from eviction. */
+	object->idle_references = attempt->revalidated == NULL;
 	object->oc = oc;
 	fetch->object = object;
 	fetch->progress = PROGRESS_ARRIVING;
