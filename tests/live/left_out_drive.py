@@ -171,6 +171,9 @@ class LeftOutDriveTest(unittest.TestCase):
                     std.cache_req_body(1KB);
                     return (hash);
                 }
+            }
+            sub vcl_backend_fetch {
+                if (bereq.url == "/query") { set bereq.method = "POST"; }
             }""",
         )
         self.origin.films["/query"] = Film(SMALL_BYTES, rule=answer_by_body)
